@@ -1,0 +1,49 @@
+cc = meson.get_compiler('c')
+dependencies = [
+  dependency('openmp', language: 'c', required: get_option('openmp')),
+  cc.find_library('m', required: false),
+]
+
+# Fused multiply-adds are spelled out in simd.h, so that every path through a kernel rounds alike.
+c_args = cc.get_supported_arguments('-ffp-contract=off', '-fno-math-errno')
+cython_args = [
+  '-Xboundscheck=' + (get_option('boundscheck') ? 'True' : 'False'),
+  '-Xwraparound=False',
+  '-Xinitializedcheck=False',
+  '-Xcdivision=True',
+]
+
+instruction_sets = {'baseline': []}
+if host_machine.cpu_family() == 'x86_64' and cc.has_argument('-mavx512f')
+  instruction_sets += {'avx2': ['-mavx2', '-mfma'], 'avx512': ['-mavx512f', '-mfma']}
+  c_args += '-DASPDD_X86_BUILDS'
+endif
+
+# Each Cython module, with the C files that are compiled once for each instruction set.
+modules = {
+  'runtime': [],
+}
+
+foreach name, vectorised : modules
+  builds = []
+  if vectorised.length() > 0
+    foreach isa, flags : instruction_sets
+      builds += static_library(
+        name + '_' + isa, vectorised,
+        c_args: c_args + flags + ['-DASPDD_ISA=' + isa],
+        dependencies: dependencies,
+        gnu_symbol_visibility: 'hidden',
+      )
+    endforeach
+  endif
+  py.extension_module(
+    name, name + '.pyx',
+    c_args: c_args,
+    cython_args: cython_args + ['--module-name', 'aspdd._core.' + name],
+    link_with: builds,
+    include_directories: include_directories('.'),
+    dependencies: dependencies,
+    subdir: 'aspdd/_core',
+    install: true,
+  )
+endforeach

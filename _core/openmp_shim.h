@@ -1,0 +1,13 @@
+/* The OpenMP calls that the kernels use, with stand-ins for a build without it. */
+#ifndef ASPDD_OPENMP_SHIM_H
+#define ASPDD_OPENMP_SHIM_H
+
+#ifdef _OPENMP
+#include <omp.h>
+#define ASPDD_OPENMP_VERSION _OPENMP
+#else
+#define ASPDD_OPENMP_VERSION 0
+#define omp_get_max_threads() 1
+#endif
+
+#endif

@@ -1,0 +1,20 @@
+"""What this build and this processor offer."""
+
+cdef extern from "openmp_shim.h":
+    int ASPDD_OPENMP_VERSION
+    int omp_get_max_threads()
+
+cdef extern from "dispatch.h":
+    int isa_level()
+
+
+def openmp_version():
+    return ASPDD_OPENMP_VERSION
+
+
+def max_threads():
+    return omp_get_max_threads()
+
+
+def instruction_set():
+    return ("baseline", "AVX2+FMA", "AVX-512")[isa_level()]

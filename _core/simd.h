@@ -1,0 +1,42 @@
+/* The widest vector of doubles in the instruction set being compiled for. */
+#ifndef ASPDD_SIMD_H
+#define ASPDD_SIMD_H
+
+#if defined(__AVX512F__)
+#define LANES 8
+#elif defined(__AVX2__)
+#define LANES 4
+#else
+#define LANES 2
+#endif
+
+/* Aligned only as a double is, so that any array can be read through it. */
+typedef double vector __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+
+#define INLINE static inline __attribute__((always_inline))
+
+INLINE vector broadcast(double value) { return value - (vector){0}; }
+
+/* a * b + c, rounded once where the processor can. */
+#ifdef __FMA__
+#include <immintrin.h>
+INLINE double scalar_madd(double a, double b, double c) { return __builtin_fma(a, b, c); }
+#if LANES == 8
+INLINE vector madd(vector a, vector b, vector c) { return _mm512_fmadd_pd(a, b, c); }
+#else
+INLINE vector madd(vector a, vector b, vector c) { return _mm256_fmadd_pd(a, b, c); }
+#endif
+#else
+INLINE double scalar_madd(double a, double b, double c) { return a * b + c; }
+INLINE vector madd(vector a, vector b, vector c) { return a * b + c; }
+#endif
+
+INLINE double lane_sum(vector v)
+{
+    for (int width = LANES / 2; width; width /= 2)
+        for (int lane = 0; lane < width; lane++)
+            v[lane] += v[lane + width];
+    return v[0];
+}
+
+#endif

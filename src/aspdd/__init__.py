@@ -1,0 +1,9 @@
+"""Uncertainty quantification by adaptive-sparse polynomial dimensional decomposition."""
+
+from ._runtime import show_config
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "show_config",
+]

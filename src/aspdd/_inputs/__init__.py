@@ -1,0 +1,1 @@
+"""Users' laws, reduced once to plain data. Nothing outside this package sees a SciPy law."""

@@ -1,0 +1,24 @@
+"""The sizes beyond which a request is refused, before anything is allocated for it."""
+
+import math
+
+MAX_INPUTS = 20_000
+MAX_ORDER = 100
+MAX_POINTS = 20_000_000
+MAX_TERMS = 10_000_000
+MAX_BYTES = 2**31  # of any one array
+
+
+def require(what: str, size: int, unit: str, limit: int, way_out: str) -> None:
+    """Refuse `what` if it needs more than `limit` units. Sizes are Python integers of any length."""
+    if size > limit:
+        raise ValueError(
+            f"{what} needs {spell(size)} {unit}, over the limit of {limit:,}. {way_out}"
+        )
+
+
+def spell(size: int) -> str:
+    if size < 10**12:
+        return f"{size:,}"
+    exponent = int(math.log10(size))
+    return f"{size / 10**exponent:.2g}e+{exponent}"

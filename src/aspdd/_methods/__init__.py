@@ -1,0 +1,1 @@
+"""Ways to get the coefficients (the paper's section 4)."""

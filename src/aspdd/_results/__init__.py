@@ -1,0 +1,1 @@
+"""A finished fit: the polynomial, its report, and what follows from them."""

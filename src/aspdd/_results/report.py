@@ -1,0 +1,64 @@
+"""What a fit says of itself, as plain data."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Flags, Floats
+from .surrogate import Surrogate
+
+# An output whose values differ by less than this share of their size is constant.
+ROUND_OFF = 256 * np.finfo(float).eps
+
+
+def is_constant(low: Floats, high: Floats) -> Flags:
+    """For each output, from the least and the greatest of its values."""
+    return high - low <= ROUND_OFF * np.maximum(np.abs(low), np.abs(high))
+
+
+class Step(NamedTuple):
+    """One record of `Expansion.history`. Counts are totals so far; `error` is the worst output's."""
+
+    n_evals: int
+    n_coefficients: int
+    n_terms: int
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """A method's own account of how well it knows the moments and indices.
+
+    Each array has (centre, standard error) along its first axis and the outputs along its last.
+    All but the mean are on the scale of square roots, where they are closer to Gaussian.
+    """
+
+    mean: Floats  # (2, n_outputs)
+    std: Floats  # (2, n_outputs)
+    root_first: Floats  # (2, N, n_outputs)
+    root_total: Floats  # (2, N, n_outputs)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a method found."""
+
+    surrogate: Surrogate
+    error: Floats  # (n_outputs,)
+    message: str  # why it stopped, in full sentences
+    history: tuple[Step, ...]
+    out_of_budget: bool = False
+    uncertainty: Uncertainty | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """What was asked for and what was run."""
+
+    method: str
+    tol: float
+    n_evals: int
+    output_shape: tuple[int, ...]
+    input_range: Floats  # (2, N): the least and the greatest value at which the model was run
+    output_range: Floats  # (2, n_outputs): the least and the greatest value that it gave

@@ -1,0 +1,1 @@
+"""Which terms to keep (the paper's section 3)."""
