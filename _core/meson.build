@@ -21,6 +21,8 @@ endif
 
 # Each Cython module, with the C files that are compiled once for each instruction set.
 modules = {
+  'maps': [],
+  'recurrence': [],
   'runtime': [],
 }
 

@@ -1,0 +1,9 @@
+from .._arrays import Floats, Integers
+
+def to_standard(
+    x: Floats, shift: float, scale: float, warp: int, gain: float, knots: Floats
+) -> Floats: ...
+def invert_spline(knots: Floats, t: Floats) -> Floats: ...
+def from_normal(
+    z: Floats, table_of: Integers, knots: Floats, cells: Integers, reach: float, num_threads: int
+) -> Floats: ...
