@@ -2,7 +2,9 @@
 
 import math
 import numbers
+import os
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +34,22 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}")
     return value
+
+
+def path(name: str, value: object) -> str:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise TypeError(f"{name} must be the path of a file, got {value!r}")
+    return os.fsdecode(value)
+
+
+def seed(name: str, value: Any) -> int:
+    """One integer from anything that `numpy.random.default_rng` takes."""
+    try:
+        return int(np.random.default_rng(value).integers(2**53))
+    except (TypeError, ValueError) as problem:
+        raise type(problem)(
+            f"{name} must be a non-negative integer, a NumPy Generator or None, got {value!r}"
+        ) from None
 
 
 def real_array(name: str, value: ArrayLike) -> Floats:
