@@ -23,6 +23,8 @@ endif
 modules = {
   'maps': [],
   'recurrence': [],
+  'covariance': ['covariance_tile.c'],
+  'likeliest': [],
   'runtime': [],
 }
 

@@ -1,0 +1,71 @@
+"""The product covariance of the Bayesian method, and the sums that give its derivatives."""
+
+import numpy as np
+
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport int64_t
+
+cdef extern from "covariance_tile.h" nogil:
+    enum:
+        COVARIANCE_TILE
+
+    ctypedef struct Factors:
+        const double *left
+        const double *right
+        const int64_t *start
+        Py_ssize_t n_factors, n_left, n_right
+        bint symmetric
+
+    void product_tile "ISA_BEST(product_tile)"(const Factors *, Py_ssize_t, double *, double *)
+    void contract_tile "ISA_BEST(contract_tile)"(
+        const Factors *, Py_ssize_t, const double *, double *, double *
+    )
+
+
+cdef Factors describe(
+    const double[:, ::1] left, const double[:, ::1] right, const int64_t[::1] start, bint symmetric
+) noexcept:
+    return Factors(
+        &left[0, 0], &right[0, 0], &start[0],
+        start.shape[0] - 1, left.shape[1], right.shape[1], symmetric,
+    )
+
+
+cdef double[:, ::1] new_scratch(Py_ssize_t n_features, int num_threads):
+    return np.empty((num_threads, (2 * n_features + 1) * COVARIANCE_TILE))
+
+
+def product(
+    const double[:, ::1] left, const double[:, ::1] right, const int64_t[::1] start,
+    bint symmetric, int num_threads,
+):
+    """The product over the factors of right[rows].T @ left[rows], (n_right, n_left)."""
+    cdef Factors factors = describe(left, right, start, symmetric)
+    cdef double[:, ::1] scratch = new_scratch(left.shape[0], num_threads)
+    result = np.empty((factors.n_right, factors.n_left))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t tile, last = (factors.n_left - 1) // COVARIANCE_TILE
+    # The last tiles of a triangle are the longest, so they go first.
+    for tile in prange(last, -1, -1, nogil=True, schedule="dynamic", num_threads=num_threads):
+        product_tile(&factors, tile * COVARIANCE_TILE, &scratch[threadid(), 0], &out[0, 0])
+    return result
+
+
+def contract(
+    const double[:, ::1] left, const double[:, ::1] right, const int64_t[::1] start,
+    const double[:, ::1] matrix, bint upper, int num_threads,
+):
+    """For each factor, right[rows] @ (matrix / factor), (n_features, n_left).
+
+    `matrix` is (n_right, n_left). `upper` says that it is square and zero below its diagonal.
+    """
+    cdef Factors factors = describe(left, right, start, upper)
+    cdef double[:, ::1] scratch = new_scratch(left.shape[0], num_threads)
+    result = np.empty((left.shape[0], factors.n_left))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t tile, last = (factors.n_left - 1) // COVARIANCE_TILE
+    for tile in prange(last, -1, -1, nogil=True, schedule="dynamic", num_threads=num_threads):
+        contract_tile(
+            &factors, tile * COVARIANCE_TILE, &matrix[0, 0], &scratch[threadid(), 0], &out[0, 0]
+        )
+    return result

@@ -1,0 +1,33 @@
+/* A product covariance k(p, q) = prod_i (sum over the features f of factor i of left[f, p] right[f, q]).
+ *
+ * Each call handles one tile of the left points against the right points, so tiles can go to
+ * different threads and every sum has one order.
+ */
+#ifndef ASPDD_COVARIANCE_TILE_H
+#define ASPDD_COVARIANCE_TILE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "dispatch.h"
+
+enum { COVARIANCE_TILE = 64 };
+
+typedef struct {
+    const double *left, *right; /* (n_features, n_left) and (n_features, n_right) */
+    const int64_t *start;       /* factor i has the features start[i] to start[i + 1] */
+    ptrdiff_t n_factors, n_left, n_right;
+    int symmetric; /* left and right are the same points */
+} Factors;
+
+/* `scratch` holds (2 n_features + 1) * COVARIANCE_TILE doubles. */
+
+/* out[q, p] = k(p, q) */
+ISA_DECLARE(void, product_tile, (const Factors *factors, ptrdiff_t first, double *scratch, double *out));
+
+/* out[f, p] = sum over q of matrix[q, p] right[f, q] / (the factor that f belongs to).
+ * If symmetric, the matrix must be zero where q > p. */
+ISA_DECLARE(void, contract_tile,
+            (const Factors *factors, ptrdiff_t first, const double *matrix, double *scratch, double *out));
+
+#endif
