@@ -1,0 +1,245 @@
+"""An expansion's basis, values, gradient and projections at many points."""
+
+from cython.parallel cimport prange, threadid
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int32_t
+from libc.stdlib cimport free, malloc
+
+import numpy as np
+
+cdef extern from "expansion.h" nogil:
+    enum:
+        KNOT_WIDTH, EVALUATE_SCRATCH, PROJECT_SCRATCH
+
+    ctypedef struct input_t:
+        double warp, shift, scale, gain, low, high
+
+    ctypedef struct step_t:
+        double slope, offset, carry
+
+    ctypedef struct basis_t:
+        ptrdiff_t n_inputs, n_rows
+        const input_t *inputs
+        const int32_t *first_knot
+        const int32_t *first_row
+        const double *knots
+        const step_t *steps
+
+    ctypedef struct groups_t:
+        ptrdiff_t n_groups, n_terms
+        const int32_t *first_shared
+        const int32_t *first_term
+        const int32_t *shared_row
+        const int32_t *last_row
+
+    ctypedef struct expansion_t:
+        basis_t basis
+        groups_t groups
+        ptrdiff_t n_outputs
+        const double *coefficients
+
+    double input_value(const basis_t *, ptrdiff_t, double)
+    double map_slope(int, double, const double *, ptrdiff_t, double)
+    int evaluate_best(const expansion_t *, ptrdiff_t, const double *, int, double *, double *)
+    int evaluate_point_best(const expansion_t *, const double *, double *, double *)
+    void project_best(
+        const basis_t *, const groups_t *, ptrdiff_t, const double *, const double *, int,
+        double *, double *
+    )
+    void tabulate_best(const basis_t *, ptrdiff_t, const double *, double *, ptrdiff_t, double *)
+
+cdef enum:
+    POINTS_PER_TASK = 256  # a multiple of every block length
+    FEW_POINTS = 3  # up to here, one point at a time beats a padded block
+
+
+cdef inline const int32_t *integers(const int32_t[::1] array) noexcept nogil:
+    return &array[0] if array.shape[0] else NULL
+
+
+cdef inline const double *doubles(const double[:, ::1] array) noexcept nogil:
+    return &array[0, 0] if array.shape[0] and array.shape[1] else NULL
+
+
+cdef inline Py_ssize_t n_tasks(Py_ssize_t n) noexcept nogil:
+    return (n + POINTS_PER_TASK - 1) // POINTS_PER_TASK
+
+
+cdef class Basis:
+    """The arrays of a `basis_t`."""
+
+    cdef basis_t data
+    cdef object arrays
+
+    def __init__(self, inputs, first_knot, knots, first_row, steps):
+        self.arrays = inputs, first_knot, knots, first_row, steps
+        self.data = basis_t(
+            len(inputs), len(steps), <const input_t *> doubles(inputs), integers(first_knot),
+            integers(first_row), doubles(knots), <const step_t *> doubles(steps),
+        )
+
+    cdef double[:, ::1] scratch(self, Py_ssize_t per_row, int threads):
+        return np.empty((threads, (self.data.n_rows + 1) * per_row))
+
+    def standardise(self, const double[:, ::1] x, int threads):
+        """The standard variables of the points."""
+        cdef double[:, ::1] t = np.empty((x.shape[0], x.shape[1]))
+        cdef const input_t *inputs = self.data.inputs
+        cdef Py_ssize_t p, i
+        for p in prange(x.shape[0], nogil=True, num_threads=threads, schedule="static"):
+            for i in range(x.shape[1]):
+                t[p, i] = input_value(&self.data, i, (x[p, i] - inputs[i].shift) / inputs[i].scale)
+        return t.base
+
+    def table(self, const double[:, ::1] t, int threads):
+        """Every row of the basis at every point, (n_rows, n)."""
+        cdef Py_ssize_t task, first, n = t.shape[0]
+        cdef double[:, ::1] table = np.empty((self.data.n_rows, n))
+        cdef double[:, ::1] scratch = self.scratch(EVALUATE_SCRATCH, threads)
+        if self.data.n_rows:
+            for task in prange(n_tasks(n), nogil=True, num_threads=threads, schedule="static"):
+                first = task * POINTS_PER_TASK
+                tabulate_best(
+                    &self.data, min(POINTS_PER_TASK, n - first), &t[first, 0], &table[0, first], n,
+                    &scratch[threadid(), 0],
+                )
+        return table.base
+
+    cdef void differentiate(self, const double *x, double *values, double *slopes) noexcept nogil:
+        """One point's table, and each row's derivative by its own input."""
+        cdef Py_ssize_t i, row
+        cdef const int32_t *knot = self.data.first_knot
+        cdef input_t own
+        cdef step_t step
+        cdef double u, t, dt, factor, before, now, slope_before, slope_now
+        for i in range(self.data.n_inputs):
+            own = self.data.inputs[i]
+            u = (x[i] - own.shift) / own.scale
+            t = input_value(&self.data, i, u)
+            dt = map_slope(
+                <int> own.warp, own.gain, self.data.knots + knot[i] * KNOT_WIDTH,
+                knot[i + 1] - knot[i], u,
+            ) / own.scale
+            before, now, slope_before, slope_now = 0, 1, 0, 0
+            for row in range(self.data.first_row[i], self.data.first_row[i + 1]):
+                step = self.data.steps[row]
+                factor = step.slope * t + step.offset
+                values[row] = factor * now + step.carry * before
+                slopes[row] = step.slope * dt * now + factor * slope_now + step.carry * slope_before
+                before, now, slope_before, slope_now = now, values[row], slope_now, slopes[row]
+
+    def gradient(
+        self, const double[:, ::1] x, const int32_t[::1] start, const int32_t[::1] inputs,
+        const int32_t[::1] rows, const double[:, ::1] coefficients, double[:, :, ::1] out,
+        int threads,
+    ):
+        """Add the gradient of the terms' sum to `out`, (n, N, n_outputs)."""
+        cdef double[:, ::1] scratch = self.scratch(2, threads)
+        cdef Py_ssize_t p, term, f, other, o
+        cdef double *values
+        cdef double *slopes
+        cdef double product
+        for p in prange(x.shape[0], nogil=True, num_threads=threads, schedule="static"):
+            values = &scratch[threadid(), 0]
+            slopes = values + self.data.n_rows
+            self.differentiate(&x[p, 0], values, slopes)
+            for term in range(coefficients.shape[0]):
+                for f in range(start[term], start[term + 1]):
+                    product = slopes[rows[f]]
+                    for other in range(start[term], start[term + 1]):
+                        if other != f:
+                            product = product * values[rows[other]]
+                    for o in range(coefficients.shape[1]):
+                        out[p, inputs[f], o] += product * coefficients[term, o]
+
+
+cdef class Groups:
+    """The arrays of a `groups_t`."""
+
+    cdef groups_t data
+    cdef object arrays
+
+    def __init__(self, first_shared, shared_row, first_term, last_row):
+        self.arrays = first_shared, shared_row, first_term, last_row
+        self.data = groups_t(
+            len(first_term) - 1, len(last_row), integers(first_shared), integers(first_term),
+            integers(shared_row), integers(last_row),
+        )
+
+
+cdef class Evaluator:
+    """An `expansion_t`. It never changes, so any number of threads may use it at once."""
+
+    cdef expansion_t data
+    cdef Basis basis
+    cdef object owners
+
+    def __init__(self, Basis basis, Groups groups, coefficients):
+        self.basis, self.owners = basis, (groups, coefficients)
+        self.data = expansion_t(basis.data, groups.data, len(coefficients), doubles(coefficients))
+
+    def evaluate(self, const double[:, ::1] points, bint mapped, double[:, ::1] y, int threads):
+        """Fill y, (n, n_outputs). True if a mapped point is outside the support."""
+        cdef Py_ssize_t task, first, n = points.shape[0]
+        cdef int outside = 0
+        if mapped and n <= FEW_POINTS:
+            return self.evaluate_each(points, y)
+        cdef double[:, ::1] scratch = self.basis.scratch(EVALUATE_SCRATCH, threads)
+        for task in prange(n_tasks(n), nogil=True, num_threads=threads, schedule="guided"):
+            first = task * POINTS_PER_TASK
+            outside |= evaluate_best(
+                &self.data, min(POINTS_PER_TASK, n - first), &points[first, 0], mapped,
+                &y[first, 0], &scratch[threadid(), 0],
+            )
+        return outside != 0
+
+    cdef bint evaluate_each(self, const double[:, ::1] x, double[:, ::1] y) except -1:
+        cdef Py_ssize_t p
+        cdef int outside = 0
+        cdef double *table = <double *> malloc((self.data.basis.n_rows + 1) * sizeof(double))
+        if table == NULL:
+            raise MemoryError
+        with nogil:
+            for p in range(x.shape[0]):
+                outside |= evaluate_point_best(&self.data, &x[p, 0], &y[p, 0], table)
+            free(table)
+        return outside != 0
+
+
+def project(
+    Basis basis, Groups groups, const double[:, ::1] t, const double[::1] weights, bint squared,
+    Py_ssize_t slabs, int threads,
+):
+    """Sums of weight * term, or of weight * term^2, for each slab of points: (slabs, n_terms)."""
+    cdef double[:, ::1] sums = np.zeros((slabs, groups.data.n_terms))
+    cdef double[:, ::1] scratch = basis.scratch(PROJECT_SCRATCH, threads)
+    cdef Py_ssize_t slab, first, end, n = t.shape[0]
+    for slab in prange(slabs, nogil=True, num_threads=threads, schedule="dynamic"):
+        first = n_tasks(n) * slab // slabs * POINTS_PER_TASK
+        end = min(n, n_tasks(n) * (slab + 1) // slabs * POINTS_PER_TASK)
+        if first < end and groups.data.n_terms:
+            project_best(
+                &basis.data, &groups.data, end - first, &t[first, 0], &weights[first], squared,
+                &sums[slab, 0], &scratch[threadid(), 0],
+            )
+    return sums.base
+
+
+def design(const double[:, ::1] table, const int32_t[::1] start, const int32_t[::1] rows,
+           int threads):
+    """Each term at each point, (n_terms, n), from the table rows of its factors."""
+    cdef Py_ssize_t term, f, p, n = table.shape[1]
+    cdef double[:, ::1] values = np.empty((start.shape[0] - 1, n))
+    cdef double *value
+    cdef const double *factor
+    if n == 0:
+        return values.base
+    for term in prange(values.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        value = &values[term, 0]
+        for p in range(n):
+            value[p] = 1
+        for f in range(start[term], start[term + 1]):
+            factor = &table[rows[f], 0]
+            for p in range(n):
+                value[p] *= factor[p]
+    return values.base

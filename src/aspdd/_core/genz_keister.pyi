@@ -1,0 +1,11 @@
+from .._arrays import Floats
+
+BLOCKS: tuple[int, ...]
+MAX_LEVEL: int
+
+class Family:
+    @property
+    def generators(self) -> Floats: ...
+    @property
+    def first_degrees(self) -> list[int]: ...
+    def rule(self, dim: int, level: int, count: int) -> tuple[Floats, Floats]: ...

@@ -1,0 +1,207 @@
+"""The result of a fit. It holds plain data, and hands each question to the module that answers it."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from . import _checks
+from ._arrays import Floats, read_only
+from ._results.component import Component
+from ._results.intervals import Intervals, intervals
+from ._results.report import Outcome, Record, Step
+from ._results.sobol import Sobol, subset_of
+from ._results.summary import Summary
+from ._warn import warn
+
+_DOUBLE = np.dtype(float)
+_POOR_ERROR = 0.01
+
+
+class Expansion:
+    """A fitted polynomial dimensional decomposition, with an estimate of its error.
+
+    `fit`, `fit_data`, `Study.result` and `load` make one. It is immutable, holds no reference
+    to the model, and is safe to share between threads. Below, N is the number of inputs and
+    ``output_shape`` the shape of one run's output.
+    """
+
+    _outcome: Outcome
+    _record: Record
+    _n_inputs: int
+
+    def __init__(self, outcome: Outcome, record: Record) -> None:
+        vars(self).update(_outcome=outcome, _record=record, _n_inputs=len(outcome.surrogate.inputs))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"an Expansion is immutable, so {name} cannot be set")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"an Expansion is immutable, so {name} cannot be deleted")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Expansion, (self._outcome, self._record)
+
+    def _shaped(self, values: Floats) -> Any:
+        """With the last axis, over the flattened outputs, in the outputs' shape."""
+        return values.reshape(values.shape[:-1] + self._record.output_shape)[()]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The inputs' names; ``x0``, ``x1``, ... if they were given as a list."""
+        return self._outcome.surrogate.inputs.names
+
+    @property
+    def mean(self) -> Any:
+        """The mean, shaped like one output."""
+        return self._shaped(self._outcome.surrogate.coefficients[0])
+
+    @property
+    def variance(self) -> Any:
+        """The variance, shaped like one output."""
+        return self._shaped(read_only(self._outcome.surrogate.std**2))
+
+    @property
+    def std(self) -> Any:
+        """The standard deviation, shaped like one output."""
+        return self._shaped(self._outcome.surrogate.std)
+
+    @cached_property
+    def sobol(self) -> Sobol:
+        """The sensitivity indices: ``first``, ``total``, ``shapley``, and any subset's."""
+        return Sobol(self._outcome.surrogate, self._record.output_shape)
+
+    @property
+    def error(self) -> Any:
+        """The estimated mean squared error over the variance, shaped like one output."""
+        return self._shaped(read_only(self._outcome.error))
+
+    @property
+    def converged(self) -> bool:
+        """Whether every output's `error` is within ``tol``."""
+        return bool((self._outcome.error <= self._record.tol).all())
+
+    @property
+    def message(self) -> str:
+        """Why the fit stopped."""
+        return self._outcome.message
+
+    @property
+    def n_evals(self) -> int:
+        """The number of model runs."""
+        return self._record.n_evals
+
+    @property
+    def n_terms(self) -> int:
+        """The number of terms, with the constant."""
+        return len(self._outcome.surrogate.terms)
+
+    @property
+    def history(self) -> tuple[Step, ...]:
+        """Each step's ``(n_evals, n_coefficients, n_terms, error)``, as named tuples."""
+        return self._outcome.history
+
+    @property
+    def coefficients(self) -> Floats:
+        """Of the orthonormal terms, ``(n_terms, *output_shape)``; the first is the mean."""
+        return self._shaped(self._outcome.surrogate.coefficients)
+
+    @property
+    def multi_indices(self) -> sparse.csr_array:
+        """Each term's order in each input, as a sparse ``(n_terms, N)`` array."""
+        terms = self._outcome.surrogate.terms
+        arrays = terms.orders, terms.inputs, terms.start
+        return sparse.csr_array(arrays, shape=(len(terms), terms.n_inputs), copy=True)
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        """Evaluate the expansion. It warns of points outside an input's support.
+
+        Parameters
+        ----------
+        x : array_like, DataFrame or dict
+            Points, ``(n, N)``, or columns by the inputs' names.
+
+        Returns
+        -------
+        ndarray
+            ``(n, *output_shape)``.
+        """
+        surrogate = self._outcome.surrogate
+        # Points that are already in shape skip the conversions, which cost more than one point.
+        ready = type(x) is np.ndarray and x.dtype is _DOUBLE and x.shape[1:] == (self._n_inputs,)
+        y = surrogate.evaluate(np.ascontiguousarray(x) if ready else surrogate.inputs.columns(x))
+        return y.reshape(y.shape[:1] + self._record.output_shape)
+
+    def gradient(self, x: ArrayLike) -> Floats:
+        """The derivatives by the inputs, in the user's units.
+
+        Parameters
+        ----------
+        x : array_like, DataFrame or dict
+            Points, ``(n, N)``, or columns by the inputs' names.
+
+        Returns
+        -------
+        ndarray
+            ``(n, N, *output_shape)``.
+        """
+        surrogate = self._outcome.surrogate
+        return self._shaped(surrogate.gradient(surrogate.inputs.columns(x)))
+
+    def component(self, *inputs: str | int) -> Callable[[ArrayLike], Floats]:
+        """One ANOVA component: what these inputs do together, and no fewer of them do.
+
+        Parameters
+        ----------
+        *inputs : str or int
+            The k inputs, by name or position.
+
+        Returns
+        -------
+        callable
+            From points to ``(n, *output_shape)``. It takes whole points, ``(n, N)``, or, if k < N,
+            just these inputs in the order given, ``(n, k)``; or their columns by name.
+        """
+        surrogate = self._outcome.surrogate
+        return Component(surrogate, subset_of(surrogate.inputs, inputs), self._record.output_shape)
+
+    def intervals(self, level: float = 0.95) -> Intervals:
+        """Intervals for the model's own mean, variance and indices.
+
+        `Bayesian` takes them from its posterior. The other methods bound them by `error`,
+        which makes them wide.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval holds the true value.
+
+        Returns
+        -------
+        Intervals
+            With ``mean``, ``variance``, ``first`` and ``total``, each a pair ``(low, high)``
+            shaped like the quantity itself.
+        """
+        if not 0 < _checks.real("level", level) < 1:
+            raise ValueError(f"level must lie between 0 and 1, such as 0.95, got {level}")
+        return intervals(self._outcome, self.sobol, self._record.output_shape, level)
+
+    def _summary(self) -> Summary:
+        return Summary(self._outcome, self._record, self.sobol, self.intervals())
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+
+def warn_if_unconverged(expansion: Expansion) -> None:
+    """A fit that missed `tol` warns if more runs would have helped, or if it is poor."""
+    outcome, tol = expansion._outcome, expansion._record.tol
+    worst = outcome.error.max()
+    if tol > 0 and not expansion.converged and (outcome.out_of_budget or not worst <= _POOR_ERROR):
+        warn(f"The fit has not converged: its error is {worst:.1e}, tol {tol:g}. {outcome.message}")
