@@ -21,6 +21,11 @@ endif
 
 # Each Cython module, with the C files that are compiled once for each instruction set.
 modules = {
+  'evaluate': ['expansion.c'],
+  'genz_keister': [],
+  'reduction': [],
+  'registry': [],
+  'terms': [],
   'maps': [],
   'recurrence': [],
   'covariance': ['covariance_tile.c'],
