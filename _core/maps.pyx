@@ -3,8 +3,10 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.math cimport asinh, log
 from libc.stdint cimport int32_t, int64_t
+
+cdef extern from "input_map.h" nogil:
+    double map_value(int warp, double gain, const double *knots, Py_ssize_t n_knots, double u)
 
 
 cdef inline double cubic(const double *piece, double offset) noexcept nogil:
@@ -51,17 +53,11 @@ def to_standard(
     const double[:, ::1] knots,
 ):
     cdef double[::1] t = np.empty(x.shape[0])
-    cdef Py_ssize_t i, k
-    cdef double w
+    cdef Py_ssize_t i, n_knots = knots.shape[0]
+    cdef const double *first = &knots[0, 0] if n_knots else NULL
     with nogil:
         for i in range(x.shape[0]):
-            w = (x[i] - shift) / scale
-            w = log(w) if warp == 1 else asinh(w) if warp == 2 else w
-            if knots.shape[0]:
-                k = last_not_above(&knots[0, 0], 0, knots.shape[0] - 1, w)
-                t[i] = cubic(&knots[k, 0], max(w - knots[k, 0], 0.0))
-            else:
-                t[i] = gain * w
+            t[i] = map_value(warp, gain, first, n_knots, (x[i] - shift) / scale)
     return np.asarray(t)
 
 

@@ -1,30 +1,139 @@
 """From what a user gives as inputs to plain data."""
 
+import math
 import numbers
-from collections.abc import Mapping
+import reprlib
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from .. import _limits
 from . import classical
+from .discrete import reduce_listed
 from .inputs import Inputs, default_names
+from .law import LawError
 from .marginal import Marginal
+
+# Doubles per standard deviation, below which rounding the points would distort the law.
+_LEAST_RESOLUTION = 4096
 
 
 def reduce_inputs(laws: Any) -> Inputs:
-    names = tuple(laws) if isinstance(laws, Mapping) else default_names(len(laws))
-    laws = list(laws.values() if isinstance(laws, Mapping) else laws)
-    known = {id(law): reduce_law(law, name) for name, law in zip(names, laws, strict=True)}
-    return Inputs(names, tuple(known[id(law)] for law in laws))
+    """From a list of laws, or a dict of them by name."""
+    if isinstance(laws, Mapping):
+        names, laws = tuple(laws), list(laws.values())
+        if wrong := [name for name in names if not isinstance(name, str)]:
+            raise TypeError(f"the names of the inputs must be strings, got {wrong[0]!r}")
+    elif isinstance(laws, str | bytes) or not (
+        isinstance(laws, Sequence) or (isinstance(laws, np.ndarray) and laws.dtype == object)
+    ):
+        raise TypeError(
+            "inputs must be a list of laws or a dict of them by name, even for one input, "
+            f"got {reprlib.repr(laws)}"
+        )
+    else:
+        names = default_names(min(len(laws), _limits.MAX_INPUTS))
+    if len(laws) == 0:
+        raise ValueError("inputs must hold at least one law, got none")
+    _limits.require("The model", len(laws), "inputs", _limits.MAX_INPUTS, "Fix or group some.")
+    reducer = _Reducer()
+    marginals = tuple(reducer(law, name) for name, law in zip(names, laws, strict=True))
+    return Inputs(tuple(map(str, names)), marginals)
 
 
 def reduce_law(law: Any, name: str) -> Marginal:
-    if isinstance(law, numbers.Real):
-        return classical.fixed(float(law))
-    shapes, loc, scale = law.dist._parse_args(*law.args, **law.kwds)
-    families: dict[str, Any] = {
-        "norm": classical.normal,
-        "uniform": classical.uniform,
-        "lognorm": classical.lognormal,
-    }
-    if law.dist.name not in families:
-        raise ValueError(f"input {name!r} must be normal, uniform or lognormal")
-    return families[law.dist.name](*shapes).moved(float(loc), float(scale))
+    return _Reducer()(law, name)
+
+
+class _Reducer:
+    """Reduces equal laws once, and once too those that differ only in location and scale."""
+
+    def __init__(self) -> None:
+        self._by_identity: dict[int, tuple[Any, Marginal]] = {}  # holding a law keeps its id unique
+        self._known: dict[Hashable, Marginal] = {}
+
+    def __call__(self, law: Any, name: str) -> Marginal:
+        if id(law) not in self._by_identity:
+            try:
+                self._by_identity[id(law)] = law, self._reduce(law, name)
+            except LawError as reason:
+                raise ValueError(f"input {name!r} cannot be used: {reason}") from reason.__cause__
+        return self._by_identity[id(law)][1]
+
+    def _reduce(self, law: Any, name: str) -> Marginal:
+        from .scipy_laws import standard_form  # scipy.stats takes long to import
+
+        if (form := standard_form(law)) is None:
+            return self._from_numbers(law, name)
+        placed = form.key, form.loc, form.scale
+        if placed not in self._known:
+            if form.key not in self._known:
+                # Formulae are tried far outside the range in which they are well behaved.
+                with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+                    try:
+                        self._known[form.key] = form.reduce()
+                    except (ArithmeticError, RuntimeError, TypeError, ValueError) as problem:
+                        raise LawError(f"evaluating it raised {problem!r}") from problem
+            self._known[placed] = _resolvable(self._known[form.key].moved(form.loc, form.scale))
+        return self._known[placed]
+
+    def _from_numbers(self, law: Any, name: str) -> Marginal:
+        values = _numbers(law, name)
+        key = "values", values.tobytes()
+        if key not in self._known:
+            with np.errstate(all="ignore"):
+                self._known[key] = (
+                    reduce_listed(values, np.ones(len(values)))
+                    if values.ndim
+                    else classical.fixed(float(values))
+                )
+        return self._known[key]
+
+
+def _numbers(law: Any, name: str) -> np.ndarray:
+    """A fixed value, or measurements."""
+    if isinstance(law, tuple) and len(law) == 2 and all(isinstance(v, numbers.Real) for v in law):
+        law = list(law)
+    if isinstance(law, list) and len(law) == 2 and all(isinstance(v, numbers.Real) for v in law):
+        raise LawError(
+            f"the pair {law} could mean bounds or two measurements. Give "
+            f"scipy.stats.uniform({law[0]}, {law[1] - law[0]}) or numpy.array({law})"
+        )
+    if isinstance(law, np.ma.MaskedArray) and law.ndim == 1:
+        law = law.compressed()
+    try:
+        values = np.asarray(float(law) if isinstance(law, numbers.Real) else law)
+    except (ValueError, OverflowError):
+        values = np.asarray(None)
+    if values.dtype.kind not in "biuf":
+        raise TypeError(
+            f"input {name!r} must be a univariate law of scipy.stats, a real number or a "
+            f"one-dimensional array of measurements, got {reprlib.repr(law)}"
+        )
+    if values.ndim > 1 or values.size == 0:
+        raise LawError(f"measurements must have shape (n,) with n above 0, got {values.shape}")
+    if not np.isfinite(values).all():
+        bad = np.flatnonzero(~np.isfinite(values))[0]
+        where = f" at position {bad}" if values.ndim else ""
+        raise LawError(f"its values must be finite, got {values.flat[bad]}{where}")
+    return values.astype(float)
+
+
+def _resolvable(marginal: Marginal) -> Marginal:
+    """Refuse a law that doubles cannot tell from a constant, or cannot hold."""
+    if marginal.max_order == 0:
+        return marginal
+    with np.errstate(all="ignore"):
+        low, high = marginal.map.inverse([-1.0, 1.0]).tolist()
+    size = max(abs(low), abs(high))
+    if not size < 1e300:
+        raise LawError("its values are too large for doubles; change its units")
+    least = 0 if marginal.is_discrete else 2 * _LEAST_RESOLUTION * math.ulp(size)
+    if not high - low > least:
+        raise LawError(
+            f"its spread, {(high - low) / 2:.3g}, is lost in the round-off of {size:g}. Give its "
+            "deviation from that as the input, or a plain number to fix it"
+        )
+    return marginal

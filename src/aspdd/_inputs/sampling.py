@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._arrays import Floats
 from .._core import maps
@@ -12,6 +13,11 @@ from .marginal import Marginal, no_knots
 # Standard deviations that a table of quantiles covers. A double in (0, 1) reaches 8.2.
 REACH = 8.5
 _CELLS = 2048
+
+
+def normal_scores(below: Floats, above: Floats) -> Floats:
+    """The Gaussians with these probabilities on either side, taken from the smaller of each."""
+    return np.copysign(ndtri(np.minimum(below, above).clip(1e-300)), below - above)
 
 
 class Sampler:

@@ -1,0 +1,82 @@
+"""The recurrence of a law that has no classical family, from weighted points."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, blocks
+from .._core import recurrence
+
+# The polynomials are orthonormal to within this, up to the highest order that is offered.
+ORTHONORMALITY = 1e-8
+# A bounded law whose standard deviation is this many times the distance between its quartiles
+# spans decades. Polynomials in x itself could not resolve its bulk.
+DECADES = 10.0
+
+
+class Recurrence(NamedTuple):
+    """Of the standard variable t = (v - mean) / std."""
+
+    mean: float
+    std: float
+    a: Floats
+    b: Floats
+
+    @property
+    def order(self) -> int:
+        return len(self.a) - 1
+
+    def standard(self, v: Floats) -> Floats:
+        return (v - self.mean) / self.std
+
+    def up_to(self, order: int) -> "Recurrence":
+        return self._replace(a=self.a[: order + 1].copy(), b=self.b[: order + 1].copy())
+
+    def trusted(self, v: Floats, errors: Floats) -> "Recurrence":
+        """Only the orders that stay orthonormal if the probabilities at v are off by `errors`."""
+        harm = np.zeros(self.order + 1)
+        for rows in blocks(len(v), 2**14):
+            psi = recurrence.values(self.a, self.b, self.standard(v[rows]), self.order)
+            harm += np.square(np.sqrt(errors[rows, None]) * psi).sum(axis=0)
+        return self.up_to(_last_before(~(harm <= ORTHONORMALITY)))
+
+
+def moments(v: Floats, weights: Floats) -> tuple[float, float]:
+    """The mean and the standard deviation, safe from overflow."""
+    mean = np.sum(weights * v)
+    terms = np.sqrt(weights) * (v - mean)
+    size = np.abs(terms).max()
+    return float(mean), float(size * np.sqrt(np.sum(np.square(terms / size))))
+
+
+def stieltjes(v: Floats, weights: Floats, order: int) -> Recurrence:
+    """Up to `order`, or as far as the recurrence can be evaluated without losing orthogonality."""
+    weights = weights / weights.sum()
+    mean, std = moments(v, weights)
+    t, roots = (v - mean) / std, np.sqrt(weights)
+    order = min(order, len(t) - 1)
+    a, b = np.zeros(order + 1), np.ones(order + 2)
+    current, before = roots.copy(), np.zeros(len(t))
+    for j in range(order + 1):
+        a[j], b[j + 1] = recurrence.stieltjes_step(t, current, before, b[j])
+        current, before = before, current
+    b = b[:-1]
+    a[0], b[1] = 0, 1
+    gram = np.zeros((order + 1, order + 1))
+    for rows in blocks(len(t), 2**12):
+        psi = recurrence.values(a, b, t[rows], order) * roots[rows, None]
+        gram += psi.T @ psi
+    lost = np.tril(~(np.abs(gram - np.eye(order + 1)) <= ORTHONORMALITY / 10)).any(axis=1)
+    return Recurrence(mean, std, a, b).up_to(_last_before(lost))
+
+
+def symmetrised(found: Recurrence) -> Recurrence:
+    """With exact zeros if the law is symmetric, so that its Gauss rules share their middle node."""
+    if np.abs(found.a).max() > 1e-10:
+        return found
+    mean = 0.0 if abs(found.mean) < 1e-13 * found.std else found.mean
+    return found._replace(mean=mean, a=np.zeros_like(found.a))
+
+
+def _last_before(failed: np.ndarray) -> int:
+    return max(int(np.argmax(np.r_[failed, True])) - 1, 0)
