@@ -1,0 +1,1 @@
+"""Coefficients by integration on grids."""

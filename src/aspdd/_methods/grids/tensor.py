@@ -1,0 +1,79 @@
+"""One Gauss grid over all the inputs."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import _limits
+from ..._arrays import Floats, Integers
+from ..._protocol import Batch, Runs, Task
+from ..._search.estimator import Estimator, Request
+from ..._search.ledger import Ledger
+from ..._search.validation import CheckPoints
+from .axis import Axis, central_value
+from .reduction import require_all
+
+
+@dataclass(frozen=True)
+class TensorBatch:
+    """Every combination of the nodes, the last input's changing fastest."""
+
+    nodes: list[Floats]
+    replaceable = False
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.nodes))
+
+    def take(self, rows: Integers) -> Floats:
+        points = np.empty((len(rows), len(self.nodes)))
+        for column, nodes in zip(points.T[::-1], self.nodes[::-1], strict=True):
+            rows, digit = np.divmod(rows, len(nodes))
+            column[:] = nodes[digit]
+        return points
+
+    def bounds(self) -> Floats:
+        return np.array([(nodes.min(), nodes.max()) for nodes in self.nodes]).T
+
+
+class TensorEstimator(Estimator):
+    def __init__(self, task: Task, points: int, budget: int, depth: int, max_order: int) -> None:
+        inputs, ledger = task.inputs, Ledger(task.inputs, budget)
+        checks = CheckPoints(inputs, ledger, task.seed)
+        super().__init__(inputs, ledger, checks, depth, min(max_order, points - 1))
+        self._rules = [
+            Axis(m, central_value(m), points - 1).full(points - 1) for m in inputs.marginals
+        ]
+        counts = self.max_orders + 1
+        self._strides = np.cumprod(np.r_[1, counts[:0:-1]])[::-1]
+        self._all: Floats | None = None
+        checks.reserved = len(self._batch())
+
+    def _batch(self) -> TensorBatch:
+        return TensorBatch([nodes for nodes, _ in self._rules])
+
+    @property
+    def remaining(self) -> int:
+        return 4 * _limits.MAX_POINTS  # whatever is asked for is on the grid already
+
+    def compute(self, requests: list[Request]) -> Generator[Batch, Runs, list[int]]:
+        if self._all is None:
+            values = yield from self.ledger.run(self._batch())
+            require_all(values)
+            self._all = self._transform(values)
+            self.values[0] = self._all[0]
+            self.validation.reserved = 0
+        for subsets, shape, _ in requests:
+            indices = shape.indices()
+            rows = self.table.rows(subsets, indices, shape.order, add=True)
+            positions = self._strides[subsets] @ indices.T
+            self.values[rows[rows >= 0]] = self._all[positions[rows >= 0]]
+        return [len(request.subsets) for request in requests]
+
+    def _transform(self, values: Floats) -> Floats:
+        """Each pass takes the leading input from nodes to orders, and moves it to the back."""
+        n_outputs = values.shape[1]
+        for (nodes, matrix), order in zip(self._rules, self.max_orders, strict=True):
+            values = values.reshape(len(nodes), -1).T @ matrix[: order + 1].T
+        return values.reshape(n_outputs, -1).T

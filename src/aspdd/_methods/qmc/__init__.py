@@ -1,0 +1,1 @@
+"""Coefficients by quasi-Monte Carlo averages."""

@@ -1,0 +1,135 @@
+"""Quasi-Monte Carlo: one batch of runs, most to fit and the rest to measure the error."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ... import _checks, _limits
+from ..._arrays import Floats, blocks
+from ..._basis import Basis
+from ..._designs import SEQUENCES
+from ..._protocol import Batch, CannotSkipError, DenseBatch, Method, Runs, Search, Task
+from ..._results.report import Outcome
+from ..._results.surrogate import Surrogate
+from ..._search.ledger import Ledger
+from ..._search.start import scaled_search
+from ..._search.validation import Validation
+from ..._truncation.rules import Adaptive, Fixed, fixed_shapes, highest_interaction, highest_order
+from .averages import AveragesEstimator, Sample
+from .outputs import CompressedOutputs
+
+_FEWEST_POINTS = 8
+_MOST_COORDINATES = _limits.MAX_BYTES // 16  # the points are held twice
+_MOST_HELD_OUT = 4096
+_MOST_SEPARATE_OUTPUTS = 200
+_MOST_CANDIDATES = 100_000
+
+
+@dataclass(frozen=True)
+class QuasiMonteCarlo(Method):
+    """Sample averages over a randomised low-discrepancy sequence.
+
+    No term is kept that cannot be told from the sampling noise, even under `Fixed`. An eighth of
+    the points, 4,096 at most, are held out to measure the error, and then used too.
+
+    Parameters
+    ----------
+    n : int
+        The number of runs. Powers of two suit Sobol points best.
+    sequence : {"sobol", "halton", "lattice"}
+        The points.
+    """
+
+    n: int
+    sequence: str = "sobol"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n", _checks.integer("n", self.n, _FEWEST_POINTS))
+        _checks.choice("sequence", self.sequence, list(SEQUENCES))
+
+    def _start(self, task: Task) -> Search:
+        most = min(_limits.MAX_POINTS, _MOST_COORDINATES // len(task.inputs))
+        plan = f"{self} on {len(task.inputs)} inputs"
+        _limits.require(plan, self.n, "points", most, "Lower n, or use Bayesian().")
+        if task.max_evals is not None and task.max_evals < self.n:
+            raise ValueError(f"{self} takes {self.n:,} runs, but max_evals is {task.max_evals:,}")
+        if isinstance(task.truncation, Fixed):
+            fixed_shapes(task.truncation, task.inputs.max_orders)
+        return _Search(self, task)
+
+
+class _Search:
+    def __init__(self, method: QuasiMonteCarlo, task: Task) -> None:
+        self._method, self._task = method, task
+        self._rule = task.truncation or Adaptive()
+        self._ledger = Ledger(task.inputs, method.n)
+        self._outcome: Outcome | None = None
+
+    def outcome(self) -> Outcome | None:
+        return self._outcome
+
+    def steps(self) -> Generator[Batch, Runs, None]:
+        inputs, ledger = self._task.inputs, self._ledger
+        x = SEQUENCES[self._method.sequence](self._method.n, len(inputs), self._task.seed)
+        for rows in blocks(len(x), 2**20 / len(inputs)):
+            x[rows] = inputs.from_unit(x[rows])
+        values = yield from ledger.run(DenseBatch(x))
+        good = ~np.isnan(values[:, 0])
+        if good.sum() < _FEWEST_POINTS:
+            raise CannotSkipError(f"only {good.sum()} runs succeeded, too few to fit")
+        if not good.all():
+            x, values = x[good], values[good]
+        t = Basis(inputs, np.zeros(len(inputs), int)).standardise(x)
+        split = len(t) - int(np.clip(len(t) // 8, 2, _MOST_HELD_OUT))
+        if values.shape[1] <= _MOST_SEPARATE_OUTPUTS or np.isinf(ledger.round_off).all():
+            outcome = self._fit(t, values, ledger.round_off, split)
+        else:
+            outputs = CompressedOutputs(values, ledger.round_off, self._task.tol)
+            outcome = self._fit(t, outputs.values, outputs.round_off, split, polish=False)
+            outcome = outputs.expand(outcome, self._rule, Validation(t[split:], values[split:]))
+        n_terms, error = len(outcome.surrogate.terms), float(outcome.error.max())
+        history = (
+            *outcome.history[:-1],
+            outcome.history[-1]._replace(n_terms=n_terms, error=error),
+        )
+        message = outcome.message
+        if error > self._task.tol:
+            message += " More points (n) would tell smaller terms from the sampling noise."
+        self._outcome = ledger.restore(replace(outcome, message=message, history=history))
+
+    def _fit(
+        self, t: Floats, values: Floats, round_off: Floats, split: int, polish: bool = True
+    ) -> Outcome:
+        inputs, rule = self._task.inputs, self._rule
+        order, most_terms = highest_order(rule), 2 * _limits.MAX_TERMS
+        if isinstance(rule, Adaptive):
+            order = min(order, max(math.isqrt(4 * split), 2))
+            most_terms = min(20 * split + 4 * len(inputs) + 1000, _MOST_CANDIDATES)
+        estimator = AveragesEstimator(
+            Sample(inputs, t[:split], values[:split], round_off),
+            self._ledger,
+            Validation(t[split:], values[split:]),
+            highest_interaction(rule, inputs.max_orders),
+            order,
+            most_terms,
+        )
+        search = scaled_search(rule, self._task.tol, estimator)
+        for _ in search.steps():
+            raise AssertionError("the search has all its runs")
+        outcome = search.outcome()
+        assert outcome is not None
+        found = outcome.surrogate.without_zeros()
+        if polish:
+            everything, coefficients = (
+                Sample(inputs, t, values, round_off),
+                found.coefficients.copy(),
+            )
+            free = coefficients != 0
+            free[0] = True
+            everything.settle(
+                found.terms, coefficients, free, everything.residual(found.terms, coefficients)
+            )
+            found = Surrogate(inputs, found.terms, coefficients)
+        return replace(outcome, surrogate=found)

@@ -1,0 +1,64 @@
+"""Very many outputs, fitted through their principal components."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._arrays import Floats, blocks
+from ..._results.report import Outcome
+from ..._results.surrogate import Surrogate
+from ..._search.validation import Validation
+from ..._truncation.rules import Adaptive, Truncation
+from ..._truncation.selection import Shells
+
+_ENTRIES = 2**22
+_MOST_COMPONENTS = 200
+
+
+class CompressedOutputs:
+    """`values` has the leading components of the outputs, each of which counts alike."""
+
+    def __init__(self, values: Floats, round_off: Floats, tol: float) -> None:
+        self._tol, self._constant = tol, np.isinf(round_off)
+        self._mean = values.mean(axis=0)
+        n, n_outputs = values.shape
+        self._chunks = list(blocks(n_outputs, _ENTRIES / n))
+        if n <= n_outputs:
+            gram = np.zeros((n, n))
+            for chunk in self._chunks:
+                standard = self._standardised(values, chunk)
+                gram += standard @ standard.T
+            strength, scores = np.linalg.eigh(gram)
+        else:
+            standard = self._standardised(values, slice(None))
+            strength, directions = np.linalg.eigh(standard.T @ standard)
+            scores = standard @ directions[:, -_MOST_COMPONENTS:]
+        # One output alone may hold a component, so each is judged against one output's variance.
+        needed = strength > max(tol / 100, 1e-13 * strength[-1])
+        scores = scores[:, -min(int(needed.sum()), _MOST_COMPONENTS) :]
+        self.values = np.linalg.qr(scores[:, ::-1])[0].copy()
+        self.round_off = np.full(self.values.shape[1], np.finfo(float).eps)
+        self._loadings = self.values.T @ values - np.outer(self.values.sum(axis=0), self._mean)
+        self._loadings[:, self._constant] = 0
+
+    def _standardised(self, values: Floats, chunk: slice) -> Floats:
+        centred = values[:, chunk] - self._mean[chunk]
+        return centred / np.where(self._constant[chunk], np.inf, np.linalg.norm(centred, axis=0))
+
+    def expand(self, outcome: Outcome, rule: Truncation, held_out: Validation) -> Outcome:
+        """From the components' fit to that of the outputs, each with its own terms and error."""
+        inputs, terms = outcome.surrogate.inputs, outcome.surrogate.terms
+        coefficients = outcome.surrogate.coefficients @ self._loadings
+        coefficients[0] += self._mean
+        error = np.zeros(len(self._mean))
+        for chunk in self._chunks:
+            own = coefficients[:, chunk].copy()
+            if isinstance(rule, Adaptive):
+                own *= Shells(terms, own).kept_within(rule, self._tol)[0]
+            coefficients[:, chunk] = own
+            part = Validation(held_out.t, held_out.values[:, chunk])
+            error[chunk] = part.error(Surrogate(inputs, terms, own))
+        error[self._constant] = 0
+        message = f"The outputs were fitted through {len(self._loadings)} principal components."
+        surrogate = Surrogate(inputs, terms, coefficients).without_zeros()
+        return replace(outcome, surrogate=surrogate, error=error, message=message)

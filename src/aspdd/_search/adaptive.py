@@ -1,0 +1,255 @@
+"""The adaptive search: Algorithm 1 level by level, and what to try next while `tol` is not met."""
+
+import math
+from collections.abc import Generator, Iterable
+
+import numpy as np
+
+from .._arrays import Floats
+from .._protocol import Batch, Runs
+from .._results.report import Outcome
+from .._results.sobol import Sobol
+from .._truncation.rules import Adaptive
+from .._truncation.selection import Thresholds
+from . import algorithm
+from .algorithm import Criteria, Raise
+from .estimator import Estimator, Request
+from .levels import Level
+from .progress import EXACT, Progress
+from .validation import FEWEST_CHECKS, checks_for
+
+Steps = Generator[Batch, Runs, None]
+
+FIRST_ORDER = 2  # two orders are judged together from the start
+_GAIN = math.log(1.25)  # a fall in the error that counts as progress
+_PATIENCE = 2  # rounds of every move without progress
+_POSTPONED = 1e-3  # orders worth less than this share of the present error can wait
+_MOST_TIGHTENING = 1e-6
+_GRACE = 300  # runs that raising orders may always spend before it must show progress
+
+
+class _Stop(Exception):
+    """Ends the search from any depth. Its text is the reason."""
+
+
+class AdaptiveSearch:
+    def __init__(self, rule: Adaptive, tol: float, estimator: Estimator) -> None:
+        self._rule, self._tol, self._estimator = rule, tol, estimator
+        self._progress = Progress(rule, tol, estimator)
+        self._levels: list[Level] = []
+        self._tightening = 1.0
+        self._n_steps = 0
+        self._last_widening_found: bool | None = None
+        self._reason, self._out_of_budget = "", False
+
+    def outcome(self) -> Outcome | None:
+        notes = [
+            f"Only {level.n_visited:,} of the {level.n_possible:,} subsets of {level.size} "
+            + (
+                "inputs were tried, first those that extend kept ones."
+                if level.size > 1
+                else "input were tried."
+            )
+            for level in self._levels
+            if not level.complete
+        ]
+        return self._progress.outcome(
+            " ".join([self._reason, *notes[:2]]).strip(), self._out_of_budget
+        )
+
+    def steps(self) -> Steps:
+        estimator, progress = self._estimator, self._progress
+        checks = min(FEWEST_CHECKS, max(estimator.ledger.budget // 4, 2))
+        yield from estimator.validation.extend(checks)
+        yield from estimator.compute([])
+        progress.assess()
+        try:
+            yield from self._meet_tol() if progress.follows_tol else self._follow_thresholds()
+        except _Stop as stop:
+            self._reason = str(stop)
+        if progress.follows_tol and (progress.best.error > max(self._tol, EXACT)).any():
+            progress.denoise()
+
+    def _follow_thresholds(self) -> Steps:
+        progress = self._progress
+        while len(self._levels) < self._estimator.depth:
+            yield from self._deepen()
+            if self._rule.max_interaction is None:
+                # Nothing of weight can be left if the checks see no more than is accounted for.
+                accounted = np.maximum(3 * (progress.dropped + self._unresolved()), self._tol)
+                too_small = max((self._rule.component_tol or 0) / 10, EXACT)
+                limit = too_small if self._last_widening_found else np.maximum(accounted, too_small)
+                if (progress.error <= limit).all():
+                    break
+        raise _Stop("No further component or order passed component_tol and order_tol.")
+
+    def _meet_tol(self) -> Steps:
+        progress, idle = self._progress, 0
+        yield from self._deepen()
+        self._stop_if_met()
+        while True:
+            score, n_steps, n_levels = progress.score, self._n_steps, len(self._levels)
+            moves = [self._deepen, self._tighten, self._probe]
+            if (self._unresolved() > progress.error)[~(progress.error <= self._tol)].any():
+                moves[:2] = moves[1::-1]
+            for move in moves:
+                yield from move()
+                if progress.score < score - _GAIN / math.sqrt(len(progress.error)):
+                    idle = 0
+                    break
+            else:
+                # An empty level says nothing of the next: x1 x2 x3 is zero on every pair's cut.
+                empty = len(self._levels) > n_levels and not self._last_widening_found
+                idle += not (empty and self._levels[-1].complete)
+                if self._n_steps == n_steps or (idle >= _PATIENCE and self._tol > 0):
+                    raise _Stop(self._why_stuck())
+
+    def _why_stuck(self) -> str:
+        if self._out_of_budget:
+            return self._budget_reason()
+        suspects = "noise, a jump, or more than the method can resolve"
+        varying = np.count_nonzero(self._estimator.max_orders)
+        if len(self._levels) == self._estimator.depth < varying:
+            suspects = f"interactions of more than {len(self._levels)}, " + suspects
+        return f"The error stopped falling. What is left may be {suspects}."
+
+    def _budget_reason(self) -> str:
+        if self._estimator.limited_by_runs:
+            return (
+                f"The budget of {self._estimator.ledger.budget:,} runs (max_evals) ended the fit."
+            )
+        return "The search reached the most terms that these runs can support."
+
+    def _deepen(self) -> Steps:
+        """Visit more subsets: the rest of a level that is still paying off, or the next level."""
+        estimator, levels = self._estimator, self._levels
+        unfinished = [level for level in levels if not level.complete]
+        if unfinished and (self._last_widening_found or len(levels) == estimator.depth):
+            level = unfinished[-1]
+        elif len(levels) < estimator.depth:
+            level = Level(estimator, len(levels) + 1)
+        else:
+            return
+        affordable = int(
+            estimator.remaining / estimator.cost(estimator.shape(level.size, FIRST_ORDER))
+        )
+        if level.size > 1 and affordable < level.n_possible - level.n_visited:
+            affordable //= 2  # the rest is for the orders of what it finds
+        if affordable < 1:
+            self._out_of_budget = estimator.limited_by_runs
+            if not self._progress.follows_tol:
+                raise _Stop(self._budget_reason())
+            return
+        if level not in levels:
+            levels.append(level)
+        below = levels[level.size - 2] if level.size > 1 else None
+        members = level.widen(affordable, below, self._influence())
+        self._tightening = 1.0
+        yield from self._pursue(algorithm.rank(level, members, self._rule, self._criteria))
+        self._last_widening_found = bool(self._criteria().kept(level.squares())[members].any())
+        yield from self._pursue(algorithm.refine(levels, self._criteria))
+
+    def _tighten(self) -> Steps:
+        """Lower the open thresholds until some component is unsettled again."""
+        if self._tol > 0 and not (100 * self._unresolved() > self._progress.error).any():
+            return
+        while self._tightening > _MOST_TIGHTENING and not algorithm.unsettled(
+            self._levels, self._criteria()
+        ):
+            self._tightening /= 10
+        yield from self._pursue(algorithm.refine(self._levels, self._criteria))
+
+    def _probe(self) -> Steps:
+        """Raise components that look empty, since a polynomial can be zero on a whole grid."""
+        estimator, wanted = self._estimator, []
+        allowance = float(estimator.spent)
+        if len(self._levels) == estimator.depth:
+            allowance *= 5 if self._tol > 0 else math.inf
+        for level in self._levels:
+            members = np.flatnonzero((level.orders > 0) & (level.orders < level.last_orders))
+            if len(members):
+                lowest = int(level.orders[members].min())
+                if level.size > 1:
+                    members = members[level.orders[members] == lowest]
+                shape = estimator.shape(level.size, lowest + estimator.stride)
+                if len(members) * estimator.cost(shape) <= allowance:
+                    wanted.append((level, members))
+        if wanted:
+            yield from self._step(wanted)
+            yield from self._pursue(algorithm.refine(self._levels, self._criteria))
+
+    def _pursue(self, steps: Iterable[list[Raise]]) -> Steps:
+        """Take the steps, but give up once they have doubled the cost for nothing."""
+        progress, estimator = self._progress, self._estimator
+        score, spent = progress.score, estimator.spent
+        for wanted in steps:
+            yield from self._step(wanted)
+            if progress.score < score - _GAIN / 4:
+                score, spent = progress.score, estimator.spent
+            elif progress.follows_tol and estimator.spent > 2 * spent + _GRACE:
+                return
+
+    def _step(self, wanted: list[Raise]) -> Steps:
+        estimator, requests, raised = self._estimator, [], []
+        for level, members in wanted:
+            old = level.orders[members]
+            new = np.where(old, old + estimator.stride, FIRST_ORDER)
+            new = np.minimum(new, level.last_orders[members])
+            for before, after in sorted(set(zip(old.tolist(), new.tolist(), strict=True))):
+                chosen = members[(old == before) & (new == after)]
+                previous = estimator.shape(level.size, before) if before else None
+                requests.append(
+                    Request(level.subsets[chosen], estimator.shape(level.size, after), previous)
+                )
+                raised.append((level, chosen, after))
+        counts = yield from estimator.compute(requests)
+        for (level, chosen, order), count in zip(raised, counts, strict=True):
+            level.orders[chosen[:count]] = order
+        if not any(counts):
+            self._out_of_budget = estimator.limited_by_runs
+            raise _Stop(self._budget_reason())
+        self._n_steps += 1
+        self._progress.assess()
+        yield from self._check()
+
+    def _check(self) -> Steps:
+        """Keep the checks in step with the runs, and add more before trusting a narrow pass."""
+        validation, progress = self._estimator.validation, self._progress
+        count, before = checks_for(self._estimator.ledger.spent), len(validation)
+        if self._tol / 100 < progress.best.error.max() <= self._tol:
+            count = max(count, 2 * FEWEST_CHECKS)
+        yield from validation.extend(count)
+        if len(validation) > before:
+            progress.assess()
+        self._stop_if_met()
+
+    def _stop_if_met(self) -> None:
+        progress = self._progress
+        if np.isinf(self._estimator.round_off).all():
+            self._out_of_budget = False
+            raise _Stop("The output was constant at every run.")
+        if progress.follows_tol and (progress.best.error <= max(self._tol, EXACT)).all():
+            self._out_of_budget = False
+            met = (progress.best.error <= self._tol).all()
+            raise _Stop("The error is within tol." if met else "The error is down to round-off.")
+
+    def _criteria(self) -> Criteria:
+        error = np.nan_to_num(self._progress.error, nan=1.0)
+        default = np.maximum(self._tol, _POSTPONED * np.minimum(error, 1)) * self._tightening
+        default[error <= self._tol] = 1  # an output that is done asks for nothing
+        return Criteria(Thresholds.of(self._rule, default), self._progress.variance)
+
+    def _unresolved(self) -> Floats:
+        """The share of each output's variance in its components' highest orders."""
+        variance = self._progress.variance
+        total = np.zeros_like(variance)
+        for level in self._levels:
+            squares, open_ = level.squares(), level.orders < level.last_orders
+            total += (
+                open_ @ squares.last + (open_ & (level.orders > FIRST_ORDER)) @ squares.second_last
+            )
+        return total / np.where(variance > 0, variance, 1)
+
+    def _influence(self) -> Floats:
+        surrogate = self._progress.best.surrogate
+        return np.nan_to_num(Sobol(surrogate, (surrogate.n_outputs,)).total).max(axis=1)

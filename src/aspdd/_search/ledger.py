@@ -1,0 +1,74 @@
+"""The runs of one fit: their count, their range, and the scale on which the search works."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Floats
+from .._inputs.inputs import Inputs
+from .._protocol import Batch, DenseBatch, Runs
+from .._results.report import Outcome, is_constant
+from .._results.surrogate import Surrogate
+
+
+class Ledger:
+    """Values leave it centred and scaled, so that offsets and units cost no digits later."""
+
+    def __init__(self, inputs: Inputs, budget: int) -> None:
+        self.budget, self.spent = budget, 0
+        self._range: Floats | None = None
+        self._centre, self._scale = np.zeros(1), np.ones(1)
+        # Only where every input is discrete can unrelated points coincide.
+        self._repeats = all(m.is_discrete or m.max_order == 0 for m in inputs.marginals)
+        self._seen: dict[bytes, Floats] = {}
+
+    @property
+    def remaining(self) -> int:
+        return self.budget - self.spent
+
+    @property
+    def round_off(self) -> Floats:
+        """For each output, the size under which a coefficient means nothing; inf if constant."""
+        assert self._range is not None
+        noise = 4 * np.finfo(float).eps * np.abs(self._range).max(axis=0) / self._scale
+        return np.where(is_constant(*self._range), np.inf, noise)
+
+    def run(self, batch: Batch) -> Generator[Batch, Runs, Floats]:
+        """The scaled values, (len(batch), n_outputs), with NaN for a skipped run."""
+        values = yield from (self._run_unseen(batch) if self._repeats else self._run(batch))
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        if self._range is not None:
+            self._range = np.array([np.fmin(low, self._range[0]), np.fmax(high, self._range[1])])
+        elif not np.isnan(low).any():
+            self._range = np.array([low, high])
+            # A median, since an outlier as the centre would cost the other values their digits.
+            self._centre = np.sort(values[~np.isnan(values[:, 0])][:5], axis=0)
+            self._centre = self._centre[len(self._centre) // 2]
+            self._scale = np.ldexp(0.5, np.frexp(np.where(high > low, high - low, high))[1])
+        scaled = values - self._centre
+        scaled /= self._scale
+        return scaled
+
+    def _run(self, batch: Batch) -> Generator[Batch, Runs, Floats]:
+        runs = yield batch
+        self.spent += len(batch)
+        return runs.values
+
+    def _run_unseen(self, batch: Batch) -> Generator[Batch, Runs, Floats]:
+        points = batch.take(np.arange(len(batch))) + 0.0  # no negative zeros
+        keys = points.view(f"V{points.strides[0]}").ravel().tolist()
+        unseen = {key: row for row, key in enumerate(keys) if key not in self._seen}
+        if unseen:
+            values = yield from self._run(DenseBatch(points[list(unseen.values())]))
+            self._seen.update(zip(unseen, values, strict=True))
+        return np.array([self._seen[key] for key in keys])
+
+    def restore(self, outcome: Outcome | None) -> Outcome | None:
+        """The same outcome in the user's units."""
+        if outcome is None:
+            return None
+        scaled = outcome.surrogate
+        coefficients = scaled.coefficients * self._scale
+        coefficients[0] += self._centre
+        return replace(outcome, surrogate=Surrogate(scaled.inputs, scaled.terms, coefficients))
