@@ -48,6 +48,9 @@ cdef extern from "expansion.h" nogil:
     )
     void tabulate_best(const basis_t *, ptrdiff_t, const double *, double *, ptrdiff_t, double *)
 
+cdef extern from "c_api.h":
+    object handle_capsule(const expansion_t *, object)
+
 cdef enum:
     POINTS_PER_TASK = 256  # a multiple of every block length
     FEW_POINTS = 3  # up to here, one point at a time beats a padded block
@@ -177,6 +180,10 @@ cdef class Evaluator:
     def __init__(self, Basis basis, Groups groups, coefficients):
         self.basis, self.owners = basis, (groups, coefficients)
         self.data = expansion_t(basis.data, groups.data, len(coefficients), doubles(coefficients))
+
+    def capsule(self):
+        """For the C interface."""
+        return handle_capsule(&self.data, self)
 
     def evaluate(self, const double[:, ::1] points, bint mapped, double[:, ::1] y, int threads):
         """Fill y, (n, n_outputs). True if a mapped point is outside the support."""

@@ -2,11 +2,16 @@
 
 from . import quadrature
 from ._anchored import anchored
-from ._expansion import Expansion
+from ._expansion import Expansion, load
+from ._files.headers import get_include
 from ._inputs.lognormal import lognormal
 from ._methods.grids.methods import FullGrid, SparseGrid, TensorGrid
 from ._methods.qmc.method import QuasiMonteCarlo
 from ._polynomials import polynomials
+from ._running.failures import ModelError
+from ._running.fit import fit
+from ._running.journal import read_journal
+from ._running.study import Study
 from ._runtime import show_config
 from ._truncation.rules import Adaptive, Fixed
 
@@ -17,12 +22,18 @@ __all__ = [
     "Expansion",
     "Fixed",
     "FullGrid",
+    "ModelError",
     "QuasiMonteCarlo",
     "SparseGrid",
+    "Study",
     "TensorGrid",
     "anchored",
+    "fit",
+    "get_include",
+    "load",
     "lognormal",
     "polynomials",
     "quadrature",
+    "read_journal",
     "show_config",
 ]

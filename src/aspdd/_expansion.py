@@ -1,5 +1,6 @@
 """The result of a fit. It holds plain data, and hands each question to the module that answers it."""
 
+import os
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,8 @@ from scipy import sparse
 
 from . import _checks
 from ._arrays import Floats, read_only
+from ._files import saving
+from ._files.export import export
 from ._results.component import Component
 from ._results.intervals import Intervals, intervals
 from ._results.report import Outcome, Record, Step
@@ -189,6 +192,32 @@ class Expansion:
             raise ValueError(f"level must lie between 0 and 1, such as 0.95, got {level}")
         return intervals(self._outcome, self.sobol, self._record.output_shape, level)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file for `load`, which NumPy can read too. A crash leaves any old file whole.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Used as it is; ``.npz`` is the usual ending.
+        """
+        saving.save(_checks.path("path", path), self._outcome, self._record)
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write self-contained source code that evaluates the expansion.
+
+        Parameters
+        ----------
+        path : str or path-like
+            ``name.c`` gets the C99 function ``void name(size_t n, const double *x, double *y)``,
+            with x ``(n, N)`` and y ``(n, *output_shape)``, row-major. ``name.f90`` gets the
+            Fortran 2003 module ``name``, with ``evaluate(n, x, y)`` on the same memory layout.
+        """
+        export(_checks.path("path", path), self._outcome.surrogate, self._record.output_shape)
+
+    def _aspdd_capsule(self) -> object:
+        """For ``aspdd_borrow`` in aspdd.h. The first is kept, so that its pointer stays valid."""
+        return vars(self).setdefault("_capsule", self._outcome.surrogate.evaluator.capsule())
+
     def _summary(self) -> Summary:
         return Summary(self._outcome, self._record, self.sobol, self.intervals())
 
@@ -197,6 +226,26 @@ class Expansion:
 
     def _repr_html_(self) -> str:
         return self._summary().html()
+
+
+def load(path: str | os.PathLike[str]) -> Expansion:
+    """Read a file that `Expansion.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. Nothing in it is executed.
+
+    Returns
+    -------
+    Expansion
+
+    Raises
+    ------
+    ValueError
+        If the file was cut or altered, or has a newer format.
+    """
+    return Expansion(*saving.load(_checks.path("path", path)))
 
 
 def warn_if_unconverged(expansion: Expansion) -> None:

@@ -1,0 +1,1 @@
+"""Expansions as files: data to load again, and source code to compile."""

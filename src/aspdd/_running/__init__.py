@@ -1,0 +1,1 @@
+"""The one loop between a method and the model: asking, telling, running and recording."""

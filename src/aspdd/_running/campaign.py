@@ -1,0 +1,198 @@
+"""Driving a method's search with the runs of a ledger, and keeping a journal in step with both."""
+
+import contextlib
+import logging
+from collections.abc import Generator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Integers, blocks
+from .._protocol import Batch, CannotSkipError, DenseBatch, Method, Runs, Task
+from .._results.report import Outcome
+from .failures import ModelError, model_error
+from .journal import Journal
+from .ledger import FAILED, GOOD, PENDING, Ledger, Results
+from .matching import PointIndex
+from .resuming import RecordedPoints
+
+logger = logging.getLogger("aspdd")
+
+
+class Round(NamedTuple):
+    """A batch as it is answered, and the number of each of its points."""
+
+    batch: Batch
+    numbers: Integers
+    replaced: bool = False
+
+
+class Campaign:
+    """The state behind a `Study`, in terms of the points' numbers."""
+
+    def __init__(self, method: Method, task: Task, journal: str | None, skip: bool) -> None:
+        self.method, self.task, self.skip = method, task, skip
+        self.ledger = Ledger(len(task.inputs))
+        self.rounds: list[Round] = []
+        self.finished = False
+        self.journal: Journal | None = None
+        self._index: PointIndex | None = None
+        self._recorded: RecordedPoints | None = None
+        self._start_search()  # a wrong argument must not leave a journal behind
+        if journal is not None:
+            self.journal = Journal(journal, task.inputs, task.seed)
+            try:
+                self._resume(self.journal)
+            except BaseException:
+                self.close()
+                raise
+
+    def _start_search(self) -> None:
+        self._search = self.method._start(self.task)
+        self._steps: Generator[Batch, Runs, None] = self._search.steps()
+        self._n_yielded = 0
+        self._alive = True
+
+    def _resume(self, journal: Journal) -> None:
+        contents = journal.read()
+        if journal.seed != self.task.seed:
+            self.task = replace(self.task, seed=journal.seed)
+            self._start_search()
+        if count := len(contents.points):
+            self.ledger.extend(DenseBatch(np.array(contents.points)), np.arange(count))
+            self.ledger.n_asked = count
+            self._enter(contents.results())
+            self._recorded = RecordedPoints(self.index(), contents.methods, self._method_name)
+            logger.info("Resuming from %r, with %d runs", journal.path, len(contents.values))
+
+    @property
+    def _method_name(self) -> str:
+        return type(self.method).__name__
+
+    def index(self) -> PointIndex:
+        """Of the points handed out. It is made on demand, so a plain fit never pays for it."""
+        if self._index is None:
+            self._index = PointIndex(self.task.inputs)
+        if len(self._index) < self.ledger.n_asked:
+            self._index.extend(self.ledger.points(np.arange(len(self._index), self.ledger.n_asked)))
+        return self._index
+
+    def advance(self) -> None:
+        """Answer the search's batches until one needs runs, or the search ends."""
+        if not self._alive:
+            # An exception, such as Ctrl-C, ends a generator. A new one gets the same answers.
+            self._start_search()
+        self._alive = False
+        while not self.finished and not len(self.wanted()):
+            try:
+                batch = self._steps.send(self._answer()) if self._n_yielded else next(self._steps)
+            except StopIteration:
+                self.finished = True
+            except CannotSkipError as problem:
+                raise self._reopen_failures(str(problem)) from None
+            else:
+                self._receive(batch)
+        self._alive = True
+
+    def wanted(self) -> Integers:
+        """The points that the search is waiting for, handed out or not."""
+        if self.finished or not self._n_yielded:
+            return np.empty(0, np.intp)
+        numbers = self.rounds[self._n_yielded - 1].numbers
+        return numbers[self.ledger.state[numbers] == PENDING]
+
+    def _answer(self) -> Runs:
+        batch, numbers, _ = self.rounds[self._n_yielded - 1]
+        if self._n_yielded == 1 and not (self.ledger.state[numbers] == GOOD).any():
+            raise CannotSkipError("every run so far has failed, so there is nothing to go on from.")
+        return Runs(batch, self.ledger.values(numbers))
+
+    def _receive(self, batch: Batch) -> None:
+        if self._n_yielded == len(self.rounds):
+            self.rounds.append(self._number(batch))
+            logger.info("Batch %d has %d points", len(self.rounds), len(self.rounds[-1].numbers))
+        elif not (earlier := self.rounds[self._n_yielded]).replaced:
+            self.rounds[self._n_yielded] = earlier._replace(batch=batch)
+        self._n_yielded += 1
+
+    def _number(self, batch: Batch) -> Round:
+        self.ledger.drop_unasked()  # of a numbering that was interrupted
+        if self._recorded is None:
+            return Round(batch, self.ledger.extend(batch, np.arange(len(batch))))
+        numbers, rows = self._recorded.serve(batch, numbers_in(self.rounds))
+        if rows is None:
+            new = np.flatnonzero(numbers < 0)
+            numbers[new] = self.ledger.extend(batch, new)
+            return Round(batch, numbers)
+        numbers = np.append(numbers, self.ledger.extend(batch, rows))
+        return Round(DenseBatch(self.ledger.points(numbers), True), numbers, replaced=True)
+
+    def _reopen_failures(self, why: str) -> ModelError:
+        state = self.ledger.state
+        error = model_error(
+            self.ledger,
+            self.task.inputs.names,
+            self.ledger.numbers(FAILED),
+            f"{self._method_name} cannot skip them: {why}",
+        )
+        numbers = self.rounds[self._n_yielded - 1].numbers
+        state[numbers[state[numbers] == FAILED]] = PENDING
+        return error
+
+    def hand_out(self, count: int | None = None) -> Integers:
+        """Mark the next points as asked, once the journal has them."""
+        if self.journal and not self.finished:
+            self.journal.claim()
+        ledger = self.ledger
+        numbers = np.arange(ledger.n_asked, len(ledger))[:count]
+        if self.journal:
+            for block in blocks(len(numbers), ledger.block_size):
+                first = int(numbers[block.start])
+                self.journal.write_points(first, ledger.points(numbers[block]), self._method_name)
+        ledger.n_asked += len(numbers)
+        return numbers
+
+    def record(self, results: Results) -> None:
+        self.ledger.check_shape(results)
+        if self.journal:
+            self.journal.write_results(results)
+        self._enter(results)
+
+    def _enter(self, results: Results) -> None:
+        self.ledger.record(results)
+        if results.failures and not self.skip:
+            self.ledger.state[list(results.failures)] = PENDING
+
+    def failure(self, numbers: list[int]) -> ModelError:
+        """The error for runs that failed and may not be skipped."""
+        advice = "Mend the model, or pass on_failure='skip' to go on without such points."
+        if self.journal:
+            advice += f" The same call resumes from {self.journal.path!r} and tries them again."
+        return model_error(self.ledger, self.task.inputs.names, np.unique(numbers), advice)
+
+    def outcome(self) -> tuple[Outcome | None, list[Round]]:
+        """The best fit from whole batches, if there is one, and those batches."""
+        return self._search.outcome(), self.rounds if self.finished else self.rounds[:-1]
+
+    def preview(self) -> tuple[Outcome | None, list[Round]]:
+        """The same from the part of the first batch that is in, where any points will do."""
+        batch, numbers, _ = self.rounds[0]
+        numbers = numbers[self.ledger.state[numbers] == GOOD]
+        if not batch.replaceable or not len(numbers):
+            return None, []
+        part = Round(DenseBatch(self.ledger.points(numbers), True), numbers, replaced=True)
+        search = self.method._start(self.task)
+        steps = search.steps()
+        next(steps)
+        with contextlib.suppress(StopIteration, CannotSkipError):
+            steps.send(Runs(part.batch, self.ledger.values(numbers)))
+        return search.outcome(), [part]
+
+    def close(self) -> None:
+        if self.journal:
+            self.journal.close()
+
+
+def numbers_in(rounds: list[Round]) -> Integers:
+    return np.concatenate([np.empty(0, np.intp), *(each.numbers for each in rounds)])

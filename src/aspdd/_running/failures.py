@@ -1,0 +1,126 @@
+"""Telling the user about runs that failed, and handing back those that did not."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.stats import binom
+
+from .._arrays import Floats, Integers, blocks
+from .ledger import FAILED, GOOD, Ledger
+
+_POINTS_NAMED = 5
+_INPUTS_NAMED = 12
+_DENSE_VALUES = 2**25  # more coordinates than these are left for the user to ask for
+_BY_CHANCE = 0.01  # how seldom scattered failures may look as if they had a region
+_KEPT = "The good runs ({:,}) are in this exception's .x and .y."
+
+
+class ModelError(RuntimeError):
+    """Some runs of the model raised an exception, or gave NaN or inf.
+
+    Attributes
+    ----------
+    failed : ndarray, shape (k, N)
+        The points that failed.
+    x : ndarray, shape (n, N)
+        The points of all good runs so far.
+    y : ndarray, shape (n, *output_shape)
+        Their values. ``fit_data(error.x, error.y, inputs)`` makes use of them.
+    """
+
+    failed: Floats
+    x: Floats
+    y: Floats
+
+
+class LazyPoints:
+    """Stands in for an array of points that is too large to make unasked."""
+
+    def __init__(self, ledger: Ledger, numbers: Integers) -> None:
+        self._ledger, self._numbers = ledger, numbers
+        self.shape = (len(numbers), ledger.n_inputs)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, rows: slice) -> Floats:
+        return self._ledger.points(self._numbers[rows])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.asarray(self[:], dtype)
+
+
+def _points(ledger: Ledger, numbers: Integers) -> Any:
+    points = LazyPoints(ledger, numbers)
+    return points if len(numbers) * ledger.n_inputs > _DENSE_VALUES else points[:]
+
+
+def attach_runs(error: BaseException, ledger: Ledger) -> None:
+    """Let whatever ends a fit carry the good runs, as `x` and `y`."""
+    good = ledger.numbers(GOOD)
+    y = ledger.values(good).reshape(len(good), *ledger.output_shape or ())
+    vars(error).update(x=_points(ledger, good), y=y)
+    if len(good) and not isinstance(error, ModelError):
+        error.add_note(_KEPT.format(len(good)))
+
+
+def describe_point(names: Sequence[str], point: Floats) -> str:
+    shown = zip(names[:_INPUTS_NAMED], point, strict=False)
+    text = ", ".join(f"{name}={value:.10g}" for name, value in shown)
+    return text + (", ..." if len(names) > _INPUTS_NAMED else "")
+
+
+def model_error(ledger: Ledger, names: Sequence[str], failed: Integers, advice: str) -> ModelError:
+    named = failed[:_POINTS_NAMED]
+    lines = [f"The model failed at {len(failed):,} point{'s' * (len(failed) > 1)}:"]
+    for number, point in zip(named.tolist(), ledger.points(named), strict=True):
+        lines.append(f"  point {number} ({describe_point(names, point)}) {ledger.reasons[number]}")
+    if len(failed) > len(named):
+        lines.append(f"  and {len(failed) - len(named):,} more, in this exception's .failed")
+    if n_good := len(ledger.numbers(GOOD)):
+        lines.append(_KEPT.format(n_good))
+    elif ledger.reasons[int(failed[0])].startswith("raised"):
+        lines.append(
+            "No run has succeeded. A vectorised model takes points of shape "
+            f"(n, {ledger.n_inputs}); for one that takes a single point, pass vectorized=False."
+        )
+    error = ModelError("\n".join([*lines, advice]))
+    error.failed = _points(ledger, failed)
+    attach_runs(error, ledger)
+    return error
+
+
+def describe_skipped(ledger: Ledger, names: Sequence[str], numbers: Integers) -> str:
+    """The share of those runs that failed and where they lie, or "" if none did."""
+    state = ledger.state[numbers]
+    failed, good = numbers[state == FAILED], numbers[state == GOOD]
+    if not len(failed):
+        return ""
+    low, high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+    for block in blocks(len(failed), ledger.block_size):
+        points = ledger.points(failed[block])
+        low, high = np.minimum(low, points.min(axis=0)), np.maximum(high, points.max(axis=0))
+    good_inside = np.zeros(len(names))
+    for block in blocks(len(good), ledger.block_size):
+        points = ledger.points(good[block])
+        good_inside += ((low <= points) & (points <= high)).sum(axis=0)
+
+    # The chance that failures which ignore an input span so small a share of its runs.
+    share = (good_inside + len(failed)) / len(numbers)
+    chance = binom.sf(len(failed) - 2, len(failed), share)
+    ranked = np.argsort(chance, kind="stable")
+    telling = [i for i in ranked[:3] if chance[i] * len(names) < _BY_CHANCE]
+    where = " and ".join(
+        f"{names[i]} in [{low[i]:.6g}, {high[i]:.6g}]" for i in telling or ranked[:1]
+    )
+    if len(failed) == 1:
+        where = f"It lies at {describe_point(names, low)}."
+    elif telling:
+        where = f"All of them have {where}, so the expansion is only a guess in that region."
+    else:
+        where = f"No region stands out; the narrowest range that holds them all is {where}."
+    return (
+        f"{len(failed):,} of {len(numbers):,} runs ({len(failed) / len(numbers):.1%}) failed, "
+        f"and the fit skipped them. {where}"
+    )

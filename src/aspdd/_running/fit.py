@@ -1,0 +1,153 @@
+"""The loop that runs a model for a study."""
+
+import contextlib
+import os
+from concurrent.futures import Executor
+from typing import Any, Literal
+
+import numpy as np
+from scipy import LowLevelCallable
+
+from .. import _checks
+from .._expansion import Expansion
+from .._protocol import Method
+from .._truncation.rules import Truncation
+from .calls import Model
+from .chunks import Chunker, TimedChunker
+from .compiled import CompiledModel
+from .failures import ModelError, attach_runs
+from .progress import Progress
+from .runner import Runner
+from .study import Study
+
+
+def fit(
+    model: Model | LowLevelCallable,
+    inputs: Any,
+    *,
+    method: Method | None = None,
+    truncation: Truncation | None = None,
+    tol: float = 1e-4,
+    max_evals: int | None = None,
+    vectorized: bool = True,
+    chunk_size: int | None = None,
+    executor: Any = None,
+    journal: str | os.PathLike[str] | None = None,
+    on_failure: Literal["raise", "skip"] = "raise",
+    progress: bool | None = None,
+    rng: Any = 0,
+) -> Expansion:
+    """Run a model at chosen points, and expand it in its random inputs.
+
+    Parameters
+    ----------
+    model : callable or scipy.LowLevelCallable
+        From points of shape (n, N) to values of shape (n,) or (n, *output_shape). A compiled
+        model is ``double f(int N, double *x)``, optionally with a last ``void *data``, and must
+        be safe to call from several threads.
+    inputs : list or dict
+        The N independent laws, or a dict of them by name.
+    method : Bayesian, FullGrid, SparseGrid, TensorGrid or QuasiMonteCarlo, optional
+        How to get the coefficients.
+    truncation : Adaptive or Fixed, optional
+        Which terms to keep.
+    tol : float
+        The share of each output's variance that may be missed. 0 spends the whole budget.
+    max_evals : int, optional
+        A cap on the runs, counting failed ones and those taken from the journal. Each adaptive
+        method documents its default.
+    vectorized : bool
+        If false, the model is given one point of shape (N,) at a time, and returns one output.
+    chunk_size : int, optional
+        The most points in one call of a vectorised model. By default 1 if there is an executor
+        or a journal or failures are skipped, and otherwise 2 MB of points.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where to run the model. It is left open.
+    journal : str or path-like, optional
+        A file that records each run as it arrives. If it exists, the fit resumes from it.
+    on_failure : {"raise", "skip"}
+        What to do when a run raises an exception, or gives NaN or inf.
+    progress : bool, optional
+        Whether to show a bar. By default it appears after two seconds, on a terminal or in a
+        notebook.
+    rng : int, numpy.random.Generator or None
+        Anything that ``numpy.random.default_rng`` takes. A journal keeps its first seed.
+
+    Returns
+    -------
+    Expansion
+        The surrogate, with its moments, indices and estimated error.
+
+    Raises
+    ------
+    ModelError
+        If a run fails and cannot be skipped. Like any exception that ends a fit after some runs,
+        Ctrl-C included, it carries the good ones as ``x`` and ``y``.
+
+    Warns
+    -----
+    UserWarning
+        If ``tol > 0`` is not met, and the budget ended the fit or the error is over 0.01.
+    """
+    if isinstance(model, LowLevelCallable):
+        model = CompiledModel(model)
+    elif not callable(model):
+        raise TypeError(f"model must be a function of the points, got {model!r}")
+    vectorized = _flag("vectorized", vectorized) or isinstance(model, CompiledModel)
+    if progress is not None:
+        progress = _flag("progress", progress)
+    if chunk_size is not None:
+        chunk_size = _checks.integer("chunk_size", chunk_size, 1)
+    executor = _as_executor(executor)
+    study = Study(
+        inputs,
+        method=method,
+        truncation=truncation,
+        tol=tol,
+        max_evals=max_evals,
+        journal=journal,
+        on_failure=on_failure,
+        rng=rng,
+    )
+    campaign = study._campaign
+    if isinstance(model, CompiledModel) and executor is None and chunk_size is None:
+        chunker: Chunker = TimedChunker(campaign.ledger)
+    else:
+        costly = executor is not None or journal is not None or campaign.skip
+        size = chunk_size or (1 if costly else campaign.ledger.block_size)
+        chunker = Chunker(campaign.ledger, size, vectorized)
+
+    with study, contextlib.closing(Progress(campaign, progress)) as bar:
+        try:
+            # Failures in the journal that the method cannot skip get another try.
+            with contextlib.suppress(ModelError):
+                campaign.advance()
+            runner = Runner(campaign, model, chunker, executor, bar)
+            while not study.done:
+                campaign.hand_out()
+                bar.begin_batch()
+                runner.run(campaign.wanted())
+            bar.finish()
+            return study.result()
+        except BaseException as problem:
+            attach_runs(problem, campaign.ledger)
+            raise
+
+
+def _flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def _as_executor(executor: Any) -> Executor | None:
+    if not isinstance(executor, type):
+        if hasattr(executor, "get_executor"):
+            # Dask would otherwise take equal calls for one, and never repeat a failed run.
+            return executor.get_executor(pure=False)
+        if executor is None or hasattr(executor, "submit"):
+            return executor
+    raise TypeError(
+        "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4), or a "
+        f"Dask Client, got {executor!r}"
+    )

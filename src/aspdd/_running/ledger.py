@@ -1,0 +1,114 @@
+"""Every point of a study, by number, and what became of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _limits
+from .._arrays import Floats, Integers
+from .._protocol import Batch
+
+PENDING, GOOD, FAILED = range(3)
+
+# Points are made dense at most this many coordinates at a time, which fits in the cache.
+BLOCK_VALUES = 2**18
+
+
+@dataclass(frozen=True)
+class Results:
+    """Finished runs, as a model or a user gave them."""
+
+    numbers: Integers
+    values: Floats  # (len(numbers), *output_shape), all finite
+    failures: dict[int, str]  # why each of the other points gave no value
+    cause: BaseException | None = None  # what the model raised, if it did
+
+
+class Ledger:
+    """Points keep the form of their batch, so that a huge grid is never held densely."""
+
+    def __init__(self, n_inputs: int) -> None:
+        self.n_inputs = n_inputs
+        self.n_asked = 0  # the points are handed out in the order of their numbers
+        self.state = np.zeros(0, np.int8)
+        self.reasons: dict[int, str] = {}
+        self.output_shape: tuple[int, ...] | None = None
+        self._values = np.empty((0, 1))
+        self._sources: list[tuple[int, Batch, Integers]] = []
+
+    def __len__(self) -> int:
+        return len(self.state)
+
+    @property
+    def block_size(self) -> int:
+        return max(BLOCK_VALUES // self.n_inputs, 1)
+
+    def extend(self, batch: Batch, rows: Integers) -> Integers:
+        """Give the next numbers to those rows of the batch."""
+        first = len(self)
+        self.state = np.concatenate([self.state, np.full(len(rows), PENDING, np.int8)])
+        self._sources.append((first, batch, rows))
+        return np.arange(first, len(self))
+
+    def drop_unasked(self) -> None:
+        self._sources = [source for source in self._sources if source[0] < self.n_asked]
+        self.state = self.state[: self.n_asked]
+        self._values = self._values[: self.n_asked]
+
+    def numbers(self, state: int) -> Integers:
+        """Of the points handed out, those in that state."""
+        return np.flatnonzero(self.state[: self.n_asked] == state)
+
+    def points(self, numbers: Integers) -> Floats:
+        """A new array, (len(numbers), N)."""
+        points = np.empty((len(numbers), self.n_inputs))
+        if not len(numbers):
+            return points
+        lowest, highest = numbers.min(), numbers.max()
+        for first, batch, rows in reversed(self._sources):
+            if first <= lowest and highest < first + len(rows):
+                return batch.take(rows[numbers - first])
+            inside = (first <= numbers) & (numbers < first + len(rows))
+            if inside.any():
+                points[inside] = batch.take(rows[numbers[inside] - first])
+        return points
+
+    def values(self, numbers: Integers) -> Floats:
+        """A new array, (len(numbers), n_outputs), with NaN where a run gave no value."""
+        values = np.take(self._values, numbers, axis=0, mode="clip")  # failed runs may have no row
+        values[self.state[numbers] != GOOD] = np.nan
+        return values
+
+    def check_shape(self, results: Results) -> None:
+        shape = results.values.shape[1:]
+        if len(results.numbers) and self.output_shape not in (None, shape):
+            raise ValueError(
+                f"point {results.numbers[0]} has an output of shape {shape}, but earlier runs "
+                f"have {self.output_shape}. Every run must give the same shape. For a model that "
+                "takes one point at a time, pass vectorized=False."
+            )
+
+    def record(self, results: Results) -> None:
+        if count := len(results.numbers):
+            self._make_room(results.values[0].size)
+            self.output_shape = results.values.shape[1:]
+            self._values[results.numbers] = results.values.reshape(count, -1)
+            self.state[results.numbers] = GOOD
+        if results.failures:
+            self.reasons.update(results.failures)
+            self.state[list(results.failures)] = FAILED
+
+    def _make_room(self, n_outputs: int) -> None:
+        if self._values.shape == (len(self), n_outputs):
+            return
+        _limits.require(
+            f"A study of {len(self):,} runs with {n_outputs:,} outputs each",
+            8 * len(self) * n_outputs,
+            "bytes",
+            _limits.MAX_BYTES,
+            "Lower max_evals, or fit fewer outputs at a time.",
+        )
+        values = np.empty((len(self), n_outputs))
+        if self._values.size:
+            values[: len(self._values)] = self._values
+        self._values = values

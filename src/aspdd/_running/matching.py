@@ -1,0 +1,112 @@
+"""Recognising a known point that comes back with round-off, or rounded by a text file."""
+
+import numpy as np
+
+from .._arrays import Floats, Integers
+from .._inputs.inputs import Inputs
+
+# How far two machines may disagree on a point, as a share of the input's spread.
+_MACHINE_SLACK = 1e-9
+# How far a told value may lie from its point whatever its digits, as a share of the spread.
+_TOLD_SLACK = 1e-3
+# A text file is taken to keep three digits or two decimals, so that "1" is not read as 1 ± 0.5.
+_COARSEST_ROUNDING = 5e-3
+# How many times nearer a point must be than a rival: usually, and where rounding is so coarse
+# beside the input's spread that nearness says little.
+_CLEARLY_NEARER, _FAR_NEARER = 2, 100
+
+
+def spreads(inputs: Inputs) -> Floats:
+    """A positive scale for each input: its standard deviation, if it is normal."""
+    z = np.repeat([[-6.0], [-1.0], [1.0], [6.0]], len(inputs), axis=1)
+    least, lower, upper, greatest = inputs.from_normal(z)
+    choices = np.array([(upper - lower) / 2, greatest - least, np.abs(upper), np.ones(len(inputs))])
+    return choices[np.argmax(choices > 0, axis=0), np.arange(len(inputs))]
+
+
+def rounding_errors(x: Floats) -> Floats:
+    """The most that each value can have lost in being written with the digits that it has."""
+    with np.errstate(all="ignore"):  # zeros, and the ends of the range of doubles
+        leading = 10 ** np.floor(np.log10(np.abs(x)))
+        digits = x / leading
+    errors = np.where(x == 0, _COARSEST_ROUNDING, 1e-7 * np.abs(x))  # single precision
+    for decimals in range(7, -1, -1):
+        ends_here = np.abs(np.round(digits, decimals) - digits) < 1e-14
+        errors = np.where(ends_here, np.maximum(errors, 0.5 * leading / 10**decimals), errors)
+    return 1.000001 * np.minimum(errors, _COARSEST_ROUNDING * np.maximum(leading, 1))
+
+
+class PointIndex:
+    """Points sorted along one random direction, which narrows a search in any dimension."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._spreads = spreads(inputs)
+        self._support = np.array([(m.low, m.high) for m in inputs.marginals]).T
+        self._centre = inputs.from_normal(np.zeros((1, len(inputs))))[0]
+        self._direction = np.random.default_rng(0).uniform(0.5, 1, len(inputs)) / self._spreads
+        self._points = np.empty((0, len(inputs)))
+        self._keys = np.empty(0)
+        self._numbers = np.empty(0, np.intp)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def extend(self, points: Floats) -> None:
+        """Add the points that have the next numbers."""
+        first, end = len(self), len(self) + len(points)
+        if end > len(self._points):
+            self._points = np.resize(self._points, (max(end, 2 * first), points.shape[1]))
+        self._points[first:end] = points
+        keys = (points - self._centre) @ self._direction
+        order = np.argsort(keys)
+        places = np.searchsorted(self._keys, keys[order])
+        self._keys, self._numbers = (
+            np.insert(self._keys, places, keys[order]),
+            np.insert(self._numbers, places, first + order),
+        )
+
+    def find(self, points: Floats) -> Integers:
+        """The number of the point that equals each one up to round-off, or -1."""
+        # Nodes crowd towards the end of a support, where a tiny distance still tells them apart.
+        to_the_end = np.abs(points[:, None] - self._support).min(axis=1)
+        slack = _MACHINE_SLACK * np.minimum(self._spreads, to_the_end)
+        slack += 8 * np.spacing(np.abs(points))
+        found = np.full(len(points), -1)
+        for row, (point, tolerance) in enumerate(zip(points, slack, strict=True)):
+            numbers, _ = self._within(point, tolerance)
+            if len(numbers):
+                found[row] = numbers[0]
+        return found
+
+    def recognise(self, points: Floats) -> list[Integers]:
+        """The points that each rounded one could be: none, one, or several if it is ambiguous."""
+        rounding = rounding_errors(points)
+        return [self._recognise(*pair) for pair in zip(points, rounding, strict=True)]
+
+    def _recognise(self, point: Floats, rounding: Floats) -> Integers:
+        numbers, gaps = self._within(point, np.zeros_like(point))
+        if not len(numbers):
+            numbers, gaps = self._within(point, np.maximum(rounding, _TOLD_SLACK * self._spreads))
+        if len(numbers) < 2:
+            return numbers
+        # Only the inputs in which two points differ can decide between them.
+        differ = self._points[numbers[1:]] != self._points[numbers[0]]
+        margin = np.where(rounding < self._spreads / 10, _CLEARLY_NEARER, _FAR_NEARER)
+        nearest = np.linalg.norm(differ * margin * gaps[0], axis=1)
+        rivals = np.linalg.norm(differ * gaps[1:], axis=1) <= nearest
+        return numbers[np.append(True, rivals)]
+
+    def _within(self, point: Floats, tolerance: Floats) -> tuple[Integers, Floats]:
+        """The points in that box, nearest first, and their gaps to `point` in spreads."""
+        offset = point - self._centre
+        key = offset @ self._direction
+        reach = (tolerance + 1e-11 * np.abs(offset)) @ self._direction
+        start = self._keys.searchsorted(key - reach)
+        numbers = self._numbers[start : self._keys.searchsorted(key + reach, side="right")]
+        gaps = np.abs(self._points[numbers] - point)
+        inside = (gaps <= tolerance).all(axis=1)
+        numbers, gaps = numbers[inside], gaps[inside] / self._spreads
+        if len(numbers) > 1:
+            order = np.argsort(np.linalg.norm(gaps, axis=1), kind="stable")
+            numbers, gaps = numbers[order], gaps[order]
+        return numbers, gaps

@@ -1,0 +1,205 @@
+"""A fit whose model runs are arranged by the user."""
+
+import logging
+import os
+import threading
+from dataclasses import replace
+from typing import Any, Literal, NoReturn, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, _limits
+from .._arrays import Floats, Integers
+from .._expansion import Expansion, warn_if_unconverged
+from .._inputs.reduce import reduce_inputs
+from .._methods.grids.methods import FullGrid
+from .._protocol import Method, Task
+from .._results.report import Record
+from .._truncation.rules import Truncation
+from .campaign import Campaign, numbers_in
+from .failures import describe_skipped
+from .ledger import GOOD, PENDING
+from .telling import parse_told
+
+logger = logging.getLogger("aspdd")
+
+_ASK_VALUES = 2**26  # the most coordinates that one `ask` returns
+
+
+class Study:
+    """A fit that asks for points and is told the model's values, for a scheduler of your own.
+
+    With a journal, asking and telling may happen in different processes: make the same study
+    again. It holds the journal until it is closed or dropped, or leaves its ``with`` block.
+
+    Parameters
+    ----------
+    inputs, method, truncation, tol, max_evals, journal, on_failure, rng
+        As for `fit`.
+
+    Examples
+    --------
+    >>> study = aspdd.Study([stats.norm(), stats.uniform()])
+    >>> while not study.done:
+    ...     x = study.ask()
+    ...     study.tell(x, x[:, 0] + x[:, 1] ** 2)
+    >>> pdd = study.result()
+    """
+
+    def __init__(
+        self,
+        inputs: Any,
+        *,
+        method: Method | None = None,
+        truncation: Truncation | None = None,
+        tol: float = 1e-4,
+        max_evals: int | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        on_failure: Literal["raise", "skip"] = "raise",
+        rng: Any = 0,
+    ) -> None:
+        if not isinstance(method, Method | None):
+            raise TypeError(f"method must be a method such as aspdd.FullGrid(), got {method!r}")
+        if not isinstance(truncation, Truncation | None):
+            raise TypeError(
+                f"truncation must be aspdd.Adaptive(...) or aspdd.Fixed(...), got {truncation!r}"
+            )
+        if max_evals is not None:
+            max_evals = _checks.integer("max_evals", max_evals, 1)
+        path = None if journal is None else _checks.path("journal", journal)
+        skip = _checks.choice("on_failure", on_failure, ["raise", "skip"]) == "skip"
+        tol = _checks.real("tol", tol, 0, 1)
+        task = Task(reduce_inputs(inputs), truncation, tol, max_evals, _checks.seed("rng", rng))
+        self._campaign = Campaign(method or FullGrid(), task, path, skip)
+        self._lock = threading.RLock()  # schedulers often tell from their callbacks
+
+    def ask(self, n: int | None = None) -> Floats:
+        """Hand out points that can be run now, each once.
+
+        Parameters
+        ----------
+        n : int, optional
+            The most points to return. By default all, or 512 MB of them.
+
+        Returns
+        -------
+        ndarray, shape (k, N)
+            The points, numbered from 0 in the order asked. There are none if the study is done,
+            or is waiting for `pending`.
+        """
+        campaign = self._campaign
+        most = max(_ASK_VALUES // campaign.ledger.n_inputs, 1)
+        count = most if n is None else min(_checks.integer("n", n, 0), most)
+        with self._lock:
+            campaign.advance()
+            return campaign.ledger.points(campaign.hand_out(count))
+
+    def tell(self, x: ArrayLike, y: ArrayLike) -> None:
+        """Give the model's values at any of the pending points, in any order.
+
+        Parameters
+        ----------
+        x : array_like, shape (k, N), or integers of shape (k,)
+            The points, or their numbers. A point may have been rounded by a text file. A single
+            point or number may be given without its first axis, and `y` then has none either.
+        y : array_like, shape (k, *output_shape)
+            The values. NaN marks a failed run.
+
+        Raises
+        ------
+        ValueError
+            If a point is unknown, ambiguous or already told. Nothing is recorded then.
+        ModelError
+            If a run failed, unless failures are skipped. The good runs are recorded, and the
+            failed points stay pending.
+        """
+        campaign = self._campaign
+        with self._lock:
+            results = parse_told(campaign, x, y)
+            if results is None:
+                return
+            campaign.record(results)
+            if results.failures and not campaign.skip:
+                raise campaign.failure(list(results.failures))
+
+    @property
+    def pending(self) -> Floats:
+        """The points asked and not yet told, (k, N), in the order asked."""
+        with self._lock:
+            numbers, ledger = self.pending_numbers, self._campaign.ledger
+            size = 8 * len(numbers) * ledger.n_inputs
+            _limits.require("pending", size, "bytes", _limits.MAX_BYTES, "Use pending_numbers.")
+            return ledger.points(numbers)
+
+    @property
+    def pending_numbers(self) -> Integers:
+        """The number of each point in `pending`, (k,)."""
+        with self._lock:
+            return self._campaign.ledger.numbers(PENDING)
+
+    @property
+    def done(self) -> bool:
+        """Whether the fit has ended, so that it needs no more runs."""
+        with self._lock:
+            self._campaign.advance()
+            return self._campaign.finished
+
+    def result(self) -> Expansion:
+        """The expansion. Before the study is done, it is the best from the batches told in full.
+
+        Raises
+        ------
+        RuntimeError
+            If too few runs have been told for any fit.
+        """
+        campaign, ledger = self._campaign, self._campaign.ledger
+        with self._lock:
+            campaign.advance()
+            outcome, rounds = campaign.outcome()
+            if outcome is None:
+                outcome, rounds = campaign.preview()
+            if outcome is None:
+                raise RuntimeError(
+                    "There are too few runs for a result yet. The study is waiting for "
+                    f"{len(campaign.wanted()):,} more: ask for them, and tell their values."
+                )
+            numbers = numbers_in(rounds)
+            bounds = np.array([each.batch.bounds() for each in rounds])
+            values = ledger.values(numbers[ledger.state[numbers] == GOOD])
+            record = Record(
+                method=repr(campaign.method),
+                tol=campaign.task.tol,
+                n_evals=len(numbers),
+                output_shape=ledger.output_shape or (),
+                input_range=np.array([bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)]),
+                output_range=np.array([values.min(axis=0), values.max(axis=0)]),
+            )
+            sentences = [outcome.message]
+            if not campaign.finished:
+                sentences.append(f"The study is not finished: this uses {len(numbers):,} runs.")
+            if skipped := describe_skipped(ledger, campaign.task.inputs.names, numbers):
+                logger.warning("%s", skipped)
+                sentences.append(skipped)
+        expansion = Expansion(replace(outcome, message=" ".join(sentences).strip()), record)
+        warn_if_unconverged(expansion)
+        return expansion
+
+    def close(self) -> None:
+        """Let go of the journal, so that another study or fit may write to it."""
+        self._campaign.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "A Study cannot be pickled or copied. Give it a journal, and make it again from that."
+        )
+
+    def __repr__(self) -> str:
+        n_asked, n_pending = self._campaign.ledger.n_asked, len(self.pending_numbers)
+        return f"<Study by {self._campaign.method!r}: {n_asked} asked, {n_pending} pending>"

@@ -1,0 +1,93 @@
+"""Working out which points a user is telling about."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Integers
+from .campaign import Campaign
+from .failures import describe_point
+from .ledger import PENDING, Results
+from .outputs import as_values, sort_out
+
+
+def parse_told(campaign: Campaign, x: Any, y: Any) -> Results | None:
+    """The runs that `Study.tell` was given, or None if there are none."""
+    values = as_values("y", y)
+    numbers, single = _identify(campaign, x)
+    if single and not _has_its_axis(campaign, values):
+        values = values[None]
+    if values.shape[:1] != numbers.shape:
+        raise ValueError(
+            f"y must have one row for each of the {len(numbers)} points, got shape {values.shape}"
+        )
+    if not len(numbers):
+        return None
+    distinct, counts = np.unique(numbers, return_counts=True)
+    if counts.max() > 1:
+        repeated = distinct[counts.argmax()]
+        first, second = np.flatnonzero(numbers == repeated)[:2]
+        raise ValueError(
+            f"rows {first} and {second} of x are both point {repeated}, which is ambiguous. "
+            "Tell each point once, with enough digits or by its number."
+        )
+    if len(told := numbers[campaign.ledger.state[numbers] != PENDING]):
+        raise ValueError(
+            f"point {told[0]} is not pending: it was already told. Tell only the points that "
+            "are in pending_numbers."
+        )
+    return sort_out(numbers, values)
+
+
+def _has_its_axis(campaign: Campaign, values: Floats) -> bool:
+    """Whether one run's value came as a batch of one, which only earlier runs can show."""
+    return values.shape[:1] == (1,) and values.shape[1:] == campaign.ledger.output_shape
+
+
+def _identify(campaign: Campaign, x: Any) -> tuple[Integers, bool]:
+    """The numbers that `x` stands for, and whether it lacks the axis that counts points."""
+    single = False
+    if not isinstance(x, Mapping) and not hasattr(x, "columns"):
+        x = np.asarray(x)
+        if x.shape == (0,):
+            return np.empty(0, np.intp), False
+        if x.ndim < 2 and x.dtype.kind in "iu":
+            return _check_numbers(np.atleast_1d(x), campaign.ledger.n_asked), x.ndim == 0
+        if single := x.ndim < 2:
+            if x.size != campaign.ledger.n_inputs:
+                raise ValueError(
+                    f"x must be points of shape (n, {campaign.ledger.n_inputs}), or their numbers "
+                    f"as integers, got {x.dtype} values of shape {x.shape}"
+                )
+            x = x.reshape(1, -1)
+    return _match(campaign, campaign.task.inputs.columns(x)), single
+
+
+def _check_numbers(numbers: Integers, n_asked: int) -> Integers:
+    if len(unknown := numbers[(numbers < 0) | (numbers >= n_asked)]):
+        raise ValueError(
+            f"x has the number {unknown[0]}, but {n_asked} points were asked, numbered from 0"
+        )
+    return numbers.astype(np.intp)
+
+
+def _match(campaign: Campaign, points: Floats) -> Integers:
+    if not (finite := np.isfinite(points).all(axis=1)).all():
+        raise ValueError(f"x must be finite, but row {finite.argmin()} is not")
+    numbers = np.empty(len(points), np.intp)
+    for row, candidates in enumerate(campaign.index().recognise(points)):
+        if len(candidates) == 1:
+            numbers[row] = candidates[0]
+            continue
+        which = f"row {row} of x ({describe_point(campaign.task.inputs.names, points[row])})"
+        if len(candidates):
+            raise ValueError(
+                f"{which} is ambiguous: it could be point {candidates[0]} or {candidates[1]}. "
+                "Keep more digits, or tell the points by number."
+            )
+        raise ValueError(
+            f"{which} is not near any pending point, so a match would be ambiguous. Tell the "
+            "points that ask() gave, or their numbers. A new process needs the same journal."
+        )
+    return numbers
