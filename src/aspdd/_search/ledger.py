@@ -37,6 +37,18 @@ class Ledger:
     def run(self, batch: Batch) -> Generator[Batch, Runs, Floats]:
         """The scaled values, (len(batch), n_outputs), with NaN for a skipped run."""
         values = yield from (self._run_unseen(batch) if self._repeats else self._run(batch))
+        return self._scaled(values)
+
+    def run_sample(self, points: Floats) -> Generator[Batch, Runs, tuple[Floats, Floats]]:
+        """The same for a sample, and its points: a journal may give another in its place."""
+        if self._repeats:  # a record has each point once, and so has lost their weights
+            return points, (yield from self.run(DenseBatch(points)))
+        asked = DenseBatch(points, replaceable=True)
+        batch, values = yield asked
+        self.spent += len(batch)
+        return points if batch is asked else batch.take(np.arange(len(batch))), self._scaled(values)
+
+    def _scaled(self, values: Floats) -> Floats:
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         if self._range is not None:
             self._range = np.array([np.fmin(low, self._range[0]), np.fmax(high, self._range[1])])

@@ -10,7 +10,7 @@ from ... import _checks, _limits
 from ..._arrays import Floats, blocks
 from ..._basis import Basis
 from ..._designs import SEQUENCES
-from ..._protocol import Batch, CannotSkipError, DenseBatch, Method, Runs, Search, Task
+from ..._protocol import Batch, CannotSkipError, Method, Runs, Search, Task
 from ..._results.report import Outcome
 from ..._results.surrogate import Surrogate
 from ..._search.ledger import Ledger
@@ -75,7 +75,7 @@ class _Search:
         x = SEQUENCES[self._method.sequence](self._method.n, len(inputs), self._task.seed)
         for rows in blocks(len(x), 2**20 / len(inputs)):
             x[rows] = inputs.from_unit(x[rows])
-        values = yield from ledger.run(DenseBatch(x))
+        x, values = yield from ledger.run_sample(x)
         good = ~np.isnan(values[:, 0])
         if good.sum() < _FEWEST_POINTS:
             raise CannotSkipError(f"only {good.sum()} runs succeeded, too few to fit")
