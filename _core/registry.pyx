@@ -10,7 +10,8 @@ cdef inline uint64_t digest(const int32_t *inputs, const int32_t *labels,
     cdef uint64_t state = 0
     cdef Py_ssize_t f
     for f in range(size):
-        state = (state ^ (<uint64_t> inputs[f] << 20 ^ <uint64_t> labels[f])) * 0x9E3779B97F4A7C15ULL
+        state ^= <uint64_t> inputs[f] << 20 ^ <uint64_t> labels[f]
+        state *= 0x9E3779B97F4A7C15ULL
         state ^= state >> 29
     return state
 

@@ -82,7 +82,7 @@ def gather(const int32_t[::1] start, const int32_t[::1] chosen, int32_t trim=0):
 
 
 def run_starts(const int32_t[::1] start, const int32_t[::1] keys, int32_t trim=0):
-    """Where each run of terms with equal keys begins, leaving out their last `trim`; then the end."""
+    """Where each run of terms with equal keys, but for the last `trim`, begins; then the end."""
     cdef Py_ssize_t k, count = 0, n = start.shape[0] - 1
     cdef int32_t[::1] firsts = np.empty(n + 1, dtype=np.int32)
     cdef int32_t size
@@ -139,7 +139,7 @@ def subsets(int32_t n, Py_ssize_t size, Py_ssize_t count):
 
 
 def multi_indices(Py_ssize_t size, int32_t low, int32_t high, Py_ssize_t excess, Py_ssize_t count):
-    """In lexicographic order, the `count` indices in [low, high] that exceed 1 by `excess` at most."""
+    """The `count` indices in [low, high] that exceed 1 by `excess` at most, sorted."""
     cdef int32_t[:, ::1] found = np.empty((count, size), dtype=np.int32)
     cdef int32_t[::1] index = np.full(size, low, dtype=np.int32)
     cdef Py_ssize_t k, f, spent = 0

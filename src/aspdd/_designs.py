@@ -10,23 +10,15 @@ from ._arrays import Floats
 _LATTICE_WORK = 2e8  # candidates times points times inputs, in the search for a lattice
 
 
-class SobolSequence:
-    """One scrambled Sobol sequence, drawn in pieces of any length."""
-
-    def __init__(self, dim: int, seed: int) -> None:
-        self._engine = qmc.Sobol(dim, rng=seed)
-
-    def draw(self, n: int) -> Floats:
-        # SciPy warns of a first draw that is no power of two, though later ones will continue it.
-        if self._engine.num_generated == 0 and n & (n - 1):
-            return np.vstack([self.draw(1), self.draw(n - 1)])
-        points: Floats = self._engine.random(n)
-        points += 0.5**31  # to the middle of its cell, since a coordinate can be exactly 0
-        return points
-
-
 def sobol(n: int, dim: int, seed: int) -> Floats:
-    return SobolSequence(dim, seed).draw(n)
+    engine = qmc.Sobol(dim, rng=seed)
+    # SciPy warns only of a first draw that is no power of two.
+    first = 1 << (n.bit_length() - 1)
+    points: Floats = engine.random(first)
+    if first < n:
+        points = np.vstack([points, engine.random(n - first)])
+    points += 0.5**31  # to the middle of its cell, since a coordinate can be exactly 0
+    return points
 
 
 def halton(n: int, dim: int, seed: int) -> Floats:

@@ -1,4 +1,4 @@
-"""The result of a fit. It holds plain data, and hands each question to the module that answers it."""
+"""The result of a fit. It hands each question to the module that answers it."""
 
 import os
 from collections.abc import Callable

@@ -17,7 +17,7 @@ def subsets(members: Integers, size: int) -> Integers:
 
 
 class Shape(NamedTuple):
-    """The orders of one component: each from 1 to `order`, and over 1 by `excess` in all at most."""
+    """One component's orders: each from 1 to `order`, and in all at most `excess` over 1."""
 
     size: int
     order: int

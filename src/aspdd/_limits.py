@@ -10,7 +10,7 @@ MAX_BYTES = 2**31  # of any one array
 
 
 def require(what: str, size: int, unit: str, limit: int, way_out: str) -> None:
-    """Refuse `what` if it needs more than `limit` units. Sizes are Python integers of any length."""
+    """Refuse `what` if it needs more than `limit` units. `size` may be of any length."""
     if size > limit:
         raise ValueError(
             f"{what} needs {spell(size)} {unit}, over the limit of {limit:,}. {way_out}"

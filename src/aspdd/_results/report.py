@@ -18,7 +18,7 @@ def is_constant(low: Floats, high: Floats) -> Flags:
 
 
 class Step(NamedTuple):
-    """One record of `Expansion.history`. Counts are totals so far; `error` is the worst output's."""
+    """One record of `Expansion.history`. Counts are totals; `error` is the worst output's."""
 
     n_evals: int
     n_coefficients: int

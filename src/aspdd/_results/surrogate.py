@@ -70,8 +70,7 @@ class Surrogate:
         return Surrogate(self.inputs, self.terms, self.coefficients[:, chosen]).without_zeros()
 
     def without_zeros(self) -> "Surrogate":
-        used = self.coefficients.any(axis=1)
-        used[0] = True
+        used = np.r_[True, self.coefficients[1:].any(axis=1)]
         if used.all():
             return self
         return Surrogate(self.inputs, self.terms.take(used), self.coefficients[used])

@@ -87,8 +87,10 @@ class AdaptiveSearch:
         progress, idle = self._progress, 0
         yield from self._deepen()
         self._stop_if_met()
+        if not self._levels:
+            raise _Stop(self._budget_reason())
         while True:
-            score, n_steps, n_levels = progress.score, self._n_steps, len(self._levels)
+            score, n_steps, visited = progress.score, self._n_steps, self._n_visited()
             moves = [self._deepen, self._tighten, self._probe]
             if (self._unresolved() > progress.error)[~(progress.error <= self._tol)].any():
                 moves[:2] = moves[1::-1]
@@ -99,17 +101,26 @@ class AdaptiveSearch:
                     break
             else:
                 # An empty level says nothing of the next: x1 x2 x3 is zero on every pair's cut.
-                empty = len(self._levels) > n_levels and not self._last_widening_found
-                idle += not (empty and self._levels[-1].complete)
+                last = self._levels[-1]
+                empty = (
+                    last.complete and self._n_visited() > visited and not self._last_widening_found
+                )
+                idle += not (empty or self._can_finish(last))
                 if self._n_steps == n_steps or (idle >= _PATIENCE and self._tol > 0):
                     raise _Stop(self._why_stuck())
 
+    def _n_visited(self) -> int:
+        return sum(level.n_visited for level in self._levels)
+
     def _why_stuck(self) -> str:
+        estimator, last = self._estimator, self._levels[-1]
+        if estimator.limited_by_runs and not (last.complete or self._can_finish(last)):
+            self._out_of_budget = True
         if self._out_of_budget:
             return self._budget_reason()
         suspects = "noise, a jump, or more than the method can resolve"
-        varying = np.count_nonzero(self._estimator.max_orders)
-        if len(self._levels) == self._estimator.depth < varying:
+        varying = np.count_nonzero(estimator.max_orders)
+        if len(self._levels) == estimator.depth < varying:
             suspects = f"interactions of more than {len(self._levels)}, " + suspects
         return f"The error stopped falling. What is left may be {suspects}."
 
@@ -120,26 +131,39 @@ class AdaptiveSearch:
             )
         return "The search reached the most terms that these runs can support."
 
+    def _affordable(self, level: Level) -> int:
+        estimator = self._estimator
+        return int(estimator.remaining / estimator.cost(estimator.shape(level.size, FIRST_ORDER)))
+
+    def _can_finish(self, level: Level) -> bool:
+        return 0 < level.n_possible - level.n_visited <= self._affordable(level)
+
     def _deepen(self) -> Steps:
-        """Visit more subsets: the rest of a level that is still paying off, or the next level."""
+        """Visit more subsets: of the last level, unless that is too large and has run dry."""
         estimator, levels = self._estimator, self._levels
         unfinished = [level for level in levels if not level.complete]
-        if unfinished and (self._last_widening_found or len(levels) == estimator.depth):
+        if unfinished and (
+            self._last_widening_found
+            or self._can_finish(unfinished[-1])
+            or len(levels) == estimator.depth
+        ):
             level = unfinished[-1]
         elif len(levels) < estimator.depth:
             level = Level(estimator, len(levels) + 1)
         else:
             return
-        affordable = int(
-            estimator.remaining / estimator.cost(estimator.shape(level.size, FIRST_ORDER))
-        )
-        if level.size > 1 and affordable < level.n_possible - level.n_visited:
+        affordable = self._affordable(level)
+        if level.size > 1 and not self._can_finish(level):
             affordable //= 2  # the rest is for the orders of what it finds
         if affordable < 1:
             self._out_of_budget = estimator.limited_by_runs
             if not self._progress.follows_tol:
                 raise _Stop(self._budget_reason())
             return
+        if level.size > 1 and self._progress.follows_tol and estimator.limited_by_runs:
+            # The likeliest subsets may meet tol, so each instalment only doubles the runs.
+            share = max(estimator.spent, _GRACE) / estimator.remaining
+            affordable = min(affordable, math.ceil(share * self._affordable(level)))
         if level not in levels:
             levels.append(level)
         below = levels[level.size - 2] if level.size > 1 else None
@@ -162,9 +186,9 @@ class AdaptiveSearch:
     def _probe(self) -> Steps:
         """Raise components that look empty, since a polynomial can be zero on a whole grid."""
         estimator, wanted = self._estimator, []
-        allowance = float(estimator.spent)
-        if len(self._levels) == estimator.depth:
-            allowance *= 5 if self._tol > 0 else math.inf
+        allowance = estimator.spent / 2
+        if len(self._levels) == estimator.depth and self._levels[-1].complete:
+            allowance *= 10 if self._tol > 0 else math.inf
         for level in self._levels:
             members = np.flatnonzero((level.orders > 0) & (level.orders < level.last_orders))
             if len(members):
@@ -213,12 +237,14 @@ class AdaptiveSearch:
         yield from self._check()
 
     def _check(self) -> Steps:
-        """Keep the checks in step with the runs, and add more before trusting a narrow pass."""
+        """Keep the checks in step with the runs. A narrow pass must also survive new ones."""
         validation, progress = self._estimator.validation, self._progress
         count, before = checks_for(self._estimator.ledger.spent), len(validation)
-        if self._tol / 100 < progress.best.error.max() <= self._tol:
-            count = max(count, 2 * FEWEST_CHECKS)
-        yield from validation.extend(count)
+        error = progress.best.error.max()
+        if progress.follows_tol and self._tol / 300 < error <= self._tol:
+            more = FEWEST_CHECKS * (2 if error > self._tol / 5 else 1)
+            count = max(count, before + max(more, before // 2))
+        yield from validation.extend(count, progress.best.surrogate)
         if len(validation) > before:
             progress.assess()
         self._stop_if_met()

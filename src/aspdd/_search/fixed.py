@@ -34,7 +34,7 @@ class FixedSearch:
         if not kept.all():
             whole = Surrogate(whole.inputs, whole.terms.take(kept), whole.coefficients[kept])
         self._report(whole)
-        yield from estimator.validation.extend(checks_for(estimator.ledger.spent))
+        yield from estimator.validation.extend(checks_for(estimator.ledger.spent), whole)
         self._report(whole)
 
     def _report(self, surrogate: Surrogate) -> None:

@@ -50,7 +50,8 @@ class Progress:
         estimator = self._estimator
         whole = estimator.surrogate()
         coefficients = whole.coefficients * admits(self._rule, whole.terms)[:, None]
-        coefficients[1:][np.abs(coefficients[1:]) <= estimator.round_off] = 0
+        if self.follows_tol:
+            coefficients[1:][np.abs(coefficients[1:]) <= estimator.round_off] = 0
         known = Surrogate(whole.inputs, whole.terms, coefficients).without_zeros()
         shells = self._shells(known)
         latest = self._candidate(known, shells, *shells.kept_within(self._rule, self._tol))

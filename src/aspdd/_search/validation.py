@@ -7,7 +7,7 @@ from scipy import special
 
 from .._arrays import Floats
 from .._basis import Basis
-from .._designs import SobolSequence
+from .._designs import sobol
 from .._inputs.inputs import Inputs
 from .._protocol import Batch, DenseBatch, Runs
 from .._results.surrogate import Surrogate
@@ -16,6 +16,9 @@ from .ledger import Ledger
 FEWEST_CHECKS = 32
 MOST_CHECKS = 1024
 _FURTHEST = 5.0  # standard deviations; a model may not survive inputs beyond any real sample
+_POOL_ENTRIES = 2**17
+_GUIDING_OUTPUTS = 8
+_GUIDING_TERMS = 2000
 _ROUGH = 0.05  # past this error, an expansion's own variance is no guide to the model's
 
 
@@ -34,8 +37,8 @@ class Validation:
     def __len__(self) -> int:
         return len(self.t)
 
-    def extend(self, count: int) -> Generator[Batch, Runs, None]:
-        """Grow to `count` points, if more can be had."""
+    def extend(self, count: int, guide: Surrogate | None = None) -> Generator[Batch, Runs, None]:
+        """Grow to `count` points, if more can be had, looking where `guide` is likely to err."""
         yield from ()
 
     def error(self, surrogate: Surrogate) -> Floats:
@@ -56,33 +59,66 @@ class Validation:
 class CheckPoints(Validation):
     """Quasi-random points off the grids, run as they are needed.
 
-    A polynomial errs most in the tails and at the edges, which a small sample misses. So half of
-    the points are spread wider, and all are weighted back to the inputs' law.
+    A polynomial errs most in the tails and corners, which a small sample misses. So the points
+    come from a pool, half of it spread wider, and are drawn more often where the expansion's
+    highest terms are large. Weights take both back to the inputs' law.
     """
 
     def __init__(self, inputs: Inputs, ledger: Ledger, seed: int) -> None:
         super().__init__(np.empty((0, len(inputs))), np.empty((0, 1)))
-        self._inputs, self._ledger = inputs, ledger
-        self._sequence = SobolSequence(len(inputs) + 1, seed)
-        self._basis = Basis(inputs, np.zeros(len(inputs), int))
-        self._drawn = 0
+        self._ledger = ledger
+        size = int(np.clip(_POOL_ENTRIES // len(inputs), 2 * MOST_CHECKS, 8 * MOST_CHECKS))
+        self._pool, self._pool_weights = _widened_sample(inputs, size, seed)
+        self._pool_t = Basis(inputs, np.zeros(len(inputs), int)).standardise(self._pool)
+        # A point is run once its chance of being chosen passes its place in the sequence.
+        self._chance, self._place = np.zeros(size), np.arange(1, size + 1) / size
+        self._drawn = np.zeros(size, bool)
+        self._good = np.empty(0, int)
 
-    def extend(self, count: int) -> Generator[Batch, Runs, None]:
-        count = min(count - self._drawn, self._ledger.remaining - self.reserved)
+    def extend(self, count: int, guide: Surrogate | None = None) -> Generator[Batch, Runs, None]:
+        room = self._ledger.remaining - self.reserved
+        count = min(min(count, MOST_CHECKS) - int(self._drawn.sum()), room)
         if count <= 0:
             return
-        self._drawn += count
-        u = self._sequence.draw(count)
-        varying = self._inputs.max_orders > 0
-        widening = 1 + 1 / np.sqrt(max(varying.sum(), 1))
-        z = special.ndtri(u[:, 1:]) * np.where(u[:, :1] < 0.5, 1, widening)
-        log_ratio = z[:, varying] ** 2 * (1 - widening**-2) / 2 - np.log(widening)
-        weights = special.expit(-log_ratio.sum(axis=1))
-        # Squeezed rather than cut off, so that no two points become one.
-        beyond = np.maximum(np.abs(z) - (_FURTHEST - 1), 0)
-        x = self._inputs.from_normal(z - np.sign(z) * (beyond - np.tanh(beyond)))
-        values = yield from self._ledger.run(DenseBatch(x))
+        rate = self._rate(guide)
+        wait = np.where(self._drawn, np.inf, (self._place - self._chance) / rate)
+        chosen = np.argsort(wait, kind="stable")[:count]
+        self._chance += wait[chosen[-1]] * rate
+        self._drawn[chosen] = True
+        values = yield from self._ledger.run(DenseBatch(self._pool[np.sort(chosen)]))
         good = ~np.isnan(values[:, 0])
         self.values = np.vstack([self.values, values[good]]) if len(self) else values[good]
-        self.t = np.vstack([self.t, self._basis.standardise(x[good])])
-        self.weights = np.r_[self.weights, weights[good]]
+        self._good = np.r_[self._good, np.sort(chosen)[good]]
+        self.t = self._pool_t[self._good]
+        self.weights = (self._pool_weights / np.minimum(self._chance, 1))[self._good]
+
+    def _rate(self, guide: Surrogate | None) -> Floats:
+        rate = np.ones(len(self._pool))
+        if guide is None or len(guide.terms) == 1:
+            return rate
+        terms = guide.terms
+        some = guide.coefficients[:, :: guide.n_outputs // _GUIDING_OUTPUTS + 1]
+        widest = terms.sizes == terms.sizes[-1]
+        highest = terms.total_orders > 2 * terms.total_orders.max() // 3
+        for part in widest, highest:
+            coefficients = some * part[:, None]
+            if len(terms) > _GUIDING_TERMS:
+                size = np.abs(coefficients).max(axis=1)
+                least = np.partition(size, -_GUIDING_TERMS)[-_GUIDING_TERMS]
+                coefficients[size < least * (1 - 1e-9)] = 0
+            values = Surrogate(guide.inputs, terms, coefficients).without_zeros()
+            squares = values.evaluate_standard(self._pool_t) ** 2 * self._pool_weights[:, None]
+            rate += (squares / (squares.mean(axis=0) + 1e-300)).mean(axis=1)
+        return rate
+
+
+def _widened_sample(inputs: Inputs, size: int, seed: int) -> tuple[Floats, Floats]:
+    u = sobol(size, len(inputs) + 1, seed)
+    varying = inputs.max_orders > 0
+    widening = 1 + 1 / np.sqrt(max(varying.sum(), 1))
+    z = special.ndtri(u[:, 1:]) * np.where(u[:, :1] < 0.5, 1, widening)
+    log_ratio = (z * z) @ (varying * (1 - widening**-2) / 2) - varying.sum() * np.log(widening)
+    # Squeezed rather than cut off, so that no two points become one.
+    far = np.abs(z) > _FURTHEST - 1
+    z[far] = np.sign(z[far]) * (_FURTHEST - 1 + np.tanh(np.abs(z[far]) - _FURTHEST + 1))
+    return inputs.from_normal(z), special.expit(-log_ratio)

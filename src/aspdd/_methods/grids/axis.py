@@ -5,12 +5,15 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import linalg
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Integers
 from ..._core import genz_keister
 from ..._inputs.marginal import Marginal
 
 _CANDIDATES = 64  # Gauss nodes from which the nested ones are picked
 _TIE = 1e-7  # in a logarithm: the two sides of a symmetric law must not be told apart by round-off
+# How far, in a logarithm, a Genz-Keister node may score under the best candidate. Taken strictly
+# in their own order, those nodes amplify errors in an interpolant by up to 35,000.
+_SLACK = 1.0
 
 
 def central_value(marginal: Marginal) -> float:
@@ -43,7 +46,7 @@ class Axis:
         order = min(order, self.max_order)
         if self._marginal.admissible is not None or order == 0:
             x, lower, upper = self.nested(order)
-            return x, upper @ lower
+            return x, np.dot(upper, lower)
         t, weights = self._marginal.gauss(order + 1)
         x, root = self._marginal.to_user(t), np.sqrt(weights)
         # The inverse is the Gauss rule itself, but stays exact where x has had to round a node.
@@ -70,29 +73,29 @@ class Axis:
         return self._marginal.values(self._marginal.to_standard(x), len(x) - 1)
 
     def _next_leja_point(self) -> float:
-        """The candidate furthest from the nodes so far, by the weighted product of distances."""
-        chosen = self._marginal.to_standard(self._nested)
-        for x, t, log_weight in self._pools:
-            distances = np.abs(t[:, None] - chosen)
-            free = np.flatnonzero(distances.min(axis=1) > 1e-6)
-            if len(free):
-                score = np.log(distances[free]).sum(axis=1) + log_weight[free] / 2
-                return float(x[free[_first_largest(score)]])
-        raise ValueError(f"an input has too few distinct values for order {len(chosen)}")
+        """A candidate far from the nodes so far, by the weighted product of its distances."""
+        x, t, log_weight, preference = self._candidates
+        distances = np.abs(t[:, None] - self._marginal.to_standard(self._nested))
+        score = np.log(np.maximum(distances, 1e-300)).sum(axis=1) + log_weight / 2
+        preferred = preference[score >= score.max() - _SLACK].min()
+        return float(x[_first_largest(np.where(preference == preferred, score, -np.inf))])
 
     @cached_property
-    def _pools(self) -> list[tuple[Floats, Floats, Floats]]:
-        """Candidates as (x, t, log weight). Each pool is used up before the next."""
+    def _candidates(self) -> tuple[Floats, Floats, Floats, Integers]:
+        """As (x, t, log weight, preference). Of those that score well, the lowest go first."""
         marginal = self._marginal
         if marginal.admissible is not None:
             x, t, weights = marginal.admissible
-            return [(x, t, np.log(np.maximum(weights, 1e-300)))]
-        t, weights = marginal.gauss(
-            min(marginal.max_order, max(_CANDIDATES - 1, self.max_order)) + 1
-        )
-        pools = [(t, -(t**2) / 2) for t in _genz_keister_nodes()] if marginal.is_gaussian else []
-        pools.append((t, np.log(np.maximum(weights, 1e-300))))
-        return [(marginal.to_user(t), t, log_weight) for t, log_weight in pools]
+        else:
+            order = min(marginal.max_order, max(_CANDIDATES - 1, self.max_order))
+            t, weights = marginal.gauss(order + 1)
+            if marginal.is_gaussian:
+                pools = [*_genz_keister_nodes(), t]
+                preference = np.repeat(np.arange(len(pools)), [len(pool) for pool in pools])
+                t = np.concatenate(pools)
+                return marginal.to_user(t), t, -(t**2) / 2, preference
+            x = marginal.to_user(t)
+        return x, t, np.log(np.maximum(weights, 1e-300)), np.zeros(len(t), int)
 
 
 @cache

@@ -63,14 +63,14 @@ class _ReductionGrid(Method):
                     f"reduction must be at least max_interaction ({depth}), got {self.reduction}: "
                     "components with more inputs than the reduction would all come out as zero"
                 )
-            depth = min(self.reduction, np.count_nonzero(max_orders))
+            depth = min(self.reduction, int(np.count_nonzero(max_orders)))
         anchor = _anchor(self.anchor, task.inputs)
         if isinstance(rule, Adaptive):
             budget = _checks.integer("max_evals", task.max_evals or DEFAULT_BUDGET, _FEWEST_RUNS)
         else:
             budget = task.max_evals or _UNCAPPED
         estimator = self._estimator(
-            task, anchor, min(budget, _UNCAPPED), int(depth), highest_order(rule)
+            task, anchor, min(budget, _UNCAPPED), depth, highest_order(rule)
         )
         if isinstance(rule, Fixed):
             self._check_plan(rule, estimator, task.max_evals)
@@ -116,9 +116,9 @@ class FullGrid(_ReductionGrid):
 class SparseGrid(_ReductionGrid):
     """Dimension-reduction integration on nested sparse grids, with one run for each term.
 
-    Gaussian variables take Genz–Keister nodes, and weighted Leja points after the last of those
-    35. Other laws take their own Leja points. Raising an order wastes no earlier run. Under
-    `Adaptive`, ``max_evals`` defaults to 100,000.
+    Gaussian variables take Genz–Keister nodes up to order 28, and weighted Leja points among
+    them beyond. Other laws take their own Leja points. Raising an order wastes no earlier run.
+    Under `Adaptive`, ``max_evals`` defaults to 100,000.
 
     Parameters
     ----------
