@@ -70,7 +70,8 @@ _TERMS = """\
     before = 0
     now = 1
     do order = 1, n_orders
-      table(order) = ((standard - steps(1, order)) * now - steps(2, order) * before) * steps(3, order)
+      table(order) = ((standard - steps(1, order)) * now - steps(2, order) * before) &
+        * steps(3, order)
       before = now
       now = table(order)
     end do

@@ -35,7 +35,7 @@ def call(model: Model, x: Floats) -> Floats | Raised:
     """The values at points (n, N), or at one point (N,), with an axis for the points either way."""
     shape = x.shape  # the model may change even that
     try:
-        returned = model(x)
+        returned = model(x if x.flags.writeable else x.copy())  # as it may arrive on a worker
     except Exception as error:
         return Raised(error)
     values = as_values("the model's output", returned)

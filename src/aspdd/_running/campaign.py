@@ -35,7 +35,6 @@ class Campaign:
         self.method, self.task, self.skip = method, task, skip
         self.ledger = Ledger(len(task.inputs))
         self.rounds: list[Round] = []
-        self.finished = False
         self.journal: Journal | None = None
         self._index: PointIndex | None = None
         self._recorded: RecordedPoints | None = None
@@ -52,6 +51,7 @@ class Campaign:
         self._search = self.method._start(self.task)
         self._steps: Generator[Batch, Runs, None] = self._search.steps()
         self._n_yielded = 0
+        self.finished = False
         self._alive = True
 
     def _resume(self, journal: Journal) -> None:
@@ -105,7 +105,7 @@ class Campaign:
     def _answer(self) -> Runs:
         batch, numbers, _ = self.rounds[self._n_yielded - 1]
         if self._n_yielded == 1 and not (self.ledger.state[numbers] == GOOD).any():
-            raise CannotSkipError("every run so far has failed, so there is nothing to go on from.")
+            raise CannotSkipError("every run so far has failed, so there is nothing to go on from")
         return Runs(batch, self.ledger.values(numbers))
 
     def _receive(self, batch: Batch) -> None:
@@ -134,7 +134,7 @@ class Campaign:
             self.ledger,
             self.task.inputs.names,
             self.ledger.numbers(FAILED),
-            f"{self._method_name} cannot skip them: {why}",
+            f"{self._method_name} cannot skip them: {why}.{self._resuming}",
         )
         numbers = self.rounds[self._n_yielded - 1].numbers
         state[numbers[state[numbers] == FAILED]] = PENDING
@@ -167,9 +167,14 @@ class Campaign:
     def failure(self, numbers: list[int]) -> ModelError:
         """The error for runs that failed and may not be skipped."""
         advice = "Mend the model, or pass on_failure='skip' to go on without such points."
-        if self.journal:
-            advice += f" The same call resumes from {self.journal.path!r} and tries them again."
-        return model_error(self.ledger, self.task.inputs.names, np.unique(numbers), advice)
+        names = self.task.inputs.names
+        return model_error(self.ledger, names, np.unique(numbers), advice + self._resuming)
+
+    @property
+    def _resuming(self) -> str:
+        if self.journal is None:
+            return ""
+        return f" The same call resumes from {self.journal.path!r} and tries them again."
 
     def outcome(self) -> tuple[Outcome | None, list[Round]]:
         """The best fit from whole batches, if there is one, and those batches."""

@@ -16,7 +16,7 @@ _BY_CHANCE = 0.01  # how seldom scattered failures may look as if they had a reg
 _KEPT = "The good runs ({:,}) are in this exception's .x and .y."
 
 
-class ModelError(RuntimeError):
+class ModelError(RuntimeError, ValueError):
     """Some runs of the model raised an exception, or gave NaN or inf.
 
     Attributes

@@ -75,7 +75,7 @@ class LogWriter:
         """Become the one writer, and make sure that there was no other since the last look."""
         if self._file.closed:
             raise ValueError(
-                f"The journal {self.path!r} was closed, or opened by another process. "
+                f"The journal {self.path!r} was closed, or belongs to the parent of this process. "
                 "Make a new Study on it."
             )
         if not self._locked:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Floats, Integers
+from .._arrays import Flags, Floats, Integers
 from .._inputs.inputs import Inputs
 
 # How far two machines may disagree on a point, as a share of the input's spread.
@@ -73,22 +73,27 @@ class PointIndex:
         slack += 8 * np.spacing(np.abs(points))
         found = np.full(len(points), -1)
         for row, (point, tolerance) in enumerate(zip(points, slack, strict=True)):
-            numbers, _ = self._within(point, tolerance)
-            if len(numbers):
-                found[row] = numbers[0]
+            if len(numbers := self._within(point, tolerance)):
+                found[row] = numbers[self._gaps(numbers, point).sum(axis=1).argmin()]
         return found
 
-    def recognise(self, points: Floats) -> list[Integers]:
+    def recognise(self, points: Floats, pending: Flags) -> list[Integers]:
         """The points that each rounded one could be: none, one, or several if it is ambiguous."""
-        rounding = rounding_errors(points)
-        return [self._recognise(*pair) for pair in zip(points, rounding, strict=True)]
+        return [
+            self._recognise(point, rounding, pending)
+            for point, rounding in zip(points, rounding_errors(points), strict=True)
+        ]
 
-    def _recognise(self, point: Floats, rounding: Floats) -> Integers:
-        numbers, gaps = self._within(point, np.zeros_like(point))
+    def _recognise(self, point: Floats, rounding: Floats, pending: Flags) -> Integers:
+        numbers = self._within(point, np.zeros_like(point))
         if not len(numbers):
-            numbers, gaps = self._within(point, np.maximum(rounding, _TOLD_SLACK * self._spreads))
+            numbers = self._within(point, np.maximum(rounding, _TOLD_SLACK * self._spreads))
         if len(numbers) < 2:
             return numbers
+        # A point told before competes only so that its value cannot go to a neighbour.
+        gaps = self._gaps(numbers, point) * np.where(pending[numbers], 1, _FAR_NEARER)[:, None]
+        order = np.argsort(np.linalg.norm(gaps, axis=1), kind="stable")
+        numbers, gaps = numbers[order], gaps[order]
         # Only the inputs in which two points differ can decide between them.
         differ = self._points[numbers[1:]] != self._points[numbers[0]]
         margin = np.where(rounding < self._spreads / 10, _CLEARLY_NEARER, _FAR_NEARER)
@@ -96,17 +101,14 @@ class PointIndex:
         rivals = np.linalg.norm(differ * gaps[1:], axis=1) <= nearest
         return numbers[np.append(True, rivals)]
 
-    def _within(self, point: Floats, tolerance: Floats) -> tuple[Integers, Floats]:
-        """The points in that box, nearest first, and their gaps to `point` in spreads."""
+    def _gaps(self, numbers: Integers, point: Floats) -> Floats:
+        return np.abs(self._points[numbers] - point) / self._spreads
+
+    def _within(self, point: Floats, tolerance: Floats) -> Integers:
+        """The points in that box."""
         offset = point - self._centre
         key = offset @ self._direction
         reach = (tolerance + 1e-11 * np.abs(offset)) @ self._direction
         start = self._keys.searchsorted(key - reach)
         numbers = self._numbers[start : self._keys.searchsorted(key + reach, side="right")]
-        gaps = np.abs(self._points[numbers] - point)
-        inside = (gaps <= tolerance).all(axis=1)
-        numbers, gaps = numbers[inside], gaps[inside] / self._spreads
-        if len(numbers) > 1:
-            order = np.argsort(np.linalg.norm(gaps, axis=1), kind="stable")
-            numbers, gaps = numbers[order], gaps[order]
-        return numbers, gaps
+        return numbers[(np.abs(self._points[numbers] - point) <= tolerance).all(axis=1)]

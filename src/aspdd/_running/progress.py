@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import threading
 import time
 from typing import Any
 
@@ -31,14 +32,20 @@ class Progress:
         self._due = time.monotonic() + (0 if show else _DELAY_SECONDS)
         self._bar: Any = None
         self._runs = self._planned = 0
-        self._error: str | None = None
+        self._error, self._error_is_current = "unknown", False
+        self._lock = threading.Lock()
+        # The first run may take minutes, and the bar should not wait for it.
+        self._timer = threading.Timer(_DELAY_SECONDS, self._draw)
+        if self._shown and not show:
+            self._timer.start()
 
     def begin_batch(self) -> None:
         self._planned = sum(len(each.numbers) for each in self._campaign.rounds)
         self._runs = self._planned - len(self._campaign.wanted())
-        self._error = None
+        self._error_is_current = False
         if logger.isEnabledFor(logging.INFO):
-            logger.info("%d runs so far; estimated error %s", self._runs, self._estimate())
+            self._estimate()
+            logger.info("%d runs so far; estimated error %s", self._runs, self._error)
         self.refresh()
 
     def count(self, runs: int) -> None:
@@ -47,34 +54,39 @@ class Progress:
 
     def refresh(self) -> None:
         if self._shown and time.monotonic() >= self._due:
+            self._estimate()
             self._draw()
 
     def finish(self) -> None:
         """Show the final state, if the fit took long enough to show any."""
-        self.begin_batch()
         if self._bar is not None:
-            self._draw()
+            self._due = 0.0
+        self.begin_batch()
 
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        self._timer.cancel()
+        with self._lock:
+            self._shown = False
+            if self._bar is not None:
+                self._bar.close()
 
-    def _estimate(self) -> str:
+    def _estimate(self) -> None:
         # It can take a fit of its own, so it is made once for a batch, and only to be shown.
-        if self._error is None:
-            outcome, _ = self._campaign.outcome()
-            self._error = "unknown" if outcome is None else f"{outcome.error.max():.1e}"
-        return self._error
+        if not self._error_is_current and (outcome := self._campaign.outcome()[0]) is not None:
+            self._error = f"{outcome.error.max():.1e}"
+        self._error_is_current = True
 
     def _draw(self) -> None:
-        postfix = f"error {self._estimate()}"
-        if self._bar is None:
-            # The text bar shows in a notebook too, and needs no widgets there.
-            from tqdm import tqdm
+        # The text bar shows in a notebook too, and needs no widgets there.
+        from tqdm import tqdm
 
-            self._bar = tqdm(
-                desc="aspdd", unit=" runs", initial=self._runs, total=self._planned, postfix=postfix
-            )
-        self._bar.total, self._bar.n = self._planned, self._runs
-        self._bar.set_postfix_str(postfix)
-        self._due = time.monotonic() + _REDRAW_SECONDS
+        postfix = f"error {self._error}"
+        with self._lock:
+            if not self._shown:
+                return
+            if self._bar is None:
+                counts = {"initial": self._runs, "total": self._planned}
+                self._bar = tqdm(desc="aspdd", unit=" runs", postfix=postfix, **counts)
+            self._bar.total, self._bar.n = self._planned, self._runs
+            self._bar.set_postfix_str(postfix)
+            self._due = time.monotonic() + _REDRAW_SECONDS

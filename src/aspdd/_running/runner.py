@@ -57,7 +57,7 @@ class Runner:
                 self._run_on(self._executor, chunks)
             if self._unexplained and not self._failed:
                 suspects, raised = self._unexplained
-                reason = f"{raised.reason} (in a call with {len(suspects)} points, but not alone)"
+                reason = f"{raised.reason} (among others but not alone; try vectorized=False)"
                 self._campaign.ledger.reasons.update(dict.fromkeys(suspects.tolist(), reason))
                 raise self._campaign.failure(suspects.tolist()) from raised.error
         except BaseException as problem:
@@ -95,22 +95,23 @@ class Runner:
                     break
             if not self._queued:
                 return
-            self._collect(0 if more else _WAIT_SECONDS)
+            lost = self._collect(0 if more else _WAIT_SECONDS)
             self._record()
+            if lost:
+                lost[0].result()  # raises the executor's error
 
-    def _collect(self, timeout: float) -> None:
-        """Move what has finished to `_arrived`, and then raise the executor's error, if any."""
+    def _collect(self, timeout: float) -> list[Future[Floats | Raised]]:
+        """Move the answers that are in to `_arrived`. Returns the calls that ended without one."""
         concurrent.futures.wait(self._queued, timeout, concurrent.futures.FIRST_COMPLETED)
-        broken = None
+        lost = []
         for future in [future for future in self._queued if future.done()]:
             if future.cancelled() or future.exception() is not None:
-                broken = broken or future
+                lost.append(future)
             else:
                 self._arrived.append((self._queued[future], future.result()))
             del self._queued[future]
         self._progress.refresh()
-        if broken:
-            broken.result()
+        return lost
 
     def _record(self) -> None:
         while self._arrived:
@@ -145,8 +146,6 @@ class Runner:
         while True:
             try:
                 self._collect(_WAIT_SECONDS if wait else 0)
-            except Exception as problem:
-                logger.info("A further call was lost: %r", problem)
             finally:
                 self._keep_good_runs()
             if not (wait and self._queued):

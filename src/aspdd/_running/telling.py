@@ -16,7 +16,7 @@ def parse_told(campaign: Campaign, x: Any, y: Any) -> Results | None:
     """The runs that `Study.tell` was given, or None if there are none."""
     values = as_values("y", y)
     numbers, single = _identify(campaign, x)
-    if single and not _has_its_axis(campaign, values):
+    if (single and not _has_its_axis(campaign, values)) or (len(numbers), values.ndim) == (1, 0):
         values = values[None]
     if values.shape[:1] != numbers.shape:
         raise ValueError(
@@ -54,7 +54,9 @@ def _identify(campaign: Campaign, x: Any) -> tuple[Integers, bool]:
             return np.empty(0, np.intp), False
         if x.ndim < 2 and x.dtype.kind in "iu":
             return _check_numbers(np.atleast_1d(x), campaign.ledger.n_asked), x.ndim == 0
-        if single := x.ndim < 2:
+        if x.ndim == 1 and campaign.ledger.n_inputs == 1 and x.dtype.names is None:
+            x = x[:, None]  # as a text file of one column is read
+        if single := x.ndim < 2 and x.dtype.names is None:
             if x.size != campaign.ledger.n_inputs:
                 raise ValueError(
                     f"x must be points of shape (n, {campaign.ledger.n_inputs}), or their numbers "
@@ -76,7 +78,8 @@ def _match(campaign: Campaign, points: Floats) -> Integers:
     if not (finite := np.isfinite(points).all(axis=1)).all():
         raise ValueError(f"x must be finite, but row {finite.argmin()} is not")
     numbers = np.empty(len(points), np.intp)
-    for row, candidates in enumerate(campaign.index().recognise(points)):
+    pending = campaign.ledger.state == PENDING
+    for row, candidates in enumerate(campaign.index().recognise(points, pending)):
         if len(candidates) == 1:
             numbers[row] = candidates[0]
             continue
