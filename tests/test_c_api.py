@@ -1,0 +1,153 @@
+"""Compiled code calling an expansion, and a fit calling compiled code."""
+
+import ctypes
+import gc
+import importlib.util
+import signal
+import sys
+import sysconfig
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from expansions import every_kind_of_input, random_expansion
+from scipy import LowLevelCallable, stats
+from studies import FIXED_GRID, INPUTS, SETTINGS, assert_same, model
+from threadpoolctl import threadpool_limits
+from toolchain import need, run
+
+import aspdd
+from aspdd._runtime import threads
+
+HOST = """
+from aspdd cimport ASPDD_OUTSIDE, aspdd_borrow, aspdd_evaluate, aspdd_expansion
+
+def evaluate(pdd, const double[:, ::1] x, double[:, ::1] y, size_t n, between):
+    cdef const aspdd_expansion *compiled = aspdd_borrow(pdd)
+    cdef Py_ssize_t call
+    cdef int status = 0
+    between()
+    with nogil:
+        for call in range(x.shape[0] // n):
+            status |= aspdd_evaluate(compiled, n, &x[call * n, 0], &y[call * n, 0])
+    return compiled.n_inputs, compiled.n_outputs, status == ASPDD_OUTSIDE
+"""
+
+MODELS = """
+#include <math.h>
+#include <pthread.h>
+#include <unistd.h>
+
+double plain(int n, double *x)
+{
+    double load = x[0] / 5e4, gap = x[1] * 1e3, tilt = x[n - 1];
+    x[0] = NAN;
+    return load * load / gap + 0.1 * tilt * (load + 0.1 * tilt);
+}
+double scaled(int n, double *x, void *factor) { return *(double *)factor * plain(n, x); }
+double failing(int n, double *x) { return x[2] > 1 ? NAN : plain(n, x); }
+double slow(int n, double *x) { usleep(2000); return plain(n, x); }
+double thread(int n, double *x) { usleep(2000); return (size_t)pthread_self() + 0 * x[n - 1]; }
+"""
+
+
+@pytest.fixture(scope="module")
+def host(tmp_path_factory):
+    pytest.importorskip("Cython")
+    folder = tmp_path_factory.mktemp("host")
+    (folder / "host.pyx").write_text(HOST)
+    include = f"-I{aspdd.get_include()}"
+    run(sys.executable, "-m", "cython", "-3", include, "host.pyx", cwd=folder)
+    flags = ["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else []
+    flags += ["-shared", "-fPIC", include, f"-I{sysconfig.get_path('include')}"]
+    run(need("cc"), *flags, "host.c", "-o", "host.so", cwd=folder)
+    specification = importlib.util.spec_from_file_location("host", folder / "host.so")
+    module = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    return module
+
+
+@pytest.mark.parametrize("n", [1, 2, 50])
+def test_cython_evaluates_without_the_gil(host, n):
+    for pdd, x in [
+        random_expansion(every_kind_of_input(), 2, 3, (2, 3)),
+        random_expansion([stats.uniform()] * 300, 1, 8, (6,)),  # too large for the stack
+    ]:
+        y = np.empty((50, 6))
+
+        def between(pdd=pdd, x=x, y=y):
+            host.evaluate(pdd, x, y.copy(), 1, gc.collect)
+
+        assert host.evaluate(pdd, x, y, n, between) == (x.shape[1], 6, False)
+        np.testing.assert_array_equal(y, pdd(x).reshape(50, 6))
+        x[7, 1] = -1
+        assert host.evaluate(pdd, x, y, n, list)[2]
+
+
+def test_only_an_expansion_can_be_borrowed(host):
+    with pytest.raises(TypeError, match=r"expected an aspdd\.Expansion"):
+        host.evaluate(model, np.ones((1, 1)), np.ones((1, 1)), 1, list)
+
+
+@pytest.mark.parametrize(("compiler", "language"), [("cc", "c"), ("c++", "c++")])
+def test_the_header_is_clean(compiler, language):
+    flags = ["-fsyntax-only", "-Wall", "-Wextra", "-Werror", f"-I{aspdd.get_include()}"]
+    flags += ["-isystem", sysconfig.get_path("include"), "-x", language, "-"]
+    assert run(need(compiler), *flags, input='#include "aspdd.h"\n') == ""
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    path = tmp_path_factory.mktemp("models") / "models.so"
+    flags = ["-shared", "-fPIC", "-ffp-contract=off", "-x", "c", "-"]
+    run(need("cc"), *flags, "-o", path, input=MODELS)
+
+    def compiled(name, data=None):
+        function = ctypes.CDLL(str(path))[name]
+        function.restype = ctypes.c_double
+        arguments = [ctypes.c_int, ctypes.POINTER(ctypes.c_double), ctypes.c_void_p]
+        function.argtypes = arguments[: 3 if data else 2]
+        return LowLevelCallable(function, data)
+
+    return compiled
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_a_compiled_model_gives_the_result_of_a_python_one(compiled, name, tmp_path):
+    expected = aspdd.fit(model, INPUTS, **SETTINGS[name])
+    with ThreadPoolExecutor(2) as pool, threadpool_limits(2, "openmp"):
+        for options in [{}, {"vectorized": False}, {"executor": pool}, {"journal": tmp_path / "j"}]:
+            assert_same(aspdd.fit(compiled("plain"), INPUTS, **options, **SETTINGS[name]), expected)
+
+
+def test_a_compiled_model_gets_its_data_and_may_fail(compiled):
+    factor = ctypes.c_double(4)
+    scaled = compiled("scaled", ctypes.cast(ctypes.pointer(factor), ctypes.c_void_p))
+    expected = aspdd.fit(lambda x: 4 * model(x), INPUTS, **FIXED_GRID)
+    assert_same(aspdd.fit(scaled, INPUTS, **FIXED_GRID), expected)
+    with pytest.raises(aspdd.ModelError, match="gave NaN"):
+        aspdd.fit(compiled("failing"), INPUTS, **FIXED_GRID)
+
+
+def test_a_compiled_model_runs_on_every_thread(compiled, tmp_path):
+    with threadpool_limits(2, "openmp"):
+        settings = SETTINGS["quasi-Monte Carlo"]
+        aspdd.fit(compiled("thread"), INPUTS, journal=tmp_path / "runs", **settings)
+        assert len(set(aspdd.read_journal(tmp_path / "runs")[1])) == threads()
+
+
+def test_ctrl_c_stops_a_compiled_model(compiled):
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt) as caught:
+        aspdd.fit(compiled("slow"), INPUTS, method=aspdd.QuasiMonteCarlo(2**15))
+    signal.signal(signal.SIGINT, previous)
+    assert 0 < len(caught.value.y) < 2**14
+    np.testing.assert_array_equal(caught.value.y, model(caught.value.x))
+
+
+def test_another_signature_is_refused():
+    function = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(abs)
+    with pytest.raises(ValueError, match=r"signature.*got 'double \(double\)'"):
+        aspdd.fit(LowLevelCallable(function), INPUTS)

@@ -1,0 +1,99 @@
+"""Exported C and Fortran, compiled strictly and called."""
+
+import ctypes
+import re
+
+import numpy as np
+import pytest
+from expansions import every_kind_of_input, random_expansion
+from scipy import stats
+from toolchain import need, run
+
+STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror", "-fPIC"]
+BINDING = """
+subroutine surrogate_for_c(n, x, y) bind(c)
+  use iso_c_binding
+  use surrogate
+  integer(c_size_t), value :: n
+  real(c_double) :: x(n_inputs, n), y(n_outputs, n)
+  call evaluate(int(n), x, y)
+end subroutine
+"""
+
+
+@pytest.fixture(params=["c", "f90"])
+def check(request, tmp_path):
+    """Exports an expansion, compares the compiled code with it, and returns the source."""
+    is_c = request.param == "c"
+    compiler = [need("cc"), "-std=c99"] if is_c else [need("gfortran"), "-std=f2003"]
+
+    def check(pdd, x, levels=("-O2",)):
+        source = tmp_path / f"surrogate.{request.param}"
+        pdd.export(source)
+        for level in levels:
+            run(*compiler, level, *STRICT, "-c", source, cwd=tmp_path)
+            symbols = run(need("nm"), "surrogate.o", cwd=tmp_path)
+            assert not re.search(r" [bBdDC] |alloc|_gfortran", symbols), "state or allocation"
+        (tmp_path / "binding.f90").write_text(BINDING)
+        parts = ["surrogate.o", "-lm"] if is_c else ["surrogate.o", "binding.f90"]
+        run(*compiler, "-shared", "-fPIC", *parts, "-o", "library.so", cwd=tmp_path)
+        library = ctypes.CDLL(str(tmp_path / "library.so"))
+        function = library.surrogate if is_c else library.surrogate_for_c
+        expected = pdd(x)
+        y = np.full_like(expected, np.nan)
+        function(ctypes.c_size_t(len(x)), x.ctypes, y.ctypes)
+        np.testing.assert_allclose(y, expected, rtol=1e-12, atol=1e-13 * np.max(pdd.std))
+        return source.read_text()
+
+    return check
+
+
+@pytest.mark.filterwarnings("ignore:The expansion extrapolates")
+def test_every_kind_of_input(check):
+    pdd, x = random_expansion(every_kind_of_input(), 3, 4, (2, 3))
+    x[:8, 4] = [0, 1e-12, -1e-5, 1e9, -1e9, 1e200, -1e200, 1]
+    x[8:12, 5] = [1, 0.5, -3, 1e300]
+    check(pdd, x, ["-O0", "-O3"])
+
+
+def test_a_constant(check):
+    check(*random_expansion([stats.norm(), 2.0], 0, 1))
+
+
+def test_fifteen_thousand_terms(check):
+    pdd, x = random_expansion([stats.norm()] * 35, 2, 5)
+    assert pdd.n_terms > 15_000
+    check(pdd, x)
+
+
+@pytest.mark.slow
+def test_more_coefficients_and_outputs_than_one_constant_holds(check):
+    check(*random_expansion([stats.uniform()], 1, 2, (66_000,)))
+
+
+def test_any_input_name_stays_text(check):
+    names = [
+        "*/ syntax error /*",
+        "line\nbreak\r#error no",
+        "backslash\\",
+        "trigraph??/",
+        "'\"&!$omp ;",
+        "Ø μ 弾性 \ud800 \0",
+        "${name} {body} %s",
+        "long " * 100,
+        "load [kN]",
+    ]
+    source = check(*random_expansion(dict.fromkeys(names, stats.norm()), 1, 1))
+    assert '"load [kN]"' in source
+    assert max(map(len, source.splitlines())) <= 132
+
+
+@pytest.mark.parametrize(
+    "file",
+    ["a.py", "a", "my-model.c", "2d.f90", "double.c", "exp.c", "evaluate.f90", "a" * 64 + ".f90"],
+)
+def test_a_name_that_would_not_compile_is_refused(file, tmp_path):
+    pdd, _ = random_expansion([stats.norm()], 1, 1)
+    with pytest.raises(ValueError, match="path"):
+        pdd.export(tmp_path / file)
+    assert not list(tmp_path.iterdir())
