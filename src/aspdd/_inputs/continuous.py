@@ -21,23 +21,11 @@ _LEAST_ORDER = 10  # a law that cannot give this order is refused
 
 
 def reduce_continuous(law: Law) -> Marginal:
-    try:
-        return _reduce(law)
-    except LawError as first:
-        if law.density is None or law.cdf is None:
-            raise
-        try:  # where a density's formula is noisy, that of its integral may not be
-            return _reduce(replace(law, density=None), strict=True)
-        except LawError:
-            raise first from None
-
-
-def _reduce(law: Law, strict: bool = False) -> Marginal:
     table = tabulate(law)
     if not any(side.heavy for side in table.sides):
         # A distribution function alone says nothing of a tail below round-off. The polynomials
         # are then those of the law as far as it is known.
-        unknowable = 1e-14 if law.density is None and not strict else 0.0
+        unknowable = 1e-14 if law.density is None else 0.0
         if marginal := _in_own_variable(law, table, unknowable):
             return marginal
     if np.isinf(law.high - law.low) and (marginal := _in_gaussian_variable(table)):
@@ -163,11 +151,12 @@ def _doubts(table: Density, ignored: float) -> tuple[Integers, Floats, Floats]:
 
 
 def _support(table: Density) -> tuple[float, float]:
-    """As declared, unless the density ends sooner, and not by underflow."""
+    """As declared, unless the density ends sooner, and not by underflow or round-off."""
     ends = []
     for side, k, edge in zip(table.sides, (0, -1), (table.left[0], table.right[-1]), strict=True):
-        ends_sooner = table.masses[k] > 1e-60 and edge != side.edges[-1] and not side.heavy
-        ends.append(float(edge if ends_sooner else side.end))
+        near = np.minimum(np.abs(table.left - edge), np.abs(table.right - edge)) < table.spread
+        ends_sooner = edge != side.edges[-1] and table.masses[near].sum() > 1e-9
+        ends.append(float(edge if ends_sooner and table.masses[k] > 1e-60 else side.end))
     return ends[0], ends[1]
 
 

@@ -53,7 +53,7 @@ class Density:
         below, above = legendre.legint(self.series, lbnd=-1), -legendre.legint(self.series, lbnd=1)
         below[0, 1:] += np.cumsum(self.masses)[:-1]
         above[0, :-1] += np.cumsum(self.masses[::-1])[-2::-1]
-        return below, above
+        return np.asarray(below, float), np.asarray(above, float)
 
     def offsets(self, panels: Integers, places: Floats, origin: float) -> Floats:
         """x - origin, without the rounding of x."""
@@ -86,7 +86,7 @@ def tabulate(law: Law) -> Density:
     """From the law's density or, if it has none, from its distribution function."""
     marks = law.quantiles(_QUARTILES)
     centre, spread = float(marks[1]), float(marks[2] - marks[0])
-    if not law.low < centre < law.high or not spread > narrowest(centre):
+    if not min(centre - law.low, law.high - centre, spread) > 16 * narrowest(centre):
         centre, spread = _recentred(law, centre)
     marks = np.r_[marks, law.landmarks]
     for careful in (False, True):
@@ -151,7 +151,7 @@ def _closed_side(
         raise LawError(f"its spread is lost in the round-off of {end:g}; shift it towards 0")
     inside = marks[np.abs(marks - end) > 0]
     near = min(1e-6 * abs(step), np.min(np.abs(inside - end), initial=np.inf))
-    known = min(np.count_nonzero(np.abs(end - points) > near), len(points) - 1)
+    known = min(int(np.count_nonzero(np.abs(end - points) > near)), len(points) - 1)
     tail = follow(points, lambda k: _beyond(law, points[k], step, end - points[k]), known, floor)
     return Side(end, np.r_[outwards, tail.points], False, *_rest(tail, law.density is None))
 
@@ -159,14 +159,19 @@ def _closed_side(
 def _rest(tail: Tail, exact: bool) -> tuple[float, float, float]:
     """A `Side`'s power, rest and rest_error, from the last steps towards its end."""
     last = tail.masses[-1]
-    if len(tail.masses) < 3 or not last > NEGLIGIBLE:
+    last = tail.masses[-1]
+    if len(tail.masses) < 4 or not last > NEGLIGIBLE:
         return np.inf, 0.0, 0.0
-    earlier, power = -np.diff(np.log2(tail.masses[-3:]))
+    observed = -np.diff(np.log2(tail.masses[-4:]))
     if exact:
-        return power, last, 0.0
-    if not min(power, earlier) > 0:
+        return observed[-1], last, 0.0
+    # The density is taken as d**(power - 1) * (1 + c d), at the last two distances d in turn.
+    drift = -np.diff(observed)
+    powers = observed[1:] - drift
+    if not powers.min() > 0:
         return np.inf, 0.0, last
-    return power, last / power, last * abs(1 / power - 1 / earlier)
+    rest = last / powers[1] * (1 - np.log(2) * drift[1] / (powers[1] + 1))
+    return powers[1], rest, rest * abs(powers[0] / powers[1] - 1)
 
 
 def _edges(sides: tuple[Side, Side], marks: Floats) -> Floats:
@@ -186,7 +191,7 @@ def _assembled(panels: Panels, centre: float, spread: float, sides: tuple[Side, 
     series[0, [0, -1]] = [side.rest / 2 for side in sides]
     errors = np.pad(panels.errors, 1)
     total = 2 * series[0].sum()
-    check_total(total)
+    check_total(total, 1e-7)
     occupied = np.flatnonzero(series[0] > NEGLIGIBLE)
     first, last = occupied[0], occupied[-1]
     errors[first] += sides[0].rest_error

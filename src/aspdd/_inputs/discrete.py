@@ -26,7 +26,7 @@ def reduce_listed(values: Floats, weights: Floats) -> Marginal:
     x, same = np.unique(values[weights > 0], return_inverse=True)
     if len(x) == 1:
         return classical.fixed(float(x[0]))
-    weights = np.bincount(same, weights[weights > 0])
+    weights = np.bincount(same, weights[weights > 0]).astype(float)
     weights /= weights.sum()
     first, centre, third = x[np.searchsorted(np.cumsum(weights), [0.25, 0.5, 0.75])]
     wide = len(x) > _FEW_VALUES and spans_decades(x - centre, weights, third - first)

@@ -11,8 +11,6 @@ Function = Callable[[Floats], Floats]
 
 # A tail is followed until its probability is this small, a little short of underflow.
 NEGLIGIBLE = 1e-280
-# The share of the probability that a density may fail to account for.
-MASS_TOL = 1e-7
 
 _FARTHEST = 460  # doublings; two such ranges together still fit in a double
 _HEAVY_FLOOR = 1e-75  # 18 standard deviations of a Gaussian
@@ -54,12 +52,19 @@ def _scan(density: Function, low: float, high: float, levels: Floats, integers: 
     x = np.add.outer(anchors, np.r_[-steps, 0, steps]).ravel()
     if np.isfinite(high - low):
         x = np.r_[x, np.linspace(low, high, 4097)]
-    x = np.unique(np.rint(x) if integers else x)
-    x = x[(low <= x) & (x <= high)]
-    masses = np.nan_to_num(density(x), posinf=0).clip(0) * (np.gradient(x) if len(x) > 1 else 1)
-    if not masses.any():
-        raise LawError("its density is zero wherever it was tried; give it a support, or a _ppf")
-    return x[np.searchsorted(np.cumsum(masses), levels * masses.sum())]
+    for _ in range(3):
+        x = np.unique(np.rint(x) if integers else x)
+        x = x[(low <= x) & (x <= high)]
+        widths = np.gradient(x) if len(x) > 1 else 1
+        below = np.cumsum(np.nan_to_num(density(x), posinf=0).clip(0) * widths)
+        if not below[-1] > 0:
+            raise LawError("its density is zero wherever it was tried; give it a support or a _cdf")
+        found = x[np.searchsorted(below, levels * below[-1])]
+        first, last = np.searchsorted(below, np.array([0.05, 0.95]) * below[-1])
+        if last - first > 50:
+            break
+        x = np.r_[x, np.linspace(x[max(first - 1, 0)], x[min(last + 1, len(x) - 1)], 1025)]
+    return found
 
 
 @dataclass(frozen=True)
@@ -95,7 +100,7 @@ def unbounded_tail(
     points = points[np.abs(points) < 1e300]
     known = np.count_nonzero((points - centre) / step <= np.max((landmarks - centre) / step))
     for floor in (_HEAVY_FLOOR, NEGLIGIBLE):
-        tail = follow(points, lambda steps: mass(points[steps]), known, floor)
+        tail = follow(points, lambda steps: mass(points[steps]), int(known), floor)
         logs = np.log(tail.masses[tail.masses > NEGLIGIBLE][-3:])
         cut_off = tail.masses[-1] == 0 and (len(logs) < 3 or logs[-1] > np.log(1e-12))
         # Each doubling multiplies the fall in the logarithm by 2**k.
@@ -106,6 +111,6 @@ def unbounded_tail(
     return tail
 
 
-def check_total(total: float) -> None:
-    if not abs(total - 1) <= MASS_TOL:
+def check_total(total: float, tol: float = 1e-6) -> None:
+    if not abs(total - 1) <= tol:
         raise LawError(f"its probabilities add up to {total:.9g} over its support, not to 1")

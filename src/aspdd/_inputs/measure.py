@@ -78,5 +78,5 @@ def symmetrised(found: Recurrence) -> Recurrence:
     return found._replace(mean=mean, a=np.zeros_like(found.a))
 
 
-def _last_before(failed: np.ndarray) -> int:
+def _last_before(failed: np.ndarray | np.bool_) -> int:
     return max(int(np.argmax(np.r_[failed, True])) - 1, 0)

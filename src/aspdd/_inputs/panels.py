@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.special import roots_jacobi
 
 from .._arrays import Flags, Floats
 from .law import NEGLIGIBLE, Law, LawError
@@ -17,7 +18,7 @@ _MAX_ROUNDS = 400
 
 def lobatto(degree: int) -> Floats:
     """Nodes on [-1, 1] that include its ends, so that no jump can hide beside one."""
-    inner = legendre.Legendre.basis(degree).deriv().roots()
+    inner = roots_jacobi(degree - 1, 1, 1)[0]
     return np.r_[-1, (inner - inner[::-1]) / 2, 1]
 
 
@@ -61,7 +62,7 @@ def refine(law: Law, edges: Floats, centre: float) -> Panels:
         split &= ~(stalled & (active.errors < 1e-16))
         if (suspect := stalled & split & (roughness < 1e-3)).any():
             split[suspect] = ~_is_noise(law, active.take(suspect), centre)
-        count += np.count_nonzero(split)
+        count += int(split.sum())
         if not split.any() or count > _MAX_PANELS:
             break
         done.append(active.take(~split))
@@ -89,7 +90,7 @@ def _fit(law: Law, left: Floats, right: Floats, centre: float) -> Panels:
         values[~upper] = law.cdf(x[~upper].ravel()).reshape(-1, DEGREE + 1)
         values[upper] = -law.sf(x[upper].ravel()).reshape(-1, DEGREE + 1)
     values[~np.isfinite(values)] = 0  # the total shows whether that mattered
-    series = np.linalg.solve(basis, values[..., None])[..., 0].T
+    series = np.asarray(np.linalg.solve(basis, values[..., None])[..., 0].T, float)
     errors = np.abs(series[-2:]).sum(axis=0)
     sizes, steps = np.abs(values), np.diff(values)
     steep = (steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)

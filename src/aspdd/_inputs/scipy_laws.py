@@ -66,10 +66,9 @@ def _scalars(*parameters: Any) -> list[float]:
 def _classic(family: Any, shapes: Any, loc: Any, scale: Any) -> Form:
     name = _catalogue_name(family)
     loc, scale = _scalars(loc, scale)
+    shapes = tuple(_scalars(*shapes))
     if name == "poisson_binom":  # its one parameter is a vector
-        shapes = (tuple(_scalars(*shapes)),)
-    else:
-        shapes = tuple(_scalars(*shapes))
+        shapes = (shapes,)
     if not (math.isfinite(loc) and 0 < scale < math.inf):
         hint = "; uniform(loc, scale) runs from loc to loc + scale" if name == "uniform" else ""
         hint += "; a plain number gives a fixed input" if scale == 0 else ""
@@ -88,7 +87,7 @@ def _classic(family: Any, shapes: Any, loc: Any, scale: Any) -> Form:
 
 def _catalogue_name(family: Any) -> str | None:
     """Its name, if it is a family of SciPy's own, unchanged. A subclass can go by any name."""
-    listed = getattr(stats, str(family.name), None)
+    listed: Any = getattr(stats, str(family.name), None)
     same = type(listed) is type(family) and (listed.a, listed.b) == (family.a, family.b)
     return family.name if same else None
 

@@ -11,6 +11,7 @@ Curve = Callable[[Integers, Floats], tuple[Floats, Floats, Floats]]
 
 _MAX_HALVINGS = 24
 _MAX_KNOTS = 200_000
+_SLACK = 1e-12  # along the abscissa, so that a cliff in the curve needs few knots
 
 
 def through(start: Floats, stop: Floats) -> Floats:
@@ -46,6 +47,7 @@ def approximate(curve: Curve, pieces: Integers, tol: Callable[[Floats], Floats])
             # A wrong slope shows up the errors that change sign at the middle.
             slope = rows[:, 2] + offset * (2 * rows[:, 3] + 3 * offset * rows[:, 4])
             miss = np.abs(miss) + np.abs(np.nan_to_num(slope - middle[2])) * offset / 8
+            miss -= _SLACK * middle[2]
             split = (miss > tol(middle[1])) & (stop[1] - start[1] > tol(middle[1]))
             split &= (start[0] < middle[0]) & (middle[0] < stop[0])
             split &= halvings < _MAX_HALVINGS and len(pieces) < _MAX_KNOTS
