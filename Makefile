@@ -1,0 +1,49 @@
+# Every target sets up what it needs in a local virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+export PATH := $(abspath $(VENV))/bin:$(PATH)
+INSTALL = python -m pip install --quiet --disable-pip-version-check
+EDITABLE = $(INSTALL) --no-build-isolation --editable
+ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: example test test-slow test-wheel lint docs bench bench-slow clean
+
+example: $(VENV)/.installed
+	python examples/spring_mass.py
+
+test: $(VENV)/.extra-test
+	$(ONE_THREAD) python -m pytest --numprocesses auto --maxprocesses 4
+
+test-slow: $(VENV)/.extra-test
+	$(ONE_THREAD) python -m pytest --numprocesses auto --maxprocesses 4 -m slow
+
+test-wheel: $(VENV)/.installed
+	$(INSTALL) build
+	python tools/check_wheel.py
+
+lint: $(VENV)/.extra-lint
+	ruff check .
+	cython-lint _core/*.pyx
+	mypy
+
+docs: $(VENV)/.extra-docs
+	python -m sphinx --quiet --fail-on-warning docs docs/_build
+
+bench: $(VENV)/.extra-bench
+	python -m pytest bench
+
+bench-slow: $(VENV)/.extra-bench
+	python -m pytest bench -m ""
+
+clean:
+	rm -rf $(VENV) build dist docs/_build examples/output
+
+$(VENV)/.installed: pyproject.toml
+	test -d $(VENV) || $(PYTHON) -m venv $(VENV)
+	$(INSTALL) "meson-python>=0.16" "Cython>=3.1" ninja
+	$(EDITABLE) .
+	touch $@
+
+$(VENV)/.extra-%: $(VENV)/.installed
+	$(EDITABLE) ".[$*]"
+	touch $@

@@ -1,0 +1,132 @@
+"""The adaptive search, under each of the paper's methods."""
+
+import numpy as np
+import pytest
+from problems import PROBLEMS, error, ishigami
+from scipy import stats
+
+import aspdd
+from aspdd import Adaptive, FullGrid, QuasiMonteCarlo, SparseGrid, TensorGrid
+
+GRIDS = [FullGrid(), SparseGrid()]
+METHODS = [*GRIDS, TensorGrid(12), QuasiMonteCarlo(2048)]
+SYMMETRIC = stats.uniform(-1, 2)
+
+
+@pytest.mark.parametrize(
+    ("method", "within"),
+    [(FullGrid(), 0.002), (SparseGrid(), 0.005), (QuasiMonteCarlo(2**14), 0.01)],
+)
+def test_ishigami(method, within):
+    pdd = aspdd.fit(*PROBLEMS["ishigami"], method=method, truncation=Adaptive(), tol=1e-5)
+    assert pdd.converged
+    np.testing.assert_allclose(pdd.sobol.total, [0.5576, 0.4424, 0.2437], atol=within)
+
+
+@pytest.mark.filterwarnings("ignore:The fit has not converged")
+@pytest.mark.parametrize("method", [*GRIDS, QuasiMonteCarlo(2048)])
+@pytest.mark.parametrize("name", sorted(PROBLEMS.keys() - {"sobol_g"}))
+def test_converged_means_within_three_tol(name, method):
+    problem, converged = PROBLEMS[name], 0
+    for tol in 1e-1, 1e-2, 1e-3, 1e-4, 1e-6:
+        pdd = aspdd.fit(*problem, method=method, tol=tol, max_evals=15_000)
+        if pdd.converged:
+            converged += 1
+            assert error(pdd, problem, 10_000) < 3 * tol
+    assert converged
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_interaction_that_no_pair_shows_is_found(method):
+    pdd = aspdd.fit(lambda x: x.prod(axis=1), [SYMMETRIC] * 3, method=method)
+    assert pdd.converged
+    assert pdd.variance == pytest.approx(1 / 27)
+    with pytest.warns(UserWarning, match="interactions of more than 2"):
+        pdd = aspdd.fit(
+            lambda x: x.prod(axis=1), [SYMMETRIC] * 3, method=method, truncation=Adaptive(2)
+        )
+    assert pdd.error > 0.5
+
+
+@pytest.mark.parametrize("method", GRIDS)
+def test_a_polynomial_that_vanishes_on_the_first_grids_is_found(method):
+    pdd = aspdd.fit(lambda x: x[:, 7] ** 3 - 3 * x[:, 7], [stats.norm()] * 30, method=method)
+    assert pdd.variance == pytest.approx(6)
+    assert pdd.n_evals < 1500
+
+
+@pytest.mark.parametrize("method", GRIDS)
+def test_a_level_too_large_for_the_budget_starts_from_the_kept_subsets(method):
+    def model(x):
+        return x[:, 150] + x[:, 170] + x[:, 150] * x[:, 170] * (1 + x[:, 190]) + x[:, 190]
+
+    pdd = aspdd.fit(model, [stats.norm()] * 200, method=method, max_evals=10_000)
+    assert pdd.converged
+    assert pdd.sobol[150, 170, 190] == pytest.approx(1 / 5)
+    assert "of the 19,900 subsets" in pdd.message
+
+
+@pytest.mark.parametrize("method", GRIDS)
+@pytest.mark.parametrize("budget", [5, 6, 20, 60, 300])
+def test_the_budget_is_a_hard_cap(method, budget):
+    problem = PROBLEMS["borehole"]
+    with pytest.warns(UserWarning, match="max_evals"):
+        pdd = aspdd.fit(*problem, method=method, tol=1e-9, max_evals=budget)
+    assert not pdd.converged
+    assert pdd.n_evals <= budget
+    assert error(pdd, problem, 2000) < 10 * pdd.error
+    assert pdd.history[-1] == (pdd.n_evals, pdd.history[-1].n_coefficients, pdd.n_terms, pdd.error)
+
+
+@pytest.mark.parametrize("method", GRIDS)
+def test_zero_tol_spends_the_budget(method):
+    pdd = aspdd.fit(*PROBLEMS["wing_weight"], method=method, tol=0, max_evals=3000)
+    assert 2700 < pdd.n_evals <= 3000
+    assert pdd.error < 1e-6
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_outputs_share_runs_and_keep_their_own_terms(method):
+    def model(x):
+        return np.stack([ishigami(x), 1e-9 * x[:, 1], np.full(len(x), 3.3)], axis=1)
+
+    inputs = PROBLEMS["ishigami"].inputs
+    pdd, alone = (aspdd.fit(f, inputs, method=method) for f in (model, ishigami))
+    assert pdd.converged
+    assert pdd.n_evals <= alone.n_evals + 64
+    assert np.count_nonzero(pdd.coefficients[1:], axis=0).tolist()[1:] == [1, 0]
+    np.testing.assert_allclose(pdd.sobol.total[:, 1], [0, 1, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize("method", GRIDS)
+def test_reduced_ranking_and_the_order_floor_save_runs(method):
+    def runs(**options):
+        rule = Adaptive(2, component_tol=1e-6, order_tol=1e-6, **options)
+        pdd = aspdd.fit(*PROBLEMS["wing_weight"], method=method, truncation=rule)
+        assert pdd.converged
+        return pdd.n_evals
+
+    assert runs() < min(runs(ranking="full"), runs(order_floor=0))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_bounds_on_order_and_interaction_hold(method):
+    rule = Adaptive(max_interaction=1, max_order=3)
+    pdd = aspdd.fit(*PROBLEMS["ishigami"], method=method, truncation=rule, tol=0)
+    assert pdd.multi_indices.max() == 3
+    assert np.diff(pdd.multi_indices.indptr).max() == 1
+
+
+def test_ties_do_not_keep_a_ranking_from_settling():
+    rule = Adaptive(2, component_tol=1e-8, order_tol=1e-8, rank_tol=1, ranking="full")
+    pdd = aspdd.fit(
+        lambda x: x.sum(axis=1) ** 2, [SYMMETRIC] * 6, method=FullGrid(), truncation=rule
+    )
+    assert pdd.history[-1].n_coefficients == 1 + 6 * 4 + 15 * 16
+
+
+def test_given_thresholds_stop_a_fully_adaptive_search_in_many_inputs():
+    rule = Adaptive(component_tol=1e-6, order_tol=1e-6)
+    pdd = aspdd.fit(lambda x: x.sum(axis=1), [SYMMETRIC] * 40, method=FullGrid(), truncation=rule)
+    assert (pdd.n_terms, pdd.converged) == (41, True)
+    assert pdd.n_evals < 400
