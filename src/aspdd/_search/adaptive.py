@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterable
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Flags, Floats
 from .._protocol import Batch, Runs
 from .._results.report import Outcome
 from .._results.sobol import Sobol
@@ -25,6 +25,7 @@ _GAIN = math.log(1.25)  # a fall in the error that counts as progress
 _PATIENCE = 2  # rounds of every move without progress
 _POSTPONED = 1e-3  # orders worth less than this share of the present error can wait
 _MOST_TIGHTENING = 1e-6
+_MOST_AMPLIFICATION = 1e4  # of noise; below its inverse, a smooth residual could pass for noise
 _GRACE = 300  # runs that raising orders may always spend before it must show progress
 
 
@@ -39,6 +40,7 @@ class AdaptiveSearch:
         self._levels: list[Level] = []
         self._tightening = 1.0
         self._n_steps = 0
+        self._quiet_at = math.inf  # the score when the noise was last measured
         self._last_widening_found: bool | None = None
         self._reason, self._out_of_budget = "", False
 
@@ -67,8 +69,16 @@ class AdaptiveSearch:
             yield from self._meet_tol() if progress.follows_tol else self._follow_thresholds()
         except _Stop as stop:
             self._reason = str(stop)
-        if progress.follows_tol and (progress.best.error > max(self._tol, EXACT)).any():
+        if self._unmet().any() and not estimator.ended_on_noise:
+            before = len(estimator.validation)
+            yield from estimator.validation.resolve(progress.best.surrogate)
+            if len(estimator.validation) > before:
+                progress.assess()
+        if progress.follows_tol and self._unmet().any():
             progress.denoise()
+
+    def _unmet(self) -> Flags:
+        return self._progress.best.error > max(self._tol, EXACT)
 
     def _follow_thresholds(self) -> Steps:
         progress = self._progress
@@ -105,6 +115,7 @@ class AdaptiveSearch:
                 empty = (
                     last.complete and self._n_visited() > visited and not self._last_widening_found
                 )
+                yield from self._stop_if_noisy()
                 idle += not (empty or self._can_finish(last))
                 if self._n_steps == n_steps or (idle >= _PATIENCE and self._tol > 0):
                     raise _Stop(self._why_stuck())
@@ -210,8 +221,23 @@ class AdaptiveSearch:
             yield from self._step(wanted)
             if progress.score < score - _GAIN / 4:
                 score, spent = progress.score, estimator.spent
-            elif progress.follows_tol and estimator.spent > 2 * spent + _GRACE:
-                return
+            elif progress.follows_tol and estimator.spent > spent + _GRACE:
+                yield from self._stop_if_noisy()
+                if estimator.spent > 2 * spent + _GRACE:
+                    return
+
+    def _stop_if_noisy(self) -> Steps:
+        """Measure the noise, again if the error has fallen far since, and see if it is to blame."""
+        progress, estimator = self._progress, self._estimator
+        if not estimator.limited_by_runs or progress.score > self._quiet_at - math.log(100):
+            return
+        self._quiet_at = progress.score
+        share = (yield from estimator.validation.noise(progress.best.surrogate))[self._unmet()]
+        # The anchor's noise enters the mean once for each input, and more often at higher levels.
+        amplified = min(10 * np.count_nonzero(estimator.max_orders) ** 2, _MOST_AMPLIFICATION)
+        if len(share) and (amplified * share > 1).all():
+            estimator.ended_on_noise = True
+            raise _Stop("The model is noisy, and the grids amplify its noise.")
 
     def _step(self, wanted: list[Raise]) -> Steps:
         estimator, requests, raised = self._estimator, [], []

@@ -35,6 +35,7 @@ class Estimator(ABC):
         self.depth = depth  # the most inputs in a subset that it visits
         self.max_orders = np.minimum(inputs.max_orders, max_order)
         self.table = CoefficientTable(self.max_orders)
+        self.ended_on_noise = False  # set by the search
 
     @abstractmethod
     def compute(self, requests: list[Request]) -> Generator[Batch, Runs, list[int]]:

@@ -35,6 +35,8 @@ class FixedSearch:
             whole = Surrogate(whole.inputs, whole.terms.take(kept), whole.coefficients[kept])
         self._report(whole)
         yield from estimator.validation.extend(checks_for(estimator.ledger.spent), whole)
+        if (estimator.error(whole) > self._tol).any():
+            yield from estimator.validation.resolve(whole)
         self._report(whole)
 
     def _report(self, surrogate: Surrogate) -> None:

@@ -41,7 +41,8 @@ class Ledger:
 
     def run_sample(self, points: Floats) -> Generator[Batch, Runs, tuple[Floats, Floats]]:
         """The same for a sample, and its points: a journal may give another in its place."""
-        if self._repeats:  # a record has each point once, and so has lost their weights
+        # Not if the record may hold a grid, nor if it has lost the weights of repeated points.
+        if self.spent or self._repeats:
             return points, (yield from self.run(DenseBatch(points)))
         asked = DenseBatch(points, replaceable=True)
         batch, values = yield asked

@@ -14,6 +14,11 @@ from .estimator import Estimator
 EXACT = 1e-26  # an error that is round-off
 
 
+def score(error: Floats, tol: float) -> float:
+    """A mean of logarithms, so that one hopeless output cannot hide the others' gains."""
+    return float(np.log(np.maximum(np.nan_to_num(error, nan=1.0), max(tol, EXACT))).mean())
+
+
 @dataclass(frozen=True)
 class Candidate:
     surrogate: Surrogate
@@ -37,13 +42,7 @@ class Progress:
 
     @property
     def score(self) -> float:
-        return self._score(self.best)
-
-    def _score(self, candidate: Candidate) -> float:
-        """A mean of logarithms, so that one hopeless output cannot hide the others' gains."""
-        error = np.nan_to_num(candidate.error, nan=1.0)
-        missing = np.maximum(error, max(self._tol, EXACT))
-        return float(np.log(missing).mean())
+        return score(self.best.error, self._tol)
 
     def assess(self) -> None:
         """Select terms from the table as it stands, and measure the result."""
@@ -59,7 +58,7 @@ class Progress:
         if self._best is not None and self._checks != len(estimator.validation):
             self._best = self._measured(self._best.surrogate, self._best.dropped)
         self._checks = len(estimator.validation)
-        if self._best is None or not self.follows_tol or self._score(latest) <= self.score:
+        if not (self._best and self.follows_tol) or score(latest.error, self._tol) <= self.score:
             self._best = latest
         self._history.append(self._step(latest))
 

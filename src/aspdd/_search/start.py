@@ -1,9 +1,6 @@
 """The search that a truncation calls for."""
 
-from collections.abc import Generator
-
-from .._protocol import Batch, Runs, Search
-from .._results.report import Outcome
+from .._protocol import Search
 from .._truncation.rules import Fixed, Truncation
 from .adaptive import AdaptiveSearch
 from .estimator import Estimator
@@ -15,16 +12,3 @@ def scaled_search(rule: Truncation, tol: float, estimator: Estimator) -> Search:
     if isinstance(rule, Fixed):
         return FixedSearch(rule, tol, estimator)
     return AdaptiveSearch(rule, tol, estimator)
-
-
-class GridSearch:
-    """Its outcome is in the user's units."""
-
-    def __init__(self, rule: Truncation, tol: float, estimator: Estimator) -> None:
-        self._search, self._ledger = scaled_search(rule, tol, estimator), estimator.ledger
-
-    def steps(self) -> Generator[Batch, Runs, None]:
-        return self._search.steps()
-
-    def outcome(self) -> Outcome | None:
-        return self._ledger.restore(self._search.outcome())

@@ -20,6 +20,10 @@ _POOL_ENTRIES = 2**17
 _GUIDING_OUTPUTS = 8
 _GUIDING_TERMS = 2000
 _ROUGH = 0.05  # past this error, an expansion's own variance is no guide to the model's
+_CHECKS_PER_ORDER = 8
+_TWINS = 12
+_TWIN_STEP = 1e-4  # over which a smooth residual hardly changes
+_MEDIAN_SQUARE = 0.455  # of a standard Gaussian
 
 
 def checks_for(runs: int) -> int:
@@ -40,6 +44,15 @@ class Validation:
     def extend(self, count: int, guide: Surrogate | None = None) -> Generator[Batch, Runs, None]:
         """Grow to `count` points, if more can be had, looking where `guide` is likely to err."""
         yield from ()
+
+    def resolve(self, surrogate: Surrogate) -> Generator[Batch, Runs, None]:
+        """Grow until a jump cannot hide: at order m it errs in about 1 / m of the range."""
+        yield from self.extend(_CHECKS_PER_ORDER * int(surrogate.terms.input_orders.max()))
+
+    def noise(self, surrogate: Surrogate) -> Generator[Batch, Runs, Floats]:
+        """The share of each output's error that is the model's own noise; 0 if it is unknown."""
+        yield from ()
+        return np.zeros(surrogate.n_outputs)
 
     def error(self, surrogate: Surrogate) -> Floats:
         """Each output's mean squared error over its variance, plus one standard error of that."""
@@ -66,10 +79,11 @@ class CheckPoints(Validation):
 
     def __init__(self, inputs: Inputs, ledger: Ledger, seed: int) -> None:
         super().__init__(np.empty((0, len(inputs))), np.empty((0, 1)))
-        self._ledger = ledger
+        self._inputs, self._ledger = inputs, ledger
         size = int(np.clip(_POOL_ENTRIES // len(inputs), 2 * MOST_CHECKS, 8 * MOST_CHECKS))
+        self._basis = Basis(inputs, np.zeros(len(inputs), int))
         self._pool, self._pool_weights = _widened_sample(inputs, size, seed)
-        self._pool_t = Basis(inputs, np.zeros(len(inputs), int)).standardise(self._pool)
+        self._pool_t = self._basis.standardise(self._pool)
         # A point is run once its chance of being chosen passes its place in the sequence.
         self._chance, self._place = np.zeros(size), np.arange(1, size + 1) / size
         self._drawn = np.zeros(size, bool)
@@ -91,6 +105,24 @@ class CheckPoints(Validation):
         self._good = np.r_[self._good, np.sort(chosen)[good]]
         self.t = self._pool_t[self._good]
         self.weights = (self._pool_weights / np.minimum(self._chance, 1))[self._good]
+
+    def noise(self, surrogate: Surrogate) -> Generator[Batch, Runs, Floats]:
+        """From a few runs just beside earlier checks."""
+        x = self._pool[self._good[:_TWINS]]
+        twins = x.copy()
+        for i, marginal in enumerate(self._inputs.marginals):
+            if marginal.max_order and not marginal.is_discrete:
+                twins[:, i] = marginal.to_user(marginal.to_standard(x[:, i]) * (1 - _TWIN_STEP))
+        moved = np.flatnonzero((twins != x).any(axis=1))
+        if not 0 < len(moved) <= self._ledger.remaining:
+            return np.zeros(surrogate.n_outputs)
+        values = yield from self._ledger.run(DenseBatch(twins[moved]))
+        residuals = self.values - surrogate.evaluate_standard(self.t)
+        beside = values - surrogate.evaluate_standard(self._basis.standardise(twins[moved]))
+        # Medians, since a pair may straddle a jump. A skipped run shows no noise.
+        noise = np.median(np.nan_to_num(beside - residuals[moved]) ** 2, axis=0) / _MEDIAN_SQUARE
+        missed = np.average(residuals**2, axis=0, weights=self.weights)
+        return np.divide(noise / 2, missed, out=np.zeros_like(missed), where=missed > 0)
 
     def _rate(self, guide: Surrogate | None) -> Floats:
         rate = np.ones(len(self._pool))

@@ -12,7 +12,6 @@ from ..._arrays import Floats
 from ..._inputs.inputs import Inputs
 from ..._protocol import Method, Search, Task
 from ..._search.fixed import fixed_requests
-from ..._search.start import GridSearch
 from ..._search.validation import MOST_CHECKS
 from ..._truncation.rules import (
     Adaptive,
@@ -24,6 +23,7 @@ from ..._truncation.rules import (
 )
 from .axis import central_value
 from .reduction import GaussEstimator, NestedEstimator, ReductionEstimator
+from .search import GridSearch
 from .tensor import TensorEstimator
 
 DEFAULT_BUDGET = 100_000
@@ -74,7 +74,7 @@ class _ReductionGrid(Method):
         )
         if isinstance(rule, Fixed):
             self._check_plan(rule, estimator, task.max_evals)
-        return GridSearch(rule, task.tol, estimator)
+        return GridSearch(task, estimator)
 
     def _check_plan(
         self, rule: Fixed, estimator: ReductionEstimator, max_evals: int | None
@@ -98,7 +98,8 @@ class FullGrid(_ReductionGrid):
 
     The model is run on cuts through an anchor point, along which a few inputs vary at a time.
     Some quasi-random points off the cuts give the error. Under `Adaptive`, ``max_evals``
-    defaults to 100,000.
+    defaults to 100,000, and a search that ends on a model's noise, which cuts amplify, goes on
+    with sample averages.
 
     Parameters
     ----------
@@ -118,7 +119,7 @@ class SparseGrid(_ReductionGrid):
 
     Gaussian variables take Genz–Keister nodes up to order 28, and weighted Leja points among
     them beyond. Other laws take their own Leja points. Raising an order wastes no earlier run.
-    Under `Adaptive`, ``max_evals`` defaults to 100,000.
+    The budget and the treatment of noise are those of `FullGrid`.
 
     Parameters
     ----------
@@ -167,7 +168,7 @@ class TensorGrid(Method):
             _require_budget(plan, count, task.max_evals)
         depth, budget = highest_interaction(rule, max_orders), task.max_evals or _UNCAPPED
         estimator = TensorEstimator(task, self.points, budget, depth, highest_order(rule))
-        return GridSearch(rule, task.tol, estimator)
+        return GridSearch(task, estimator)
 
 
 def _require_budget(plan: str, runs: int, max_evals: int) -> None:

@@ -20,7 +20,7 @@ from ..._truncation.rules import Adaptive, Fixed, fixed_shapes, highest_interact
 from .averages import AveragesEstimator, Sample
 from .outputs import CompressedOutputs
 
-_FEWEST_POINTS = 8
+FEWEST_POINTS = 8
 _MOST_COORDINATES = _limits.MAX_BYTES // 16  # the points are held twice
 _MOST_HELD_OUT = 4096
 _MOST_SEPARATE_OUTPUTS = 200
@@ -46,25 +46,28 @@ class QuasiMonteCarlo(Method):
     sequence: str = "sobol"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "n", _checks.integer("n", self.n, _FEWEST_POINTS))
+        object.__setattr__(self, "n", _checks.integer("n", self.n, FEWEST_POINTS))
         _checks.choice("sequence", self.sequence, list(SEQUENCES))
 
     def _start(self, task: Task) -> Search:
-        most = min(_limits.MAX_POINTS, _MOST_COORDINATES // len(task.inputs))
+        most = most_points(len(task.inputs))
         plan = f"{self} on {len(task.inputs)} inputs"
         _limits.require(plan, self.n, "points", most, "Lower n, or use Bayesian().")
         if task.max_evals is not None and task.max_evals < self.n:
             raise ValueError(f"{self} takes {self.n:,} runs, but max_evals is {task.max_evals:,}")
         if isinstance(task.truncation, Fixed):
             fixed_shapes(task.truncation, task.inputs.max_orders)
-        return _Search(self, task)
+        return AveragesSearch(self, task, Ledger(task.inputs, self.n))
 
 
-class _Search:
-    def __init__(self, method: QuasiMonteCarlo, task: Task) -> None:
-        self._method, self._task = method, task
+def most_points(n_inputs: int) -> int:
+    return min(_limits.MAX_POINTS, _MOST_COORDINATES // n_inputs)
+
+
+class AveragesSearch:
+    def __init__(self, method: QuasiMonteCarlo, task: Task, ledger: Ledger) -> None:
+        self._method, self._task, self._ledger = method, task, ledger
         self._rule = task.truncation or Adaptive()
-        self._ledger = Ledger(task.inputs, method.n)
         self._outcome: Outcome | None = None
 
     def outcome(self) -> Outcome | None:
@@ -77,7 +80,7 @@ class _Search:
             x[rows] = inputs.from_unit(x[rows])
         x, values = yield from ledger.run_sample(x)
         good = ~np.isnan(values[:, 0])
-        if good.sum() < _FEWEST_POINTS:
+        if good.sum() < FEWEST_POINTS:
             raise CannotSkipError(f"only {good.sum()} runs succeeded, too few to fit")
         if not good.all():
             x, values = x[good], values[good]
