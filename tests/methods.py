@@ -1,0 +1,57 @@
+"""Every method, for the tests that must hold under all of them."""
+
+import numpy as np
+import pytest
+
+import aspdd
+
+GRIDS = ["full", "sparse", "tensor"]
+SAMPLING = ["qmc"]
+METHODS = GRIDS + SAMPLING
+
+every_method = pytest.mark.parametrize("method", METHODS)
+all_but_tensor = pytest.mark.parametrize("method", [name for name in METHODS if name != "tensor"])
+
+
+def fit(model, inputs, method, *, points=12, n=1024, **options):
+    """`points` is for the tensor grid and `n` for quasi-Monte Carlo; the others adapt."""
+    chosen = {
+        "full": aspdd.FullGrid(),
+        "sparse": aspdd.SparseGrid(),
+        "tensor": aspdd.TensorGrid(points),
+        "qmc": aspdd.QuasiMonteCarlo(n),
+    }
+    return aspdd.fit(model, inputs, method=chosen[method], **options)
+
+
+class Recorded:
+    """A model that keeps the points at which it was run."""
+
+    def __init__(self, model):
+        self._model, self._calls = model, []
+
+    def __call__(self, x):
+        self._calls.append(x.copy())
+        return self._model(x)
+
+    @property
+    def points(self):
+        return np.vstack(self._calls)
+
+
+def draw(laws, n, seed=0):
+    """By SciPy's own samplers, which share nothing with the library's."""
+    rng = np.random.default_rng(seed)
+
+    def column(law):
+        if hasattr(law, "rvs"):
+            return law.rvs(n, random_state=rng)
+        return law.sample(n, rng=rng) if hasattr(law, "sample") else rng.choice(np.ravel(law), n)
+
+    return np.column_stack([column(law) for law in laws]).astype(float)
+
+
+def true_error(pdd, model, laws, n=20_000):
+    x = draw(laws, n)
+    y = model(x)
+    return np.mean((pdd(x) - y) ** 2, axis=0) / y.var(axis=0)
