@@ -2,9 +2,11 @@
 
 from . import quadrature
 from ._anchored import anchored
+from ._data.fit_data import fit_data
 from ._expansion import Expansion, load
 from ._files.headers import get_include
 from ._inputs.lognormal import lognormal
+from ._methods.bayesian.search import Bayesian
 from ._methods.grids.methods import FullGrid, SparseGrid, TensorGrid
 from ._methods.qmc.method import QuasiMonteCarlo
 from ._polynomials import polynomials
@@ -19,6 +21,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Adaptive",
+    "Bayesian",
     "Expansion",
     "Fixed",
     "FullGrid",
@@ -29,6 +32,7 @@ __all__ = [
     "TensorGrid",
     "anchored",
     "fit",
+    "fit_data",
     "get_include",
     "load",
     "lognormal",

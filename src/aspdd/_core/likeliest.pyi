@@ -1,5 +1,5 @@
 from .._arrays import Floats, Integers
 
 def likeliest(
-    score: Floats, start: Integers, limit: int, floor: float
+    score: Floats, start: Integers, labels: Integers, limit: int, floor: float
 ) -> tuple[Integers, Integers]: ...

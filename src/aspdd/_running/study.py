@@ -13,7 +13,7 @@ from .. import _checks, _limits
 from .._arrays import Floats, Integers
 from .._expansion import Expansion, warn_if_unconverged
 from .._inputs.reduce import reduce_inputs
-from .._methods.grids.methods import FullGrid
+from .._methods.bayesian.search import Bayesian
 from .._protocol import Method, Task
 from .._results.report import Record
 from .._truncation.rules import Truncation
@@ -71,7 +71,7 @@ class Study:
         skip = _checks.choice("on_failure", on_failure, ["raise", "skip"]) == "skip"
         tol = _checks.real("tol", tol, 0, 1)
         task = Task(reduce_inputs(inputs), truncation, tol, max_evals, _checks.seed("rng", rng))
-        self._campaign = Campaign(method or FullGrid(), task, path, skip)
+        self._campaign = Campaign(method or Bayesian(), task, path, skip)
         self._lock = threading.RLock()  # schedulers often tell from their callbacks
 
     def ask(self, n: int | None = None) -> Floats:

@@ -1,0 +1,1 @@
+"""Fits to runs that a user already has."""

@@ -1,0 +1,63 @@
+"""The greedy choice of the points that lower the expected error most."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..._arrays import Flags, Floats
+from .group import Group
+
+_MOST_GROUPS = 4  # those with the largest errors have a say
+
+
+class Gains:
+    """How far each candidate would lower one group's error, as others are taken."""
+
+    def __init__(self, group: Group, t: Floats, count: int) -> None:
+        posterior, reference, weights = group.posterior, group.forecast, group.reference.weights
+        candidates = posterior.forecast(t)
+        self._noise, self._variance = candidates.noise, candidates.variance
+        self._among = posterior.covariance(candidates, candidates)
+        reach = posterior.covariance(candidates, reference) * np.sqrt(weights)
+        self._overlap = reach @ reach.T
+        self._fall = self._overlap.diagonal().copy()
+        self._scale = group.error.max() / (weights @ reference.variance)
+        # Taking a point subtracts u u' from the first matrix, and u v' + v u' from the second.
+        self._u, self._v = np.zeros((2, count, len(t)))
+        self._taken = 0
+
+    def errors_removed(self) -> Floats:
+        return self._scale * self._fall / self._variance
+
+    def take(self, row: int) -> None:
+        earlier_u, earlier_v = self._u[: self._taken], self._v[: self._taken]
+        spread = np.sqrt(self._variance[row])
+        u = (self._among[row] - earlier_u[:, row] @ earlier_u) / spread
+        bound = np.sqrt(self._variance)
+        u = np.clip(u, -bound, bound)  # only round-off can exceed it
+        v = self._overlap[row] - earlier_u[:, row] @ earlier_v - earlier_v[:, row] @ earlier_u
+        v = v / spread - u * (self._fall[row] / self._variance[row] / 2)
+        self._u[self._taken], self._v[self._taken] = u, v
+        self._taken += 1
+        self._variance = np.maximum(self._variance - u * u, self._noise)
+        self._fall = np.maximum(self._fall - 2 * u * v, 0)
+
+
+def choose(groups: list[Group], t: Floats, forced: int, count: int) -> list[int]:
+    """The rows of `count` candidates: the first `forced`, then the best one at a time."""
+    worst = sorted(groups, key=lambda group: -group.error.max())[:_MOST_GROUPS]
+    gains = [Gains(group, t, count) for group in worst]
+    rows: list[int] = []
+    for row in range(count):
+        if row >= forced:
+            merit = np.sum([each.errors_removed() for each in gains], axis=0)
+            merit[rows] = -1
+            row = int(merit.argmax())
+        rows.append(row)
+        for each in gains:
+            each.take(row)
+    return rows
+
+
+def likely_to_fail(candidates: Floats, good: Floats, failed: Floats) -> Flags:
+    """Whether the nearest run failed. The fit stays unsure there, and would ask again and again."""
+    return cdist(candidates, failed).min(axis=1) < cdist(candidates, good).min(axis=1)

@@ -1,0 +1,80 @@
+"""Runs beyond those that a posterior can hold correct its coefficients, at a linear cost."""
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import blas
+
+from ..._arrays import Floats, blocks
+from ..._basis import Basis
+from ..._inputs.inputs import Inputs
+from ..._projection import Projector
+from ..._results.surrogate import Surrogate
+from ..._terms import Terms
+from . import projection
+from .group import Group, Sparse, worth_keeping
+from .prior import Prior
+
+_CANDIDATES = 20_000  # terms of each product that are screened against the residuals
+_MOST_CORRECTED = 2000
+_MOST_HELD_OUT = 10_000
+_SIGNIFICANT = 9.0  # squared standard errors, from which a term is plainly in the residuals
+_BLOCK_RUNS = 1024
+
+
+def corrected(fit: Sparse, group: Group, t: Floats, y: Floats) -> Sparse:
+    """`fit` is the group's, of the first runs. Some later ones are held out to give the error."""
+    prior, n_fitted = group.posterior.prior, group.posterior.left_out.shape[1]
+    inputs = prior.layout.inputs
+    held_out = np.zeros(len(t), bool)
+    n_held_out = min(len(t) // 10, _MOST_HELD_OUT)
+    held_out[np.linspace(n_fitted, len(t) - 1, n_held_out).astype(int)] = True
+    before = y.T - Surrogate(inputs, fit.terms, fit.coefficients).evaluate_standard(t)
+    scale = np.sqrt(np.mean(before[n_fitted:] ** 2, axis=0)) + 1e-150
+    used = t[~held_out], before[~held_out] / scale
+
+    suspects, variances = _suspects(fit, prior, *used, n_fitted)
+    change = scale * _solve(inputs, suspects, variances, *used)
+    after = before[held_out] - Surrogate(inputs, suspects, change).evaluate_standard(t[held_out])
+    better = (after**2).sum(axis=0) < (before[held_out] ** 2).sum(axis=0)
+    residuals = np.where(better, after, before[held_out]).T
+
+    terms, (old, new) = projection.union([fit.terms, suspects])
+    coefficients = np.zeros((len(terms), len(y)))
+    coefficients[old] = fit.coefficients
+    coefficients[new] += change * better
+    measured = np.mean(residuals**2, axis=1) + 1e-300
+    keep = worth_keeping(coefficients, measured * len(suspects) / len(t))
+    # Held-out runs see no error where the runs leave part of the inputs' law uncovered.
+    unseen = group.uncovered + (coefficients[~keep] ** 2).sum(axis=0)
+    n_computed = max(fit.n_computed, len(terms))
+    return Sparse(terms.take(keep), coefficients[keep], residuals, unseen, fit.blame, n_computed)
+
+
+def _suspects(
+    fit: Sparse, prior: Prior, t: Floats, residuals: Floats, n_fitted: int
+) -> tuple[Terms, Floats]:
+    """The terms most likely to be wrong, and the variance of each beside residuals of size 1."""
+    terms = projection.union([fit.terms, projection.likeliest_terms(prior, _CANDIDATES, 1e-300)])[0]
+    error = np.mean(fit.residuals**2) + 1e-300
+    expected = np.minimum(projection.prior_variances(prior, terms) / error, 1 / n_fitted)
+    project = Projector(prior.layout.inputs, terms)
+    sizes = project(t, np.ones((len(t), 1)), squared=True) + 1e-300
+    seen = ((project(t, residuals) ** 2 / sizes - _SIGNIFICANT) / sizes).max(axis=1)
+    variances = np.maximum(expected, np.minimum(seen, 1))
+    variances[0] = 1
+    count = min(_MOST_CORRECTED, np.count_nonzero(variances > 0.03 / len(t)))
+    chosen = np.sort(np.argsort(-variances, kind="stable")[:count])
+    return terms.take(chosen), variances[chosen]
+
+
+def _solve(inputs: Inputs, terms: Terms, variances: Floats, t: Floats, residuals: Floats) -> Floats:
+    """The posterior means. Normal equations are safe, since residuals are far from exact."""
+    basis, spread = Basis(inputs, terms.input_orders), np.sqrt(variances)[:, None]
+    gram, sums = np.zeros((len(terms), len(terms)), order="F"), np.zeros((len(terms), 1))
+    for rows in blocks(len(t), _BLOCK_RUNS):
+        design = basis.design(terms, t[rows])
+        gram = blas.dsyrk(1.0, design.T, 1.0, gram, trans=1, lower=1, overwrite_c=1)
+        sums = sums + design @ residuals[rows]
+    gram *= spread * spread.T
+    gram.flat[:: len(gram) + 1] += 1 + 1e-10 * gram.diagonal()
+    return spread * linalg.cho_solve(linalg.cho_factor(gram, lower=True), spread * sums)
