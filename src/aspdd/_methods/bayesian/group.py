@@ -37,10 +37,10 @@ class Group:
         self.surprise = np.maximum(np.mean(posterior.left_out**2, axis=1), 1e-30)
         noise = reference.weights @ self.forecast.noise
         unsure = max(reference.weights @ self.forecast.variance - noise, 0.02 * noise)
-        self._reducible = self.surprise * unsure * _INFLATION * np.sqrt(optimism)
+        calibrated = self.surprise * unsure * _INFLATION * np.sqrt(optimism)
         # Runs that leave part of the law uncovered cannot vouch for the fit there.
         self.uncovered = max(unsure - _COVERED * posterior.variance_at_runs, 0)
-        self._reducible = np.maximum(self._reducible, self.uncovered)
+        self._reducible = np.maximum(calibrated, self.uncovered)
         self.error: Floats = self.surprise * noise + self._reducible
 
     def sparse(self, thorough: bool, floor: float) -> Sparse:
