@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterable
 import numpy as np
 
 from .._arrays import Flags, Floats
+from .._indices import subsets
 from .._protocol import Batch, Runs
 from .._results.report import Outcome
 from .._results.sobol import Sobol
@@ -63,6 +64,9 @@ class AdaptiveSearch:
         estimator, progress = self._estimator, self._progress
         checks = min(FEWEST_CHECKS, max(estimator.ledger.budget // 4, 2))
         yield from estimator.validation.extend(checks)
+        if estimator.depth:  # the anchor, run alone, would leave all workers but one idle
+            singles = subsets(np.flatnonzero(estimator.max_orders), 1)
+            estimator.foresee(Request(singles, estimator.shape(1, FIRST_ORDER)))
         yield from estimator.compute([])
         progress.assess()
         try:

@@ -44,6 +44,9 @@ class Estimator(ABC):
         Returns how many subsets, from the front of each request, it could afford.
         """
 
+    def foresee(self, request: Request) -> None:  # noqa: B027
+        """Note a request that is sure to follow, so that its points may join the next batch."""
+
     def cost(self, shape: Shape) -> float:
         """Of one more component, roughly, in the unit of `spent` and `remaining`."""
         return shape.count()

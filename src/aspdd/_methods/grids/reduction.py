@@ -100,6 +100,11 @@ class ReductionEstimator(Estimator):
             self._register(request, _limits.MAX_POINTS * 2)
         return len(self._points) - self._n_run
 
+    def foresee(self, request: Request) -> None:
+        # Its runs will be counted as spent, and must not make it look unaffordable then.
+        if 2 * len(request.subsets) * self.cost(request.shape) + 2 < self.remaining:
+            self.plan([request])
+
     def compute(self, requests: list[Request]) -> Generator[Batch, Runs, list[int]]:
         limit = max(self._n_run + self.ledger.remaining, 1)
         counts = [self._register(request, limit) for request in requests]
