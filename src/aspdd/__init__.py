@@ -1,6 +1,6 @@
 """Uncertainty quantification by adaptive-sparse polynomial dimensional decomposition."""
 
-from . import quadrature
+from . import plot, quadrature
 from ._anchored import anchored
 from ._data.fit_data import fit_data
 from ._expansion import Expansion, load
@@ -36,6 +36,7 @@ __all__ = [
     "get_include",
     "load",
     "lognormal",
+    "plot",
     "polynomials",
     "quadrature",
     "read_journal",

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,13 +19,14 @@ from ._results.intervals import Intervals, intervals
 from ._results.report import Outcome, Record, Step
 from ._results.sobol import Sobol, subset_of
 from ._results.summary import Summary
+from ._statistics.methods import OutputLaw
 from ._warn import warn
 
 _DOUBLE = np.dtype(float)
 _POOR_ERROR = 0.01
 
 
-class Expansion:
+class Expansion(OutputLaw):
     """A fitted polynomial dimensional decomposition, with an estimate of its error.
 
     `fit`, `fit_data`, `Study.result` and `load` make one. It is immutable, holds no reference
@@ -32,8 +34,6 @@ class Expansion:
     ``output_shape`` the shape of one run's output.
     """
 
-    _outcome: Outcome
-    _record: Record
     _n_inputs: int
 
     def __init__(self, outcome: Outcome, record: Record) -> None:
@@ -47,10 +47,6 @@ class Expansion:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Expansion, (self._outcome, self._record)
-
-    def _shaped(self, values: Floats) -> Any:
-        """With the last axis, over the flattened outputs, in the outputs' shape."""
-        return values.reshape(values.shape[:-1] + self._record.output_shape)[()]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -217,6 +213,12 @@ class Expansion:
     def _aspdd_capsule(self) -> object:
         """For ``aspdd_borrow`` in aspdd.h. The first is kept, so that its pointer stays valid."""
         return vars(self).setdefault("_capsule", self._outcome.surrogate.evaluator.capsule())
+
+    def _output(self, column: int) -> "Expansion":
+        """One of the flattened outputs, as a scalar expansion."""
+        record = self._record
+        record = replace(record, output_shape=(), output_range=record.output_range[:, [column]])
+        return Expansion(self._outcome.output(column), record)
 
     def _summary(self) -> Summary:
         return Summary(self._outcome, self._record, self.sobol, self.intervals())

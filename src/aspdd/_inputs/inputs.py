@@ -1,7 +1,7 @@
 """All the inputs of a model, as plain data."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -42,6 +42,9 @@ class Inputs:
     @cached_property
     def _sampler(self) -> Sampler:
         return Sampler(self.marginals)
+
+    def take(self, positions: Sequence[int] | Integers) -> "Inputs":
+        return Inputs(*(tuple(all_[i] for i in positions) for all_ in (self.names, self.marginals)))
 
     def position(self, key: object) -> int:
         """The column of an input, given by name or by position (from the end, if negative)."""

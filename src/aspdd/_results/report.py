@@ -1,6 +1,6 @@
 """What a fit says of itself, as plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +50,14 @@ class Outcome:
     history: tuple[Step, ...]
     out_of_budget: bool = False
     uncertainty: Uncertainty | None = None
+
+    def output(self, column: int) -> "Outcome":
+        """Of that output alone."""
+        known = self.uncertainty
+        if known is not None:
+            known = Uncertainty(*(getattr(known, f.name)[..., [column]] for f in fields(known)))
+        surrogate = self.surrogate.outputs([column])
+        return replace(self, surrogate=surrogate, error=self.error[[column]], uncertainty=known)
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,8 +60,7 @@ class Summary:
         )
 
     def _label(self, output: int) -> str:
-        position = np.unravel_index(output, self._record.output_shape)
-        return "y" + (f"[{', '.join(map(str, position))}]" if position else "")
+        return output_label(output, self._record.output_shape)
 
     def _moments(self) -> Table:
         surrogate = self._outcome.surrogate
@@ -111,6 +110,12 @@ class Summary:
             others = _counted(len(rest), "more input")
             parts.append(f"{others}, with total indices of {weight[rest[0]]:.4f} or less.")
         return parts
+
+
+def output_label(output: int, shape: tuple[int, ...]) -> str:
+    """Of an output, given by its position among all of them, flattened."""
+    position = np.unravel_index(output, shape)
+    return "y" + (f"[{', '.join(map(str, position))}]" if position else "")
 
 
 def short_name(name: str, most: int = MAX_NAME) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, blocks, read_only
+from .._arrays import Floats, Integers, blocks, read_only
 from .._basis import Basis
 from .._core.evaluate import Evaluator
 from .._inputs.inputs import Inputs
@@ -75,6 +75,19 @@ class Surrogate:
             return self
         return Surrogate(self.inputs, self.terms.take(used), self.coefficients[used])
 
+    @cached_property
+    def used_inputs(self) -> Integers:
+        """Those that some term has; for a constant, the first, so that points keep a column."""
+        return np.unique(self.terms.inputs) if len(self.terms) > 1 else np.zeros(1, int)
+
+    def on_inputs(self, kept: Integers) -> "Surrogate":
+        """As a function of these inputs alone, which rise and include all that are used."""
+        if len(kept) == len(self.inputs):
+            return self
+        terms = self.terms
+        renumbered = Terms(len(kept), terms.start, kept.searchsorted(terms.inputs), terms.orders)
+        return Surrogate(self.inputs.take(kept), renumbered, self.coefficients)
+
     def evaluate(self, x: Floats) -> Floats:
         """(n, n_outputs), at C-contiguous points in the user's units."""
         if self._by_blas:
@@ -90,6 +103,10 @@ class Surrogate:
         if self._by_blas:
             return self._multiply(t, mapped=False)
         return self._sum_groups(np.ascontiguousarray(t), mapped=False)[0]
+
+    def evaluate_normal(self, z: Floats) -> Floats:
+        """The same, at the points with the same probabilities as the standard Gaussians z."""
+        return self.evaluate_standard(self.inputs.standard_from_normal(z))
 
     @cached_property
     def _by_blas(self) -> bool:

@@ -1,0 +1,68 @@
+"""What every figure needs: its axes, one output, and users' text kept as text."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from .._expansion import Expansion
+from .._results.summary import output_label, short_name
+from .._results.surrogate import Surrogate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+else:
+    Axes = Any
+
+Output: TypeAlias = int | tuple[int, ...] | None
+
+_LONGEST_NAME = 24
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 4.0)) -> Axes:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as missing:
+        raise ImportError("aspdd.plot needs Matplotlib: pip install matplotlib") from missing
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def surrogate_of(pdd: Expansion) -> Surrogate:
+    if not isinstance(pdd, Expansion):
+        raise TypeError(f"pdd must be an Expansion, got {type(pdd).__name__}")
+    return pdd._outcome.surrogate
+
+
+def position(pdd: Expansion, output: Output, name: str = "output") -> int:
+    """Of one output among all of them, flattened."""
+    count, shape = surrogate_of(pdd).n_outputs, pdd._record.output_shape
+    if output is None and count == 1:
+        return 0
+    try:
+        found = np.arange(count).reshape(shape or 1)[output]
+    except IndexError:
+        found = None
+    if output is None or found is None or found.ndim:
+        raise ValueError(f"{name} must pick one of the outputs, of shape {shape}, got {output!r}")
+    return int(found)
+
+
+def varying(pdd: Expansion, output: Output, name: str = "output") -> tuple[Expansion, str]:
+    """One output that is not constant, as a scalar expansion, and its label."""
+    column = position(pdd, output, name)
+    label, single = output_label(column, pdd._record.output_shape), pdd._output(column)
+    if single.std == 0:
+        raise ValueError(f"{label} is constant at {single.mean:g}, so there is nothing to draw")
+    return single, label
+
+
+def input_labels(pdd: Expansion, positions: Iterable[int]) -> list[str]:
+    """Short names, with the input's position where shortening has made two alike."""
+    short = {i: short_name(pdd.names[i], _LONGEST_NAME) for i in positions}
+    uses = Counter(short.values())
+    distinct = (name if uses[name] == 1 else f"{name} [{i}]" for i, name in short.items())
+    # Between dollar signs, Matplotlib would read a name as a formula.
+    return [name.replace("$", r"\$") for name in distinct]

@@ -1,0 +1,151 @@
+"""Figures of the outputs' law."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from .. import _checks
+from .._expansion import Expansion
+from .._statistics.law import sample
+from .._statistics.stream import Stream
+from ._canvas import Axes, Output, axes, position, surrogate_of, varying
+
+_FEWEST_IN_TAIL = 10  # samples, beyond the end of a tail's curve
+_CELLS = 160
+_ENCLOSED = (0.99, 0.9, 0.5)
+
+
+def density(
+    pdd: Expansion,
+    *,
+    output: Output = None,
+    n: int | None = None,
+    rng: Any = 0,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """The probability density of one output.
+
+    Parameters
+    ----------
+    pdd : Expansion
+    output : int or tuple of int, optional
+    n, rng : optional
+        The number of samples and their seed, as in `aspdd.Expansion.pdf`.
+    ax : matplotlib.axes.Axes, optional
+    **style
+        Passed to ``ax.plot``, such as ``label`` or ``color``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    single, label = varying(pdd, output)
+    low, high = single.quantile([0.001, 0.999], n=50_000)
+    margin = 0.05 * (high - low or single.std)
+    y = np.linspace(low - margin, high + margin, 400)
+    values = single.pdf(y, n=n, rng=rng)
+    ax = axes(ax)
+    ax.plot(y, values, **style)[0].sticky_edges.y.append(0)
+    ax.set(xlabel=label, ylabel="probability density")
+    return ax
+
+
+def tail(
+    pdd: Expansion,
+    *,
+    output: Output = None,
+    side: str = "above",
+    n: int | None = None,
+    rng: Any = 0,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """The probability of lying above or below each value, on a log axis, down to 10 / n.
+
+    The curve is dotted beyond the values that the model itself gave.
+
+    Parameters
+    ----------
+    pdd : Expansion
+    output : int or tuple of int, optional
+    side : {"above", "below"}
+    n, rng : optional
+        The number of samples and their seed, as in `aspdd.Expansion.quantile`.
+    ax : matplotlib.axes.Axes, optional
+    **style
+        Passed to ``ax.plot``, such as ``label`` or ``color``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    single, label = varying(pdd, output)
+    upper = _checks.choice("side", side, ["above", "below"]) == "above"
+    n = Stream(surrogate_of(single), n, 0, fewest=10 * _FEWEST_IN_TAIL).n
+    shares = np.r_[np.linspace(0.99, 0.5, 50), np.geomspace(0.49, _FEWEST_IN_TAIL / n, 200)]
+    y = single.quantile(1 - shares if upper else shares, n=n, rng=rng)
+    least, greatest = single._record.output_range[:, 0]
+    seen = int(np.sum(y <= greatest if upper else y >= least))
+    ax = axes(ax)
+    (line,) = ax.plot(y[:seen], shares[:seen], **style)
+    rest = slice(max(seen - 1, 0), None)
+    ax.plot(y[rest], shares[rest], ":", color=line.get_color())
+    ax.set(xlabel=label, ylabel=f"probability of lying {side}", yscale="log")
+    ax.grid(True, alpha=0.3)
+    return ax
+
+
+def joint_density(
+    pdd: Expansion,
+    first: Output = 0,
+    second: Output = 1,
+    *,
+    n: int | None = None,
+    rng: Any = 0,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Contours of two outputs' joint density, which enclose 50%, 90% and 99% of the probability.
+
+    Parameters
+    ----------
+    pdd : Expansion
+    first, second : int or tuple of int
+        The outputs on the horizontal and the vertical axis.
+    n, rng : optional
+        The number of samples and their seed, as in `aspdd.Expansion.pdf`.
+    ax : matplotlib.axes.Axes, optional
+    **style
+        Passed to ``ax.contour``, such as ``colors``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    labels = varying(pdd, first, "first")[1], varying(pdd, second, "second")[1]
+    pair = surrogate_of(pdd).outputs([position(pdd, first), position(pdd, second)])
+    across, up = sample(Stream(pair, n, rng, fewest=1000)).T
+    # Smoothing is done along the cloud's own slant, or it would widen a narrow one.
+    slope, centre = np.cov(across, up)[0, 1] / across.var(ddof=1), across.mean()
+    rest = up - slope * (across - centre)
+    if rest.std() < 1e-9 * up.std():
+        raise ValueError(f"{' and '.join(labels)} lie on a line, so they have no joint density")
+    spans = [np.quantile(values, [1e-4, 1 - 1e-4]) for values in (across, rest)]
+    spans = [span + np.diff(span) * [-0.1, 0.1] for span in spans]
+    counts, *edges = np.histogram2d(across, rest, _CELLS, spans)
+    smooth = ndimage.gaussian_filter(counts, _CELLS / 9 * len(up) ** (-1 / 6), mode="constant")
+    ranked = np.sort(smooth, axis=None)[::-1]
+    levels = ranked[(ranked.cumsum() / ranked.sum()).searchsorted(_ENCLOSED)]
+    x, y = np.meshgrid(*((edge[1:] + edge[:-1]) / 2 for edge in edges), indexing="ij")
+    y += slope * (x - centre)
+
+    ax = axes(ax, (5.5, 4.5))
+    style = style if "cmap" in style else {"colors": "C0"} | style
+    contours = ax.contour(x, y, smooth, levels, **style)
+    ax.clabel(contours, fmt={v: f"{p:.0%}" for v, p in zip(levels, _ENCLOSED, strict=True)})
+    inside = smooth > levels[0] / 5
+    ax.set(xlabel=labels[0], xlim=(x[inside].min(), x[inside].max()))
+    ax.set(ylabel=labels[1], ylim=(y[inside].min(), y[inside].max()))
+    return ax

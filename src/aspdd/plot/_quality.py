@@ -1,0 +1,84 @@
+"""Figures of how good a fit is."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._expansion import Expansion
+from .._results.summary import output_label
+from ._canvas import Axes, Output, axes, position, surrogate_of
+
+
+def convergence(pdd: Expansion, *, ax: Axes | None = None, **style: Any) -> Axes:
+    """The estimated error of the worst output against the number of runs, with ``tol``.
+
+    Parameters
+    ----------
+    pdd : Expansion
+    ax : matplotlib.axes.Axes, optional
+    **style
+        Passed to ``ax.plot``, such as ``label`` or ``color``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    surrogate_of(pdd)
+    runs = np.array([step.n_evals for step in pdd.history])
+    errors = np.array([step.error for step in pdd.history])
+    ax = axes(ax)
+    # An exact fit has no place on a log axis, so it is drawn at round-off.
+    ax.plot(runs, np.maximum(errors, np.finfo(float).eps ** 2), **{"marker": "o"} | style)
+    ax.set(xlabel="model runs", ylabel="estimated error over the variance", yscale="log")
+    if (tol := pdd._record.tol) > 0:
+        ax.axhline(tol, color="0.5", linestyle="--", linewidth=1)
+        ax.text(0.01, tol, "tol", color="0.4", va="bottom", transform=ax.get_yaxis_transform())
+    ax.grid(True, alpha=0.3)
+    return ax
+
+
+def predicted(
+    pdd: Expansion,
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    output: Output = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """The expansion's values against the model's, best at runs that the fit has not seen.
+
+    Parameters
+    ----------
+    pdd : Expansion
+    x : array_like, DataFrame or dict
+        Points, ``(n, N)``.
+    y : array_like
+        The model's values there, ``(n, *output_shape)``.
+    output : int or tuple of int, optional
+    ax : matplotlib.axes.Axes, optional
+    **style
+        Passed to ``ax.plot``, such as ``label`` or ``color``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    column, shape = position(pdd, output), pdd._record.output_shape
+    fitted, values = pdd._output(column)(x), _checks.real_array("y", y)
+    if values.shape != (len(fitted), *shape) or not len(fitted):
+        raise ValueError(
+            f"y must have a row for each point of x, shape {(len(fitted), *shape)}, and at least "
+            f"one, got shape {values.shape}"
+        )
+    true, label = values.reshape(len(values), -1)[:, column], output_label(column, shape)
+    ax = axes(ax, (4.8, 4.6))
+    ax.plot(true, fitted, **{"linestyle": "", "marker": ".", "alpha": 0.6} | style)
+    ax.axline((np.nanmean(fitted),) * 2, slope=1, color="0.3", linewidth=0.8, zorder=1)
+    ax.set(xlabel=f"the model's {label}", ylabel=f"the expansion's {label}")
+    if np.nanvar(true) > 0:
+        error = np.nanmean((fitted - true) ** 2) / np.nanvar(true)
+        ax.set_title(f"error {error:.1e} of the variance", fontsize="medium")
+    return ax
