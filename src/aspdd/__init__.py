@@ -1,5 +1,7 @@
 """Uncertainty quantification by adaptive-sparse polynomial dimensional decomposition."""
 
+from importlib import import_module as _import_module
+
 from . import plot, quadrature
 from ._anchored import anchored
 from ._data.fit_data import fit_data
@@ -42,3 +44,9 @@ __all__ = [
     "read_journal",
     "show_config",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name == "sklearn":  # on first use, since it imports scikit-learn
+        return _import_module(".sklearn", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -44,7 +44,8 @@ class Inputs:
         return Sampler(self.marginals)
 
     def take(self, positions: Sequence[int] | Integers) -> "Inputs":
-        return Inputs(*(tuple(all_[i] for i in positions) for all_ in (self.names, self.marginals)))
+        names = tuple(self.names[i] for i in positions)
+        return Inputs(names, tuple(self.marginals[i] for i in positions))
 
     def position(self, key: object) -> int:
         """The column of an input, given by name or by position (from the end, if negative)."""

@@ -55,6 +55,8 @@ class _Reducer:
         self._known: dict[Hashable, Marginal] = {}
 
     def __call__(self, law: Any, name: str) -> Marginal:
+        if isinstance(law, Marginal):
+            return law
         if id(law) not in self._by_identity:
             try:
                 self._by_identity[id(law)] = law, self._reduce(law, name)

@@ -39,7 +39,7 @@ class AdaptiveSearch:
         self._rule, self._tol, self._estimator = rule, tol, estimator
         self._progress = Progress(rule, tol, estimator)
         self._levels: list[Level] = []
-        self._tightening = 1.0
+        self._tightening: float = 1.0
         self._n_steps = 0
         self._quiet_at = math.inf  # the score when the noise was last measured
         self._last_widening_found: bool | None = None
@@ -291,7 +291,7 @@ class AdaptiveSearch:
 
     def _criteria(self) -> Criteria:
         error = np.nan_to_num(self._progress.error, nan=1.0)
-        default = np.maximum(self._tol, _POSTPONED * np.minimum(error, 1)) * self._tightening
+        default = (_POSTPONED * error.clip(max=1)).clip(min=self._tol) * self._tightening
         default[error <= self._tol] = 1  # an output that is done asks for nothing
         return Criteria(Thresholds.of(self._rule, default), self._progress.variance)
 

@@ -87,13 +87,13 @@ class RareEvent:
                 break
             survivors = margins > level
             probability *= survivors.mean()
-            particles = self._regrow(particles, 1.0 * survivors, level, 1.0)
-        return self._finish(particles, probability, 1.0 * (particles.margins > 0))
+            particles = self._regrow(particles, survivors.astype(float), level, 1.0)
+        return self._finish(particles, probability, (particles.margins > 0).astype(float))
 
     def _cool(self) -> Estimate:
         for width in _WIDTHS:
             particles = self._draw(width)
-            weights = 1.0 * (particles.margins > 0)
+            weights = (particles.margins > 0).astype(float)
             if weights.mean() > 0.05:
                 break
         if not weights.any():

@@ -69,7 +69,7 @@ def interactions(
     components, squares = surrogate.terms.components, surrogate.component_squares[:, 0]
     pairs = np.flatnonzero(components.sizes == 2)
     members, shares = components.take(pairs).inputs, squares[pairs] / squares.sum()
-    weights = np.bincount(members, shares.repeat(2), len(pdd.names))
+    weights = np.bincount(members, shares.repeat(2), len(pdd.names)).astype(float)
     shown = _leading(weights, top)[: max(np.count_nonzero(weights), _FEWEST_IN_MATRIX)]
     place = np.full(len(pdd.names), len(shown))  # a spare row and column take the rest
     place[shown] = np.arange(len(shown))

@@ -10,7 +10,7 @@ from collections.abc import Generator
 import numpy as np
 from scipy import special
 
-from ..._arrays import Flags, Floats
+from ..._arrays import Flags, Floats, Integers
 from ..._inputs.inputs import Inputs
 from ..._projection import Projector
 from ..._protocol import Batch, Runs
@@ -124,7 +124,7 @@ class AveragesEstimator(Estimator):
         return np.maximum(np.sqrt(_squares(residual)) / freedom, self.round_off)
 
     def _entering(
-        self, terms: Terms, sums: Floats, residual: Floats, kept: Flags, rivals: Floats
+        self, terms: Terms, sums: Floats, residual: Floats, kept: Flags, rivals: Integers
     ) -> Flags:
         n = len(residual)
         score = np.abs(sums) / (n * self._noise(residual, kept)) * ~kept
@@ -141,7 +141,7 @@ class AveragesEstimator(Estimator):
         return entering
 
 
-def _discoveries(score: Floats, rivals: Floats, room: Floats) -> Flags:
+def _discoveries(score: Floats, rivals: Integers, room: Integers) -> Flags:
     """Benjamini and Hochberg's weighted test, for each output, of scores in standard errors."""
     rows = np.flatnonzero((score > _WEAKEST).any(axis=1))
     log_p = special.log_ndtr(-score[rows]) + np.log(2 * rivals[rows, None])

@@ -1,0 +1,139 @@
+"""`aspdd.fit_data` as a scikit-learn regressor."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+try:
+    from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as missing:
+    raise ImportError("aspdd.sklearn needs scikit-learn 1.6 or later") from missing
+
+from ._arrays import Floats
+from ._data.fit_data import fit_data
+from ._inputs.reduce import reduce_inputs
+from ._truncation.rules import Truncation
+
+__all__ = ["PDDRegressor"]
+
+
+class PDDRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """Regression by a sparse polynomial dimensional decomposition.
+
+    Parameters
+    ----------
+    inputs : list or dict, optional
+        The features' independent laws, or a dict of them by column name. By default each law is
+        taken from its column.
+    truncation : Adaptive or Fixed, optional
+        Which terms to keep.
+    tol : float
+        As in `aspdd.fit_data`. The default, 0, fits as well as the data allow, without a warning.
+    random_state : int, Generator, RandomState or None
+        The seed.
+
+    Attributes
+    ----------
+    expansion_ : Expansion
+        The fit, with its moments, indices and estimated error.
+    feature_importances_ : ndarray, shape (N,)
+        The Shapley indices, which sum to 1; for several outputs, their mean.
+    n_features_in_ : int
+        N, the number of features.
+    feature_names_in_ : ndarray, shape (N,)
+        Their names, if ``X`` had any.
+    """
+
+    def __init__(
+        self,
+        inputs: Any = None,
+        *,
+        truncation: Truncation | None = None,
+        tol: float = 0.0,
+        random_state: Any = 0,
+    ) -> None:
+        self.inputs = inputs
+        self.truncation = truncation
+        self.tol = tol
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit the expansion.
+
+        Parameters
+        ----------
+        X : array_like or DataFrame, shape (n, N)
+            The points.
+        y : array_like, shape (n,) or (n, n_outputs)
+            The values there.
+
+        Returns
+        -------
+        PDDRegressor
+            Itself.
+        """
+        points, values = validate_data(
+            self, X, y, multi_output=True, y_numeric=True, ensure_min_samples=2, dtype=float
+        )
+        self.expansion_ = fit_data(
+            self._named(points),
+            values,
+            self.inputs,
+            truncation=self.truncation,
+            tol=self.tol,
+            rng=self.random_state,
+        )
+        return self
+
+    def predict(self, X: ArrayLike) -> Floats:
+        """Evaluate the expansion.
+
+        Parameters
+        ----------
+        X : array_like or DataFrame, shape (n, N)
+            The points.
+
+        Returns
+        -------
+        ndarray
+            ``(n,)`` or ``(n, n_outputs)``, as y was.
+        """
+        check_is_fitted(self)
+        return self.expansion_(self._named(validate_data(self, X, reset=False, dtype=float)))
+
+    @property
+    def feature_importances_(self) -> Floats:
+        check_is_fitted(self)
+        shares = self.expansion_.sobol.shapley.reshape(self.n_features_in_, -1)
+        varying = ~np.isnan(shares[0])
+        means = shares[:, varying].sum(axis=1) / max(varying.sum(), 1)
+        if not self._by_name:
+            return means
+        return means[[self.expansion_.names.index(name) for name in self.feature_names_in_]]
+
+    @property
+    def _by_name(self) -> bool:
+        return isinstance(self.inputs, Mapping | None) and hasattr(self, "feature_names_in_")
+
+    def _named(self, points: Floats) -> Any:
+        return dict(zip(self.feature_names_in_, points.T, strict=True)) if self._by_name else points
+
+    # Some SciPy laws, such as stats.Normal, silently lose their parameters when they are copied.
+    # So a clone shares the laws, and a pickle or a deep copy gets them as plain data.
+    def __sklearn_clone__(self) -> Self:
+        without_laws = object.__new__(type(self))
+        without_laws.__dict__.update(vars(self), inputs=None)
+        clone: Self = BaseEstimator.__sklearn_clone__(without_laws)
+        clone.inputs = self.inputs
+        return clone
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if self.inputs is not None:
+            reduced = reduce_inputs(self.inputs)
+            named = dict(zip(reduced.names, reduced.marginals, strict=True))
+            state["inputs"] = named if isinstance(self.inputs, Mapping) else [*named.values()]
+        return state
