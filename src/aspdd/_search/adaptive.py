@@ -27,6 +27,7 @@ _PATIENCE = 2  # rounds of every move without progress
 _POSTPONED = 1e-3  # orders worth less than this share of the present error can wait
 _MOST_TIGHTENING = 1e-6
 _MOST_AMPLIFICATION = 1e4  # of noise; below its inverse, a smooth residual could pass for noise
+_FREE_TERMS = 500  # that a probe may always try, where terms cost no runs
 _GRACE = 300  # runs that raising orders may always spend before it must show progress
 
 
@@ -201,7 +202,7 @@ class AdaptiveSearch:
     def _probe(self) -> Steps:
         """Raise components that look empty, since a polynomial can be zero on a whole grid."""
         estimator, wanted = self._estimator, []
-        allowance = estimator.spent / 2
+        allowance = estimator.spent / 2 + (0 if estimator.limited_by_runs else _FREE_TERMS)
         if len(self._levels) == estimator.depth and self._levels[-1].complete:
             allowance *= 10 if self._tol > 0 else math.inf
         for level in self._levels:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..._arrays import Flags, Floats, Integers
+from ..._basis import Basis
 from ..._inputs.inputs import Inputs
 from ..._projection import Projector
 from ..._protocol import Batch, Runs
@@ -22,6 +23,8 @@ from ..._terms import Terms
 
 _FALSE_DISCOVERIES = 0.1  # the expected share of noise among the terms let in
 _WEAKEST = 2.0  # standard errors, under which no term stays
+_MOST_DOUBTED = 64  # terms that get a closer look when none enters
+_DOUBTED_ENTRIES = 2**22
 _MOST_ROUNDS = 30
 _WORTHWHILE = 0.9  # another round follows one that cut the residual to this share
 _SETTLED = 1e-3  # of the residual: an iteration that gains less is the last
@@ -37,6 +40,10 @@ class Sample:
     def residual(self, terms: Terms, coefficients: Floats) -> Floats:
         fitted = Surrogate(self.inputs, terms, coefficients).without_zeros()
         return self.values - fitted.evaluate_standard(self.t)
+
+    def design(self, terms: Terms) -> Floats:
+        """(n_terms, n)."""
+        return Basis(self.inputs, terms.input_orders).design(terms, self.t)
 
     def settle(self, terms: Terms, coefficients: Floats, free: Flags, residual: Floats) -> None:
         """Move the free coefficients, and the residual with them, by conjugate gradients."""
@@ -129,7 +136,8 @@ class AveragesEstimator(Estimator):
         n = len(residual)
         score = np.abs(sums) / (n * self._noise(residual, kept)) * ~kept
         room = n // 2 - kept.sum(axis=0)
-        entering = _discoveries(score, rivals, room)
+        doubted = score > _WEAKEST
+        striking = entering = _discoveries(score, rivals, room)
         if entering.any():
             # High orders and large residuals meet in the tails, where one point can fake a term.
             rows = np.flatnonzero(np.r_[True, entering[1:].any(axis=1)])
@@ -138,7 +146,30 @@ class AveragesEstimator(Estimator):
             )
             score[rows] = np.minimum(score[rows], _ratio(np.abs(sums[rows]), np.sqrt(spread)))
             entering = _discoveries(score * entering, rivals, room)
+        most = min(_MOST_DOUBTED, _DOUBTED_ENTRIES // n)
+        for output in np.flatnonzero(doubted.any(axis=0) & ~entering.any(axis=0) & (room > 0)):
+            rows = np.flatnonzero(doubted[:, output])
+            rows = rows[np.lexsort([rivals[rows], ~striking[rows, output]])[:most]]
+            psi = self._sample.design(terms.take(rows))
+            if kept[:, output].sum() <= most:  # what they have absorbed must not count against it
+                span = np.linalg.qr(self._sample.design(terms.take(kept[:, output])).T)[0]
+                psi -= psi @ span @ span.T
+            found = _vindicated(psi, residual[:, output], rivals[rows])
+            entering[rows[found], output] = True
         return entering
+
+
+def _vindicated(psi: Floats, residual: Floats, rivals: Integers) -> Integers:
+    """The best row of psi, if any, that the other points bear out whichever one is left out.
+
+    A true term that lives in the tails makes the large residuals there itself.
+    """
+    norms = _squares(psi.T)[:, None] + 1e-9
+    slopes = (psi @ residual)[:, None] / norms
+    changes = psi * (residual - slopes * psi) / np.maximum(norms - psi**2, 1e-12 * norms)
+    score = _ratio(np.abs(slopes[:, 0]), np.sqrt(_squares(changes.T)))
+    passing = np.flatnonzero(2 * special.ndtr(-score) * rivals < _FALSE_DISCOVERIES)
+    return passing[np.argsort(-(slopes**2 * norms)[passing, 0])[:1]]
 
 
 def _discoveries(score: Floats, rivals: Integers, room: Integers) -> Flags:
