@@ -64,11 +64,11 @@ class AdaptiveSearch:
     def steps(self) -> Steps:
         estimator, progress = self._estimator, self._progress
         checks = min(FEWEST_CHECKS, max(estimator.ledger.budget // 4, 2))
-        yield from estimator.validation.extend(checks)
         if estimator.depth:  # the anchor, run alone, would leave all workers but one idle
             singles = subsets(np.flatnonzero(estimator.max_orders), 1)
-            estimator.foresee(Request(singles, estimator.shape(1, FIRST_ORDER)))
+            estimator.foresee(Request(singles, estimator.shape(1, FIRST_ORDER)), checks)
         yield from estimator.compute([])
+        yield from estimator.validation.extend(checks)
         progress.assess()
         try:
             yield from self._meet_tol() if progress.follows_tol else self._follow_thresholds()

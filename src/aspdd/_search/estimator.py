@@ -44,8 +44,8 @@ class Estimator(ABC):
         Returns how many subsets, from the front of each request, it could afford.
         """
 
-    def foresee(self, request: Request) -> None:  # noqa: B027
-        """Note a request that is sure to follow, so that its points may join the next batch."""
+    def foresee(self, request: Request, spare: int) -> None:  # noqa: B027
+        """Let a coming request's points join the next batch, if that leaves `spare` runs."""
 
     def cost(self, shape: Shape) -> float:
         """Of one more component, roughly, in the unit of `spent` and `remaining`."""

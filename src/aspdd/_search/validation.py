@@ -36,7 +36,6 @@ class Validation:
 
     def __init__(self, t: Floats, values: Floats) -> None:
         self.t, self.values, self.weights = t, values, np.ones(len(t))
-        self.reserved = 0  # runs that the checks must leave for a fixed plan
 
     def __len__(self) -> int:
         return len(self.t)
@@ -79,19 +78,30 @@ class CheckPoints(Validation):
 
     def __init__(self, inputs: Inputs, ledger: Ledger, seed: int) -> None:
         super().__init__(np.empty((0, len(inputs))), np.empty((0, 1)))
-        self._inputs, self._ledger = inputs, ledger
+        self._inputs, self._ledger, self._seed = inputs, ledger, seed
         size = int(np.clip(_POOL_ENTRIES // len(inputs), 2 * MOST_CHECKS, 8 * MOST_CHECKS))
         self._basis = Basis(inputs, np.zeros(len(inputs), int))
-        self._pool, self._pool_weights = _widened_sample(inputs, size, seed)
-        self._pool_t = self._basis.standardise(self._pool)
         # A point is run once its chance of being chosen passes its place in the sequence.
         self._chance, self._place = np.zeros(size), np.arange(1, size + 1) / size
         self._drawn = np.zeros(size, bool)
         self._good = np.empty(0, int)
 
+    def arrange(self, effects: Floats) -> None:
+        """Make the pool, given each input's squared effect on each output, (N, n_outputs).
+
+        The sequence's coordinates go to the inputs by their effect and then by their law. So the
+        checks, and with them the search, do not depend on the order in which inputs are listed.
+        """
+        effects = effects[:, np.isfinite(self._ledger.round_off)]
+        shares = (effects / (effects.sum(axis=0) + 1e-300)).sum(axis=1)
+        laws = np.array([(m.a[:3].sum(), m.b[:3].sum()) for m in self._inputs.marginals])
+        ranked = np.lexsort(np.round([*laws.T, -np.log(shares + 1e-10)], 4))  # ties stay ties
+        u = sobol(len(self._place), len(ranked) + 1, self._seed)
+        self._pool, self._pool_weights = _widened(self._inputs, u[:, 0], u[:, 1 + ranked.argsort()])
+        self._pool_t = self._basis.standardise(self._pool)
+
     def extend(self, count: int, guide: Surrogate | None = None) -> Generator[Batch, Runs, None]:
-        room = self._ledger.remaining - self.reserved
-        count = min(min(count, MOST_CHECKS) - int(self._drawn.sum()), room)
+        count = min(min(count, MOST_CHECKS) - int(self._drawn.sum()), self._ledger.remaining)
         if count <= 0:
             return
         rate = self._rate(guide)
@@ -144,11 +154,11 @@ class CheckPoints(Validation):
         return rate
 
 
-def _widened_sample(inputs: Inputs, size: int, seed: int) -> tuple[Floats, Floats]:
-    u = sobol(size, len(inputs) + 1, seed)
+def _widened(inputs: Inputs, coin: Floats, u: Floats) -> tuple[Floats, Floats]:
+    """The points at quantiles u, spread wider where `coin` says so, and their weights."""
     varying = inputs.max_orders > 0
     widening = 1 + 1 / np.sqrt(max(varying.sum(), 1))
-    z = special.ndtri(u[:, 1:]) * np.where(u[:, :1] < 0.5, 1, widening)
+    z = special.ndtri(u) * np.where(coin[:, None] < 0.5, 1, widening)
     log_ratio = (z * z) @ (varying * (1 - widening**-2) / 2) - varying.sum() * np.log(widening)
     # Squeezed rather than cut off, so that no two points become one.
     far = np.abs(z) > _FURTHEST - 1

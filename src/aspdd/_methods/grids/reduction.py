@@ -18,7 +18,7 @@ from ..._search.estimator import Estimator, Request
 from ..._search.ledger import Ledger
 from ..._search.table import enlarged
 from ..._search.validation import CheckPoints
-from ..._terms import Terms, int32
+from ..._terms import Terms, int32, sum_squares
 from .axis import Axis
 
 _ENTRIES = 2**20  # grid values handled in one kernel call
@@ -61,7 +61,8 @@ class Stencil(NamedTuple):
 class ReductionEstimator(Estimator):
     def __init__(self, task: Task, anchor: Floats, budget: int, depth: int, max_order: int) -> None:
         inputs, ledger = task.inputs, Ledger(task.inputs, budget)
-        super().__init__(inputs, ledger, CheckPoints(inputs, ledger, task.seed), depth, max_order)
+        self._checks = CheckPoints(inputs, ledger, task.seed)
+        super().__init__(inputs, ledger, self._checks, depth, max_order)
         kinds: dict[tuple[int, float], int] = {}
         keys = zip(map(id, inputs.marginals), anchor.tolist(), strict=True)
         self._kind = int32([kinds.setdefault(key, len(kinds)) for key in keys])
@@ -100,9 +101,9 @@ class ReductionEstimator(Estimator):
             self._register(request, _limits.MAX_POINTS * 2)
         return len(self._points) - self._n_run
 
-    def foresee(self, request: Request) -> None:
+    def foresee(self, request: Request, spare: int) -> None:
         # Its runs will be counted as spent, and must not make it look unaffordable then.
-        if 2 * len(request.subsets) * self.cost(request.shape) + 2 < self.remaining:
+        if 2 * len(request.subsets) * self.cost(request.shape) + 2 < self.remaining - spare:
             self.plan([request])
 
     def compute(self, requests: list[Request]) -> Generator[Batch, Runs, list[int]]:
@@ -150,6 +151,9 @@ class ReductionEstimator(Estimator):
         self._values[first:end], self._n_run = values, end
         if first == 0:
             self.values[0] = values[0]
+            alone = np.flatnonzero(np.diff(start) == 1)
+            changes = values[alone] - values[0]
+            self._checks.arrange(sum_squares(changes, inputs[start[alone]], len(self.inputs)))
 
     def _project(self, subsets: Integers, shape: Shape, sign: float) -> None:
         """Add each anchored component to the table. It feeds all subsets of its own."""

@@ -40,18 +40,14 @@ class TensorBatch:
 class TensorEstimator(Estimator):
     def __init__(self, task: Task, points: int, budget: int, depth: int, max_order: int) -> None:
         inputs, ledger = task.inputs, Ledger(task.inputs, budget)
-        checks = CheckPoints(inputs, ledger, task.seed)
-        super().__init__(inputs, ledger, checks, depth, min(max_order, points - 1))
+        self._checks = CheckPoints(inputs, ledger, task.seed)
+        super().__init__(inputs, ledger, self._checks, depth, min(max_order, points - 1))
         self._rules = [
             Axis(m, central_value(m), points - 1).full(points - 1) for m in inputs.marginals
         ]
         counts = self.max_orders + 1
         self._strides = np.cumprod(np.r_[1, counts[:0:-1]])[::-1]
         self._all: Floats | None = None
-        checks.reserved = len(self._batch())
-
-    def _batch(self) -> TensorBatch:
-        return TensorBatch([nodes for nodes, _ in self._rules])
 
     @property
     def remaining(self) -> int:
@@ -59,11 +55,13 @@ class TensorEstimator(Estimator):
 
     def compute(self, requests: list[Request]) -> Generator[Batch, Runs, list[int]]:
         if self._all is None:
-            values = yield from self.ledger.run(self._batch())
+            values = yield from self.ledger.run(TensorBatch([nodes for nodes, _ in self._rules]))
             require_all(values)
             self._all = self._transform(values)
             self.values[0] = self._all[0]
-            self.validation.reserved = 0
+            ends = self._strides * (self.max_orders + 1)
+            main_effects = (self._all[s:end:s] for s, end in zip(self._strides, ends, strict=True))
+            self._checks.arrange(np.array([np.square(c).sum(axis=0) for c in main_effects]))
         for subsets, shape, _ in requests:
             indices = shape.indices()
             rows = self.table.rows(subsets, indices, shape.order, add=True)
