@@ -53,10 +53,12 @@ def seed(name: str, value: Any) -> int:
 
 
 def real_array(name: str, value: ArrayLike) -> Floats:
-    """As doubles. Complex values are refused, since a cast would drop half of each."""
+    """As doubles, NaN where masked. Complex values are refused: a cast would drop half of each."""
     try:
         array = np.asarray(value)
         if array.dtype.kind in "biufO":
+            if isinstance(value, np.ma.MaskedArray):
+                array = np.where(np.ma.getmaskarray(value), np.nan, array)
             return array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as problem:
         raise TypeError(f"{name} must be an array of real numbers: {problem}") from problem

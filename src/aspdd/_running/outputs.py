@@ -11,10 +11,7 @@ def as_values(name: str, returned: object) -> Floats:
     """A new array of doubles, since the model may use its own again. Masked entries are NaN."""
     if returned is None:
         raise TypeError(f"{name} must hold real numbers, got None")
-    values = np.array(_checks.real_array(name, returned))  # type: ignore[arg-type]
-    if np.ma.isMaskedArray(returned):
-        values[np.ma.getmaskarray(returned)] = np.nan
-    return values
+    return np.array(_checks.real_array(name, returned))  # type: ignore[arg-type]
 
 
 def sort_out(numbers: Integers, values: Floats) -> Results:
