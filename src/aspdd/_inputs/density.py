@@ -93,9 +93,11 @@ def tabulate(law: Law) -> Density:
         if careful:  # some narrow peak has been missed
             marks = np.r_[marks, law.quantiles(np.arange(0.5, 512) / 512)]
         sides = _sides(law, centre, spread, marks)
-        panels = refine(law, _edges(sides, np.r_[marks, centre, 0.0]), centre)
-        if abs(panels.masses.sum() + sides[0].rest + sides[1].rest - 1) < 1e-9:
-            break
+        # The Gaussian variable of a heavy tail is padded against noise, and so can bear more.
+        bearable = 1e-13 if any(side.heavy for side in sides) else 1e-16
+        panels = refine(law, _edges(sides, np.r_[marks, centre, 0.0]), centre, bearable)
+        if abs(panels.masses.sum() + sides[0].rest + sides[1].rest - 1) < 1e-5:
+            break  # any less would slip between those quantiles too
     return _assembled(panels, centre, spread, sides)
 
 
@@ -158,7 +160,6 @@ def _closed_side(
 
 def _rest(tail: Tail, exact: bool) -> tuple[float, float, float]:
     """A `Side`'s power, rest and rest_error, from the last steps towards its end."""
-    last = tail.masses[-1]
     last = tail.masses[-1]
     if len(tail.masses) < 4 or not last > NEGLIGIBLE:
         return np.inf, 0.0, 0.0

@@ -101,6 +101,8 @@ def unbounded_tail(
     known = np.count_nonzero((points - centre) / step <= np.max((landmarks - centre) / step))
     for floor in (_HEAVY_FLOOR, NEGLIGIBLE):
         tail = follow(points, lambda steps: mass(points[steps]), int(known), floor)
+        if end := _breakdown(tail.masses, int(known)):
+            return Tail(tail.points[:end], tail.masses[:end], heavy=True)
         logs = np.log(tail.masses[tail.masses > NEGLIGIBLE][-3:])
         cut_off = tail.masses[-1] == 0 and (len(logs) < 3 or logs[-1] > np.log(1e-12))
         # Each doubling multiplies the fall in the logarithm by 2**k.
@@ -111,6 +113,20 @@ def unbounded_tail(
     return tail
 
 
+def _breakdown(masses: Floats, known: int) -> int:
+    """The steps of a power law before it collapses far out, as numerical integrals do; else 0."""
+    falls = -np.diff(np.log(masses.clip(1e-320)))
+    growth = falls[1:] / falls[:-1]
+    for k in range(max(known, 3), len(growth)):
+        steady = (np.abs(np.log(growth[k - 3 : k])) < 0.3).all()
+        if steady and masses[k + 1] < 1e-13 and growth[k] > 1.4:
+            return k + 2
+    return 0
+
+
 def check_total(total: float, tol: float = 1e-6) -> None:
     if not abs(total - 1) <= tol:
-        raise LawError(f"its probabilities add up to {total:.9g} over its support, not to 1")
+        raise LawError(
+            f"its probabilities add up to {total:.9g} over its support, not to 1. If its formula "
+            "cannot be mended, give a sample of it instead"
+        )

@@ -48,8 +48,11 @@ def narrowest(x: float | Floats) -> Floats:
     return 512 * np.spacing(np.maximum(np.abs(x), 1e-280))
 
 
-def refine(law: Law, edges: Floats, centre: float) -> Panels:
-    """Halve the panels between `edges` until each is accurate, or can get no better."""
+def refine(law: Law, edges: Floats, centre: float, bearable: float) -> Panels:
+    """Halve the panels between `edges` until each is accurate, or can get no better.
+
+    One that improves only slowly is left once the error of its probability is `bearable`.
+    """
     active = _fit(law, edges[:-1], edges[1:], centre)
     before = np.full(len(edges) - 1, np.inf)
     done, count = [], len(edges)
@@ -59,7 +62,7 @@ def refine(law: Law, edges: Floats, centre: float) -> Panels:
         split &= active.right - active.left >= 2 * narrowest(np.maximum(-active.left, active.right))
         # Halving does little for a kink or a jump, but narrows it down. For noise it does nothing.
         stalled = split & (roughness > before / 16) & ~active.steep
-        split &= ~(stalled & (active.errors < 1e-16))
+        split &= ~(stalled & (active.errors < bearable))
         if (suspect := stalled & split & (roughness < 1e-3)).any():
             split[suspect] = ~_is_noise(law, active.take(suspect), centre)
         count += int(split.sum())

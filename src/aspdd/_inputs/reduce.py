@@ -96,12 +96,11 @@ class _Reducer:
 
 def _numbers(law: Any, name: str) -> np.ndarray:
     """A fixed value, or measurements."""
-    if isinstance(law, tuple) and len(law) == 2 and all(isinstance(v, numbers.Real) for v in law):
-        law = list(law)
-    if isinstance(law, list) and len(law) == 2 and all(isinstance(v, numbers.Real) for v in law):
+    is_pair = isinstance(law, list | tuple) and len(law) == 2
+    if is_pair and all(isinstance(value, numbers.Real) for value in law):
         raise LawError(
             f"the pair {law} could mean bounds or two measurements. Give "
-            f"scipy.stats.uniform({law[0]}, {law[1] - law[0]}) or numpy.array({law})"
+            f"scipy.stats.uniform({law[0]}, {law[1] - law[0]}) or numpy.array({list(law)})"
         )
     if isinstance(law, np.ma.MaskedArray) and law.ndim == 1:
         law = law.compressed()
@@ -135,7 +134,7 @@ def _resolvable(marginal: Marginal) -> Marginal:
     least = 0 if marginal.is_discrete else 2 * _LEAST_RESOLUTION * math.ulp(size)
     if not high - low > least:
         raise LawError(
-            f"its spread, {(high - low) / 2:.3g}, is lost in the round-off of {size:g}. Give its "
-            "deviation from that as the input, or a plain number to fix it"
+            f"its spread is lost in the round-off of {size:g}. Give its deviation from that as the "
+            "input, or a plain number to fix it"
         )
     return marginal

@@ -6,7 +6,7 @@ A user's law is never copied: some new-style ones lose their parameters on the w
 
 import math
 from collections.abc import Callable, Hashable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,15 @@ from .marginal import Marginal
 
 _MAX_SIGMA = 10.0  # of a lognormal's logarithm; one standard deviation is then a factor of 22,000
 _MAX_LINEAR_RATIO = 200.0  # of a loguniform law's ends, for it to stay in its own variable
+# New-style laws that their parameters, and the law that they wrap, fix entirely.
+_TRANSPARENT = {
+    "Binomial",
+    "FoldedDistribution",
+    "Logistic",
+    "OrderStatisticDistribution",
+    "ShiftedScaledDistribution",
+    "TruncatedDistribution",
+}
 _FROZEN = stats.distributions.rv_frozen
 _FAMILIES = (stats.rv_continuous, stats.rv_discrete)
 
@@ -81,8 +90,16 @@ def _classic(family: Any, shapes: Any, loc: Any, scale: Any) -> Form:
         return Form(name, classical.uniform, loc, scale)
     if name in ("lognorm", "gibrat"):
         return _lognormal(shapes[0] if shapes else 1.0, loc, scale)
-    key = (name, shapes) if name else (id(family), shapes)
-    return Form(key, partial(_reduce_classic, family, name, shapes), loc, scale)
+    if name == "vonmises":
+        if (loc, scale) != (0, 1):
+            raise LawError(
+                "it is periodic, and which turn is meant is not clear. "
+                "vonmises_line(kappa, loc) covers the one from loc - pi to loc + pi"
+            )
+        name = "vonmises_line"
+    if name:
+        return Form((name, shapes), partial(_reduce_catalogued, name, shapes), loc, scale)
+    return Form((id(family), shapes), partial(_reduce_classic, family, shapes), loc, scale)
 
 
 def _catalogue_name(family: Any) -> str | None:
@@ -102,13 +119,20 @@ def _lognormal(sigma: float, loc: float, scale: float) -> Form:
     return Form(("lognorm", sigma), partial(classical.lognormal, sigma), loc, scale)
 
 
-def _reduce_classic(family: Any, name: str | None, shapes: tuple[Any, ...]) -> Marginal:
+@lru_cache(maxsize=64)  # `polynomials` and `gauss` are called again and again on one law
+def _reduce_catalogued(name: str, shapes: tuple[Any, ...]) -> Marginal:
+    if name in ("loguniform", "reciprocal"):
+        low, high = shapes
+        if 0 < _MAX_LINEAR_RATIO * low < high < math.inf:
+            return classical.loguniform(low, high)
+    return _reduce_classic(getattr(stats, name), shapes)
+
+
+def _reduce_classic(family: Any, shapes: tuple[Any, ...]) -> Marginal:
     low, high = map(float, family.support(*shapes))
     if not low <= high:
         given = ", ".join(f"{value}" for value in shapes)
         raise LawError(f"its parameters ({family.shapes}) = ({given}) are not valid")
-    if name in ("loguniform", "reciprocal") and high > _MAX_LINEAR_RATIO * low:
-        return classical.loguniform(low, high)
     if hasattr(family, "xk"):
         return reduce_listed(np.asarray(family.xk, float), np.asarray(family.pk, float))
     discrete = isinstance(family, stats.rv_discrete)
@@ -153,6 +177,8 @@ def _on_arrays(function: Callable[[Any], Any]) -> Function:
 def _new_style(law: Any) -> Form:
     """The wrappers are opened where they can be. Any law also works through its public methods."""
     kind, inner = type(law).__name__, getattr(law, "_dist", None)
+    if np.isnan(_scalars(*law.support())).any():
+        raise LawError("its parameters are not valid, so SciPy has replaced them by NaN")
     if isinstance(law, stats.Normal) and kind in ("Normal", "StandardNormal"):
         return _classic(stats.norm, (), law.mu, law.sigma)
     if type(law) is stats.Uniform:
@@ -169,13 +195,28 @@ def _new_style(law: Any) -> Form:
         if isinstance(family := getattr(formula, "__self__", None), _FAMILIES):
             names = family.shapes.replace(",", " ").split() if family.shapes else []
             return _classic(family, [getattr(law, name) for name in names], 0.0, 1.0)
-    return Form(id(law), partial(_reduce_new_style, law))
+    return Form(_fingerprint(law), partial(_reduce_new_style, law))
+
+
+def _fingerprint(law: Any) -> Hashable:
+    """Equal for laws built alike from SciPy's own parts. Any other is equal only to itself."""
+    kind = type(law).__name__
+    if type(law) is stats.Mixture:
+        parts, numbers = law.components, law.weights
+    elif kind in _TRANSPARENT and type(law).__module__.startswith("scipy.stats."):
+        parts = [law._dist] if hasattr(law, "_dist") else []
+        numbers = _scalars(*law._parameters.values())
+    else:
+        return id(law)
+    try:
+        forms = [_new_style(part) for part in parts]
+    except LawError:  # such as a lognormal law that is too wide until it is truncated
+        return id(law)
+    return kind, *numbers, *((form.key, form.loc, form.scale) for form in forms)
 
 
 def _reduce_new_style(law: Any) -> Marginal:
     low, high = _scalars(*law.support())
-    if not low <= high:
-        raise LawError("its parameters are not valid")
     cdf, sf, ppf = (_on_arrays(method) for method in (law.cdf, law.ccdf, law.icdf))
     if any(base.__name__ == "DiscreteDistribution" for base in type(law).__mro__):
         return reduce_integers(Law(low, high, _on_arrays(law.pmf), None, None, ppf))
