@@ -6,7 +6,7 @@ import pytest
 import aspdd
 
 GRIDS = ["full", "sparse", "tensor"]
-SAMPLING = ["qmc"]
+SAMPLING = ["qmc", "bayesian"]
 METHODS = GRIDS + SAMPLING
 
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -20,6 +20,7 @@ def fit(model, inputs, method, *, points=12, n=1024, **options):
         "sparse": aspdd.SparseGrid(),
         "tensor": aspdd.TensorGrid(points),
         "qmc": aspdd.QuasiMonteCarlo(n),
+        "bayesian": aspdd.Bayesian(),
     }
     return aspdd.fit(model, inputs, method=chosen[method], **options)
 

@@ -239,7 +239,7 @@ class AdaptiveSearch:
         self._quiet_at = progress.score
         share = (yield from estimator.validation.noise(progress.best.surrogate))[self._unmet()]
         # The anchor's noise enters the mean once for each input, and more often at higher levels.
-        amplified = min(10 * np.count_nonzero(estimator.max_orders) ** 2, _MOST_AMPLIFICATION)
+        amplified = min(10 * int((estimator.max_orders > 0).sum()) ** 2, _MOST_AMPLIFICATION)
         if len(share) and (amplified * share > 1).all():
             estimator.ended_on_noise = True
             raise _Stop("The model is noisy, and the grids amplify its noise.")
