@@ -30,10 +30,10 @@ docs: $(VENV)/.extra-docs
 	python -m sphinx --quiet --fail-on-warning docs docs/_build
 
 bench: $(VENV)/.extra-bench
-	python -m pytest bench
+	python -m pytest bench --benchmark-quiet
 
 bench-slow: $(VENV)/.extra-bench
-	python -m pytest bench -m ""
+	python -m pytest bench --benchmark-quiet -m ""
 
 clean:
 	rm -rf $(VENV) build dist docs/_build examples/output

@@ -1,0 +1,67 @@
+"""Whole fits. The ten large ones, whose peer takes many minutes, are marked slow."""
+
+import numpy as np
+import peer
+import pytest
+from numpy.polynomial import hermite_e
+from problems import BUDGETS, PROBLEMS
+from scipy import special, stats
+from workloads import BIVARIATE, NORMAL, expansion, exponential
+
+import aspdd
+
+GRID_RUNS = 1 + 100 * 6 + 4950 * 36
+
+
+def test_full_grid(measure):
+    pdd = measure("grid", lambda: expansion(100, BIVARIATE, law=NORMAL))
+    assert GRID_RUNS <= pdd.n_evals < 1.01 * GRID_RUNS  # the rest check the error
+
+
+def test_filling_and_running_as_many_points(measure):
+    measure("tile", lambda: exponential(np.tile(np.zeros(100), (GRID_RUNS, 1))))
+
+
+def test_quasi_monte_carlo(measure):
+    options = {"method": aspdd.QuasiMonteCarlo(2**16), "truncation": BIVARIATE, "tol": 0}
+    pdd = measure(
+        "qmc", lambda: aspdd.fit(exponential, [NORMAL] * 34, **options), 1, 3, memory=True
+    )
+    assert pdd.variance == pytest.approx(np.exp(0.68) - np.exp(0.34), rel=0.03)
+
+
+def test_quasi_monte_carlo_by_numpy(measure):
+    """Plain averages, which are all that it makes, of points and values that are ready."""
+    x = stats.norm.ppf(stats.qmc.Sobol(34, rng=0).random(2**16))
+    y, (first, second) = exponential(x), np.triu_indices(34, 1)
+    norms = np.sqrt(special.factorial(np.arange(1, 6)))[:, None]
+
+    def job():
+        sums = np.zeros(14_196)
+        for start in range(0, len(x), 64):
+            psi = hermite_e.hermevander(x[start : start + 64].T, 5).mT[:, 1:] / norms
+            pairs = psi[first, :, None] * psi[second, None]
+            design = np.vstack([np.ones(64), psi.reshape(-1, 64), pairs.reshape(-1, 64)])
+            sums += design @ y[start : start + 64]
+        return sums / len(x)
+
+    assert measure("qmc, NumPy", job, rounds=3)[1] == pytest.approx(0.1 * np.exp(0.17), rel=0.02)
+
+
+def test_ishigami(measure):
+    assert measure("ishigami", lambda: aspdd.fit(*PROBLEMS["ishigami"])).converged
+
+
+@pytest.mark.slow
+def test_ten_large_fits(measure):
+    def job():
+        for name, problem in PROBLEMS.items():
+            aspdd.fit(*problem, tol=0, max_evals=BUDGETS[name][1])
+
+    measure("ten", job, rounds=1)
+
+
+@pytest.mark.slow
+def test_ten_large_fits_by_openturns(note):
+    fits = (peer.fit(PROBLEMS[name], BUDGETS[name][1], peer.BASES[name][1], 0) for name in PROBLEMS)
+    note("ten, OpenTURNS", sum(seconds for _, seconds in fits))

@@ -1,0 +1,66 @@
+"""Time and peak memory of each job at one size, and at ten times that size."""
+
+import numpy as np
+import pytest
+from workloads import BIVARIATE, NORMAL, TOTAL_ORDER_3, curves, expansion, exponential, points
+
+import aspdd
+from aspdd._results.sobol import Sobol
+from aspdd._results.surrogate import Surrogate
+
+UNIVARIATE = aspdd.Fixed(1, 5)
+
+
+def wider(k):
+    """Inputs that give k times the bivariate terms."""
+    return round(32 * k**0.5)
+
+
+def evaluating(pdd, n):
+    x = points(n, len(pdd.names))
+    return lambda: pdd(x)
+
+
+def indices(pdd):
+    known = pdd._outcome.surrogate
+    return lambda: Sobol(Surrogate(known.inputs, known.terms, known.coefficients), ()).total
+
+
+def quantiles(pdd, n):
+    return lambda: pdd.quantile(0.99, n=n)
+
+
+def averaging(n, n_inputs, truncation):
+    options = {"method": aspdd.QuasiMonteCarlo(n), "truncation": truncation, "tol": 0}
+    return lambda: aspdd.fit(exponential, [NORMAL] * n_inputs, **options)
+
+
+def by_default(model, n_inputs):
+    return lambda: aspdd.fit(model, [NORMAL] * n_inputs, tol=0, max_evals=100)
+
+
+def three_matter(x):
+    return np.exp(x[:, :3].mean(axis=1))
+
+
+JOBS = {
+    "points of `pdd(x)`": lambda k: evaluating(expansion(10, TOTAL_ORDER_3), 100_000 * k),
+    "terms of `pdd(x)`": lambda k: evaluating(expansion(wider(k), BIVARIATE), 5000),
+    "inputs of `pdd(x)`, with their terms": lambda k: evaluating(expansion(100 * k, UNIVARIATE), 5000),
+    "outputs of `pdd(x)`": lambda k: evaluating(expansion(10, TOTAL_ORDER_3, curves(200 * k)), 5000),
+    "terms of `sobol`": lambda k: indices(expansion(wider(k), BIVARIATE)),
+    "samples of `quantile`": lambda k: quantiles(expansion(3, TOTAL_ORDER_3), 300_000 * k),
+    "terms and runs of `FullGrid`": lambda k: lambda: expansion(wider(k), BIVARIATE),
+    "inputs and runs of `FullGrid`": lambda k: lambda: expansion(200 * k, UNIVARIATE),
+    "outputs of `FullGrid`": lambda k: lambda: expansion(10, BIVARIATE, curves(200 * k)),
+    "points of `QuasiMonteCarlo`": lambda k: averaging(10_000 * k, 10, BIVARIATE),
+    "inputs of `QuasiMonteCarlo`": lambda k: averaging(4096, 20 * k, UNIVARIATE),
+    "inputs of the default fit": lambda k: by_default(three_matter, 10 * k),
+    "outputs of the default fit": lambda k: by_default(curves(1000 * k), 5),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("factor", [1, 10])
+@pytest.mark.parametrize("job", JOBS)
+def test_growth(measure, job, factor):
+    measure(f"{job}, x{factor}", JOBS[job](factor), rounds=3, memory=True)

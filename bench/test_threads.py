@@ -1,0 +1,79 @@
+"""Every kernel with an OpenMP loop, on one thread and on two."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from workloads import BIVARIATE, TOTAL_ORDER_3, expansion, points
+
+from aspdd._basis import Basis
+from aspdd._core import covariance, reduction
+from aspdd._indices import Shape
+from aspdd._inputs.reduce import reduce_inputs
+from aspdd._projection import Projector
+from aspdd._runtime import threads
+
+
+def evaluation():
+    pdd, x = expansion(34, BIVARIATE), points(40_000, 34)
+    return lambda: pdd(x)
+
+
+def gradient():
+    pdd, x = expansion(34, BIVARIATE), points(1000, 34)
+    return lambda: pdd.gradient(x)
+
+
+def projection():
+    surrogate, t = expansion(34, BIVARIATE)._outcome.surrogate, points(2**15, 34)
+    project = Projector(surrogate.inputs, surrogate.terms)
+    return lambda: project(t, t[:, :1])
+
+
+def design_matrix():
+    surrogate, t = expansion(10, TOTAL_ORDER_3)._outcome.surrogate, points(7000, 10)
+    return lambda: surrogate.basis.design(surrogate.terms, t)
+
+
+def polynomial_table():
+    basis, t = Basis(reduce_inputs([stats.norm()] * 20), np.full(20, 10)), points(10_000, 20)
+    return lambda: basis.table(t)
+
+
+def input_maps():
+    basis, x = Basis(reduce_inputs([stats.cauchy()] * 10), np.ones(10, int)), points(50_000, 10)
+    return lambda: basis.standardise(x)
+
+
+def sampling_maps():
+    inputs, z = reduce_inputs([stats.gumbel_r()] * 10), points(100_000, 10)
+    return lambda: inputs.standard_from_normal(z)
+
+
+def reduction_sums():
+    indices = Shape.box(2, 6).indices(faces=True)
+    rows = np.arange(20_000 * len(indices), dtype=np.int32).reshape(20_000, -1)
+    values, matrices = points(rows.size, 1), points(7, 7)[None, None]
+    arrays = values, rows, np.zeros((len(rows), 2), np.int32), indices, reduction.lines(indices)
+    return lambda: reduction.project_components(*arrays, matrices, threads())
+
+
+def kernel_matrix():
+    features, starts = points(200, 1200), np.arange(0, 201, 5)
+    return lambda: covariance.product(features, features, starts, True, threads())
+
+
+def kernel_gradient():
+    features, starts, weights = 1 + points(200, 1200) / 9, np.arange(0, 201, 5), points(1200, 1200)
+    return lambda: covariance.contract(features, features, starts, weights, True, threads())
+
+
+KERNELS = [
+    evaluation, gradient, projection, design_matrix, polynomial_table, input_maps, sampling_maps,
+    reduction_sums, kernel_matrix, kernel_gradient,
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_kernel(measure, kernel, count):
+    measure(f"{kernel.__name__.replace('_', ' ')}, {count}", kernel(), rounds=20, threads=count)
