@@ -1,15 +1,21 @@
 """An expansion's basis, values, gradient and projections at many points."""
 
+from cpython.buffer cimport (
+    PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_IsContiguous, PyBuffer_Release, PyObject_GetBuffer,
+)
 from cython.parallel cimport prange, threadid
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t
 from libc.stdlib cimport free, malloc
+from libc.string cimport memcmp
 
 import numpy as np
 
+cdef object empty = np.empty, DOUBLE = np.dtype(float)
+
 cdef extern from "expansion.h" nogil:
     enum:
-        KNOT_WIDTH, EVALUATE_SCRATCH, PROJECT_SCRATCH
+        KNOT_WIDTH, BUNDLE, EVALUATE_SCRATCH, PROJECT_SCRATCH
 
     ctypedef struct input_t:
         double warp, shift, scale, gain, low, high
@@ -31,6 +37,7 @@ cdef extern from "expansion.h" nogil:
         const int32_t *first_term
         const int32_t *shared_row
         const int32_t *last_row
+        const int32_t *width
 
     ctypedef struct expansion_t:
         basis_t basis
@@ -156,6 +163,19 @@ cdef class Basis:
                         out[p, inputs[f], o] += product * coefficients[term, o]
 
 
+cdef bundle_widths(const int32_t[::1] first_term, const int32_t[::1] last_row):
+    cdef int32_t[::1] widths = np.ones(first_term.shape[0] - 1, dtype=np.int32)
+    cdef Py_ssize_t g, length
+    with nogil:
+        for g in range(widths.shape[0] - 2, -1, -1):
+            length = first_term[g + 1] - first_term[g]
+            if length == first_term[g + 2] - first_term[g + 1] and not memcmp(
+                &last_row[first_term[g]], &last_row[first_term[g + 1]], length * sizeof(int32_t)
+            ):
+                widths[g] = min(widths[g + 1] + 1, BUNDLE)
+    return widths.base
+
+
 cdef class Groups:
     """The arrays of a `groups_t`."""
 
@@ -163,10 +183,11 @@ cdef class Groups:
     cdef object arrays
 
     def __init__(self, first_shared, shared_row, first_term, last_row):
-        self.arrays = first_shared, shared_row, first_term, last_row
+        widths = bundle_widths(first_term, last_row)
+        self.arrays = first_shared, shared_row, first_term, last_row, widths
         self.data = groups_t(
             len(first_term) - 1, len(last_row), integers(first_shared), integers(first_term),
-            integers(shared_row), integers(last_row),
+            integers(shared_row), integers(last_row), integers(widths),
         )
 
 
@@ -189,8 +210,6 @@ cdef class Evaluator:
         """Fill y, (n, n_outputs). True if a mapped point is outside the support."""
         cdef Py_ssize_t task, first, n = points.shape[0]
         cdef int outside = 0
-        if mapped and n <= FEW_POINTS:
-            return self.evaluate_each(points, y)
         cdef double[:, ::1] scratch = self.basis.scratch(EVALUATE_SCRATCH, threads)
         for task in prange(n_tasks(n), nogil=True, num_threads=threads, schedule="guided"):
             first = task * POINTS_PER_TASK
@@ -200,16 +219,43 @@ cdef class Evaluator:
             )
         return outside != 0
 
-    cdef bint evaluate_each(self, const double[:, ::1] x, double[:, ::1] y) except -1:
+    def evaluate_few(self, x, tuple output_shape):
+        """The values at a few rows of doubles within the support; for any other array, None.
+
+        It takes buffers by hand, since two memory views cost more than a small expansion.
+        """
+        cdef Py_buffer points
+        if x.dtype is not DOUBLE:
+            return None
+        PyObject_GetBuffer(x, &points, PyBUF_STRIDES)
+        try:
+            if (
+                points.ndim != 2 or points.shape[0] > FEW_POINTS
+                or points.shape[1] != self.data.basis.n_inputs
+                or not PyBuffer_IsContiguous(&points, b"C")
+            ):
+                return None
+            y = empty((points.shape[0],) + output_shape)
+            return None if self.evaluate_each(<double *> points.buf, points.shape[0], y) else y
+        finally:
+            PyBuffer_Release(&points)
+
+    cdef bint evaluate_each(self, const double *x, Py_ssize_t n, y) except -1:
+        cdef Py_buffer values
         cdef Py_ssize_t p
         cdef int outside = 0
+        PyObject_GetBuffer(y, &values, PyBUF_WRITABLE)
         cdef double *table = <double *> malloc((self.data.basis.n_rows + 1) * sizeof(double))
+        with nogil:
+            for p in range(n if table else 0):
+                outside |= evaluate_point_best(
+                    &self.data, x + p * self.data.basis.n_inputs,
+                    <double *> values.buf + p * self.data.n_outputs, table,
+                )
+        PyBuffer_Release(&values)
         if table == NULL:
             raise MemoryError
-        with nogil:
-            for p in range(x.shape[0]):
-                outside |= evaluate_point_best(&self.data, &x[p, 0], &y[p, 0], table)
-            free(table)
+        free(table)
         return outside != 0
 
 

@@ -1,10 +1,11 @@
 #include "expansion.h"
 #include "simd.h"
 
-/* Four vectors, summed in two interleaved chains, keep both multiply-add units busy. */
+/* Four vectors for each group of a full bundle nearly fill the 16 registers of AVX2. */
 #define VECTORS 4
 #define BLOCK (VECTORS * LANES)
-#define EACH_VECTOR for (int v = 0; v < VECTORS; v++)
+#define UNROLLED _Pragma("GCC unroll 4")
+#define EACH_VECTOR UNROLLED for (int v = 0; v < VECTORS; v++)
 
 /* A projection ends each term with a sum across lanes, so it spreads that over more points. */
 #define LONG_VECTORS 16
@@ -70,27 +71,40 @@ INLINE int fill_block(const basis_t *basis, ptrdiff_t count, const double *point
     return outside;
 }
 
+/* Adds the groups g to g + width, which have the same last rows, so that each is loaded once. */
+INLINE void add_bundle(const groups_t *groups, ptrdiff_t g, const int width, const double *c,
+                       const vector *table, vector *total)
+{
+    const ptrdiff_t first = groups->first_term[g], length = groups->first_term[g + 1] - first;
+    vector sum[BUNDLE][VECTORS];
+    UNROLLED for (int b = 0; b < width; b++)
+        EACH_VECTOR sum[b][v] = broadcast(0);
+    for (ptrdiff_t k = first; k < first + length; k++) {
+        const vector *row = table + (ptrdiff_t)groups->last_row[k] * VECTORS;
+        EACH_VECTOR {
+            const vector value = loaded_once(row + v);
+            UNROLLED for (int b = 0; b < width; b++)
+                sum[b][v] = madd(broadcast(c[k + b * length]), value, sum[b][v]);
+        }
+    }
+    UNROLLED for (int b = 0; b < width; b++) {
+        for (int32_t f = groups->first_shared[g + b]; f < groups->first_shared[g + b + 1]; f++)
+            EACH_VECTOR sum[b][v] *= table[(ptrdiff_t)groups->shared_row[f] * VECTORS + v];
+        EACH_VECTOR total[v] += sum[b][v];
+    }
+}
+
 INLINE void sum_block(const groups_t *groups, const double *c, const vector *table, vector *total)
 {
-    const int32_t *last_row = groups->last_row;
+    _Static_assert(BUNDLE == 3, "each width needs its branch");
     EACH_VECTOR total[v] = broadcast(0);
-    for (ptrdiff_t g = 0; g < groups->n_groups; g++) {
-        vector even[VECTORS], odd[VECTORS];
-        EACH_VECTOR even[v] = odd[v] = broadcast(0);
-        ptrdiff_t k = groups->first_term[g];
-        const ptrdiff_t end = groups->first_term[g + 1];
-        for (; k + 1 < end; k += 2) {
-            const vector *a = table + (ptrdiff_t)last_row[k] * VECTORS;
-            const vector *b = table + (ptrdiff_t)last_row[k + 1] * VECTORS;
-            EACH_VECTOR even[v] = madd(broadcast(c[k]), a[v], even[v]);
-            EACH_VECTOR odd[v] = madd(broadcast(c[k + 1]), b[v], odd[v]);
-        }
-        if (k < end)
-            EACH_VECTOR even[v] = madd(broadcast(c[k]), table[last_row[k] * VECTORS + v], even[v]);
-        EACH_VECTOR even[v] += odd[v];
-        for (int32_t f = groups->first_shared[g]; f < groups->first_shared[g + 1]; f++)
-            EACH_VECTOR even[v] *= table[groups->shared_row[f] * VECTORS + v];
-        EACH_VECTOR total[v] += even[v];
+    for (ptrdiff_t g = 0; g < groups->n_groups; g += groups->width[g]) {
+        if (groups->width[g] == 1)
+            add_bundle(groups, g, 1, c, table, total);
+        else if (groups->width[g] == 2)
+            add_bundle(groups, g, 2, c, table, total);
+        else
+            add_bundle(groups, g, 3, c, table, total);
     }
 }
 
@@ -136,19 +150,15 @@ int ISA_NAME(evaluate_point)(const expansion_t *e, const double *x, double *y, d
     for (ptrdiff_t o = 0; o < e->n_outputs; o++) {
         const double *c = e->coefficients + o * (1 + groups->n_terms) + 1;
         double total = 0;
-        for (ptrdiff_t g = 0; g < groups->n_groups; g++) {
-            double even = 0, odd = 0;
-            ptrdiff_t k = groups->first_term[g];
-            for (; k + 1 < groups->first_term[g + 1]; k += 2) {
-                even = scalar_madd(c[k], table[groups->last_row[k]], even);
-                odd = scalar_madd(c[k + 1], table[groups->last_row[k + 1]], odd);
-            }
-            if (k < groups->first_term[g + 1])
-                even = scalar_madd(c[k], table[groups->last_row[k]], even);
-            even += odd;
-            for (int32_t f = groups->first_shared[g]; f < groups->first_shared[g + 1]; f++)
-                even *= table[groups->shared_row[f]];
-            total += even;
+        ptrdiff_t k = 0, f = 0;
+        for (ptrdiff_t g = 1; g <= groups->n_groups; g++) {
+            double sum = 0;
+            do
+                sum = scalar_madd(c[k], table[groups->last_row[k]], sum);
+            while (++k < groups->first_term[g]);
+            for (; f < groups->first_shared[g]; f++)
+                sum *= table[groups->shared_row[f]];
+            total += sum;
         }
         y[o] = total + c[-1];
     }

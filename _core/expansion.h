@@ -27,11 +27,14 @@ typedef struct {
 } basis_t;
 
 /* The terms but the constant, in groups that share all factors but their last. A group then
- * costs one multiply-add for each term, and its shared factors are multiplied in once. */
+ * costs one multiply-add for each term, and its shared factors are multiplied in once.
+ * Successive groups with the same last factors, as a dense expansion has, form a bundle. */
+enum { BUNDLE = 3 };
 typedef struct {
     ptrdiff_t n_groups, n_terms;
     const int32_t *first_shared, *first_term; /* n_groups + 1 each */
     const int32_t *shared_row, *last_row;
+    const int32_t *width; /* of the bundle that starts at each group, from 1 to BUNDLE */
 } groups_t;
 
 /* Each output has its constant, and then its coefficients in the groups' order. */

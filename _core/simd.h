@@ -31,6 +31,16 @@ INLINE double scalar_madd(double a, double b, double c) { return a * b + c; }
 INLINE vector madd(vector a, vector b, vector c) { return a * b + c; }
 #endif
 
+/* Left alone, GCC reads a value from memory again for each multiply-add that uses it. */
+INLINE vector loaded_once(const vector *source)
+{
+    vector value = *source;
+#if defined(__x86_64__) && defined(__FMA__)
+    __asm__("" : "+v"(value));
+#endif
+    return value;
+}
+
 INLINE double lane_sum(vector v)
 {
     for (int width = LANES / 2; width; width /= 2)

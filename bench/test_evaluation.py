@@ -37,7 +37,7 @@ def test_small_by_chaospy(measure, small):
     terms = factors[0][orders[:, 0]]
     for factor, column in zip(factors[1:], orders.T[1:], strict=True):
         terms = terms * factor[column]
-    chaos, columns = chaospy.sum(terms * small.coefficients), X.T.copy()
+    chaos, columns = chaospy.sum(terms * small.coefficients.copy()), X.T.copy()
     y = measure("small, chaospy", lambda: chaos(*columns), len(X), rounds=3)
     np.testing.assert_allclose(y, small(X))
 

@@ -22,7 +22,6 @@ from ._results.summary import Summary
 from ._statistics.methods import OutputLaw
 from ._warn import warn
 
-_DOUBLE = np.dtype(float)
 _POOR_ERROR = 0.01
 
 
@@ -34,10 +33,8 @@ class Expansion(OutputLaw):
     ``output_shape`` the shape of one run's output.
     """
 
-    _n_inputs: int
-
     def __init__(self, outcome: Outcome, record: Record) -> None:
-        vars(self).update(_outcome=outcome, _record=record, _n_inputs=len(outcome.surrogate.inputs))
+        vars(self).update(_outcome=outcome, _record=record)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"an Expansion is immutable, so {name} cannot be set")
@@ -129,9 +126,11 @@ class Expansion(OutputLaw):
             ``(n, *output_shape)``.
         """
         surrogate = self._outcome.surrogate
-        # Points that are already in shape skip the conversions, which cost more than one point.
-        ready = type(x) is np.ndarray and x.dtype is _DOUBLE and x.shape[1:] == (self._n_inputs,)
-        y = surrogate.evaluate(np.ascontiguousarray(x) if ready else surrogate.inputs.columns(x))
+        if type(x) is np.ndarray and not surrogate.by_blas:
+            few = surrogate.evaluator.evaluate_few(x, self._record.output_shape)
+            if few is not None:
+                return few
+        y = surrogate.evaluate(surrogate.inputs.columns(x))
         return y.reshape(y.shape[:1] + self._record.output_shape)
 
     def gradient(self, x: ArrayLike) -> Floats:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -60,14 +61,17 @@ class Terms:
         """Of each term."""
         return self._over_factors(np.maximum)
 
-    @property
+    @cached_property
     def total_orders(self) -> Integers:
         return self._over_factors(np.add)
 
     def _over_factors(self, operation: np.ufunc) -> Integers:
         result = np.zeros(len(self), np.int32)
-        if len(self) > 1:
-            result[1:] = operation.reduceat(self.orders, self.start[1:-1])
+        # Terms of one size stand together, so each size is a matrix, which is quick by columns.
+        ends = self.sizes.searchsorted(np.arange(self.sizes[-1] + 1), "right")
+        for size, (first, end) in enumerate(pairwise(ends), start=1):
+            for column in self.orders[self.start[first] : self.start[end]].reshape(-1, size).T:
+                operation(result[first:end], column, out=result[first:end])
         return result
 
     @property

@@ -40,6 +40,13 @@ class Inputs:
         return {name: i for i, name in enumerate(self.names)}
 
     @cached_property
+    def _columns_by_law(self) -> dict[Marginal, list[int]]:
+        columns: dict[Marginal, list[int]] = {}
+        for column, marginal in enumerate(self.marginals):
+            columns.setdefault(marginal, []).append(column)
+        return columns
+
+    @cached_property
     def _sampler(self) -> Sampler:
         return Sampler(self.marginals)
 
@@ -99,8 +106,9 @@ class Inputs:
     def from_normal(self, z: Floats) -> Floats:
         """The points with the same probabilities as the Gaussians z, (n, N)."""
         points = self.standard_from_normal(z)
-        for column, marginal in zip(points.T, self.marginals, strict=True):
-            column[:] = marginal.to_possible(column)
+        for marginal, columns in self._columns_by_law.items():
+            own = points[:, columns]
+            points[:, columns] = marginal.to_possible(own.ravel()).reshape(own.shape)
         return points
 
     def from_unit(self, u: Floats) -> Floats:

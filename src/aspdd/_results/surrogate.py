@@ -90,7 +90,7 @@ class Surrogate:
 
     def evaluate(self, x: Floats) -> Floats:
         """(n, n_outputs), at C-contiguous points in the user's units."""
-        if self._by_blas:
+        if self.by_blas:
             self._check_support(x)
             return self._multiply(x, mapped=True)
         y, outside = self._sum_groups(x, mapped=True)
@@ -100,7 +100,7 @@ class Surrogate:
 
     def evaluate_standard(self, t: Floats) -> Floats:
         """The same, at points in the standard variables."""
-        if self._by_blas:
+        if self.by_blas:
             return self._multiply(t, mapped=False)
         return self._sum_groups(np.ascontiguousarray(t), mapped=False)[0]
 
@@ -109,7 +109,7 @@ class Surrogate:
         return self.evaluate_standard(self.inputs.standard_from_normal(z))
 
     @cached_property
-    def _by_blas(self) -> bool:
+    def by_blas(self) -> bool:
         return self.n_outputs >= MANY_OUTPUTS
 
     @cached_property

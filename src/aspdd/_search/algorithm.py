@@ -13,7 +13,7 @@ from .._truncation.rules import Adaptive
 from .._truncation.selection import Thresholds
 from .levels import Level, Squares
 
-_TIE = 1e-9  # relative; the components of a symmetric model differ by round-off
+_TIE = 0.1  # relative; components this close may swap places at every order, to no purpose
 
 
 class Criteria(NamedTuple):
