@@ -61,7 +61,12 @@ class Basis:
     def groups(self, terms: Terms) -> tuple[kernels.Groups, Integers]:
         """The terms but the constant as the kernels walk them, and their positions in `terms`."""
         rows = self.rows(terms)
-        order = term_kernels.sort_order(terms.start, rows, rows)[1:]
+        order = np.arange(len(terms), dtype=np.int32)
+        # Small keys get a radix sort. Terms that share the other factors are already in order.
+        for part, keys in terms.by_size(rows.astype(np.min_scalar_type(self.n_rows))):
+            if keys.shape[1] > 1:
+                order[part] = part.start + np.lexsort(keys.T[-2::-1])
+        order = order[1:]
         start, source = term_kernels.gather(terms.start, order)
         rows = rows[source]
         first_term = term_kernels.run_starts(start, rows, trim=1)

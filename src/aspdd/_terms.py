@@ -1,5 +1,6 @@
 """Sets of terms, stored sparsely and grouped by component."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -67,12 +68,17 @@ class Terms:
 
     def _over_factors(self, operation: np.ufunc) -> Integers:
         result = np.zeros(len(self), np.int32)
-        # Terms of one size stand together, so each size is a matrix, which is quick by columns.
-        ends = self.sizes.searchsorted(np.arange(self.sizes[-1] + 1), "right")
-        for size, (first, end) in enumerate(pairwise(ends), start=1):
-            for column in self.orders[self.start[first] : self.start[end]].reshape(-1, size).T:
-                operation(result[first:end], column, out=result[first:end])
+        for terms, matrix in self.by_size(self.orders):
+            for column in matrix.T:
+                operation(result[terms], column, out=result[terms])
         return result
+
+    def by_size(self, values: Integers) -> Iterator[tuple[slice, Integers]]:
+        """The terms of each size from 1 up, with a value for each factor as (n_terms, size)."""
+        sizes = self.sizes
+        ends = sizes.searchsorted(np.arange(sizes[-1] + 1, dtype=np.int32), "right")
+        for size, (first, end) in enumerate(pairwise(ends), start=1):
+            yield slice(first, end), values[self.start[first] : self.start[end]].reshape(-1, size)
 
     @property
     def input_orders(self) -> Integers:

@@ -72,6 +72,7 @@ class ReductionEstimator(Estimator):
         self._points = Registry()
         self._n_run = 0
         self._values = np.empty((0, 0))
+        self._located: dict[Shape, tuple[Integers, Integers]] = {}
         self._stencils: dict[Shape, Stencil] = {}
         self._rules: dict[int, tuple[Integers, Floats]] = {}
 
@@ -115,7 +116,16 @@ class ReductionEstimator(Estimator):
                 self._project(subsets[:count], previous, -1.0)
             if count:
                 self._project(subsets[:count], shape, 1.0)
+        self._located.clear()
         return counts
+
+    def _locate(self, subsets: Integers, shape: Shape) -> Integers:
+        """The numbers of the grids' points. Planning, running and projecting all ask for them."""
+        if shape not in self._located or not np.array_equal(self._located[shape][0], subsets):
+            stencil = self._stencil(shape)
+            rows = self._points.locate(subsets, stencil.indices, stencil.labels, True)
+            self._located[shape] = subsets, rows
+        return self._located[shape][1]
 
     def _register(self, request: Request, limit: int) -> int:
         """Number the points of as many subsets as keep the total within `limit`."""
@@ -124,13 +134,12 @@ class ReductionEstimator(Estimator):
         stencil = self._stencil(request.shape)
         for chunk in blocks(len(request.subsets), _ENTRIES / len(stencil.indices)):
             before = len(self._points)
-            rows = self._points.locate(
-                request.subsets[chunk], stencil.indices, stencil.labels, True
-            )
+            rows = self._locate(request.subsets[chunk], request.shape)
             if len(self._points) > max(limit, before):
                 needed = np.maximum.accumulate(np.r_[before, rows.max(axis=1) + 1])
                 count = int((needed[1:] <= max(limit, before)).sum())
                 self._points.truncate(needed[count])
+                self._located.clear()
                 return chunk.start + count
         return len(request.subsets)
 
@@ -157,11 +166,11 @@ class ReductionEstimator(Estimator):
 
     def _project(self, subsets: Integers, shape: Shape, sign: float) -> None:
         """Add each anchored component to the table. It feeds all subsets of its own."""
-        order, indices, successor, labels, matrices = self._stencil(shape)
+        order, indices, successor, _, matrices = self._stencil(shape)
         per_subset = len(indices) * self._values.shape[1]
         for chunk in blocks(len(subsets), 4 * _ENTRIES / per_subset):
             some = subsets[chunk]
-            points = self._points.locate(some, indices, labels, False)
+            points = self._locate(some, shape)
             team = threads(len(some) * per_subset * shape.size * (order + 10))
             found = kernels.project_components(
                 self._values, points, self._kind[some], indices, successor, matrices, team
