@@ -19,7 +19,8 @@ _OPENING = b'{"format":"%s",' % FORMAT.encode()
 
 # Where each law's quantiles are recorded, as values of a standard normal variable.
 _LANDMARKS = np.linspace(-3.1, 2.9, 9)
-_MEAN_LEVELS = 256
+# These avoid simple fractions, where a discrete law's quantile jumps and round-off would decide.
+_MEAN_LEVELS = (np.arange(256) + np.sqrt(2) - 1) / 256
 _SAME_LAW = 1e-5  # of its width: leaves room for another release's approximation of a law
 
 
@@ -83,7 +84,7 @@ def _parse(path: str, lines: Iterable[Line | None]) -> Contents:
 
 def _fingerprints(inputs: Inputs) -> Floats:
     """Numbers that identify each law whatever its representation, (N, landmarks + 1)."""
-    z = np.append(_LANDMARKS, ndtri((np.arange(_MEAN_LEVELS) + 0.5) / _MEAN_LEVELS))
+    z = np.append(_LANDMARKS, ndtri(_MEAN_LEVELS))
     x = inputs.from_normal(np.repeat(z[:, None], len(inputs), axis=1))
     # The mean shows a change in a discrete law's weights that moves no landmark.
     return np.vstack([x[: len(_LANDMARKS)], x[len(_LANDMARKS) :].mean(axis=0)]).T

@@ -21,6 +21,8 @@ logger = logging.getLogger("aspdd")
 
 Line = dict[str, Any]
 
+_CRC = b',"crc":'
+
 # Seconds to wait for the lock of a writer that was just killed, or of a child that it just forked.
 _PATIENCE = 0.5
 
@@ -28,7 +30,7 @@ _writers: "weakref.WeakSet[LogWriter]" = weakref.WeakSet()
 
 
 def _seal(body: bytes) -> bytes:
-    return b'%s,"crc":"%08x"}' % (body, zlib.crc32(body))
+    return b'%s%s"%08x"}' % (body, _CRC, zlib.crc32(body))
 
 
 def encode(line: Line) -> bytes:
@@ -38,14 +40,17 @@ def encode(line: Line) -> bytes:
 def read_lines(file: BinaryIO) -> Iterator[tuple[Line | None, int]]:
     """Each whole line, or None for a damaged one, and the offset of its end.
 
-    A last line without its newline was being written when the writer died, and is left out.
+    A torn last record is left out. It lacks its newline if the writer died, but after a power cut
+    it can have the newline and lack what comes before.
     """
     size, end = os.fstat(file.fileno()).st_size, 0
     while (text := file.readline(size - end)).endswith(b"\n"):
         end += len(text)
         text = text.rstrip(b"\r\n")
-        intact = text == _seal(text.rpartition(b',"crc":')[0])
-        yield json.loads(text) if intact else None, end
+        if text == _seal(text.rpartition(_CRC)[0]):
+            yield json.loads(text), end
+        elif end < size or text.count(_CRC) > 1:  # a lost newline joins two whole records
+            yield None, end
 
 
 class LogWriter:
@@ -70,6 +75,8 @@ class LogWriter:
             file.seek(0)
             for line, self._end in read_lines(file):
                 yield line
+        if self._end < self._size:
+            logger.warning("The last record of the journal %r is torn, and is dropped", self.path)
 
     def claim(self) -> None:
         """Become the one writer, and make sure that there was no other since the last look."""
