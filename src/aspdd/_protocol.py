@@ -58,7 +58,7 @@ class DenseBatch:
 
 
 class Runs(NamedTuple):
-    """The answer to a batch."""
+    """The answer to a batch. Until some run has succeeded, `values` has one column."""
 
     batch: Batch  # the one asked for or, if that was replaceable, any others of any number
     values: Floats  # (len(batch), n_outputs); a row of NaN is a failed run that was skipped

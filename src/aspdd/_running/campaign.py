@@ -19,6 +19,8 @@ from .resuming import RecordedPoints
 
 logger = logging.getLogger("aspdd")
 
+_FAILURES_AT_START = 16  # with no good run among them, they show a broken model, not bad luck
+
 
 class Round(NamedTuple):
     """A batch as it is answered, and the number of each of its points."""
@@ -36,6 +38,7 @@ class Campaign:
         self.ledger = Ledger(len(task.inputs))
         self.rounds: list[Round] = []
         self.journal: Journal | None = None
+        self.vectorized = False  # whether `fit` passes the model many points, for error messages
         self._index: PointIndex | None = None
         self._recorded: RecordedPoints | None = None
         self._start_search()  # a wrong argument must not leave a journal behind
@@ -104,9 +107,12 @@ class Campaign:
 
     def _answer(self) -> Runs:
         batch, numbers, _ = self.rounds[self._n_yielded - 1]
-        if self._n_yielded == 1 and not (self.ledger.state[numbers] == GOOD).any():
-            raise CannotSkipError("every run so far has failed, so there is nothing to go on from")
-        return Runs(batch, self.ledger.values(numbers))
+        state = self.ledger.state[numbers_in(self.rounds[: self._n_yielded])]
+        if (state == GOOD).any():
+            return Runs(batch, self.ledger.values(numbers))
+        if batch.replaceable and len(state) < _FAILURES_AT_START:
+            return Runs(batch, np.full((len(numbers), 1), np.nan))
+        raise CannotSkipError("every run so far has failed, so there is nothing to go on from")
 
     def _receive(self, batch: Batch) -> None:
         if self._n_yielded == len(self.rounds):
@@ -130,12 +136,8 @@ class Campaign:
 
     def _reopen_failures(self, why: str) -> ModelError:
         state = self.ledger.state
-        error = model_error(
-            self.ledger,
-            self.task.inputs.names,
-            self.ledger.numbers(FAILED),
-            f"{self._method_name} cannot skip them: {why}.{self._resuming}",
-        )
+        advice = f"{self._method_name} cannot skip them: {why}."
+        error = self._error(self.ledger.numbers(FAILED), advice)
         numbers = self.rounds[self._n_yielded - 1].numbers
         state[numbers[state[numbers] == FAILED]] = PENDING
         return error
@@ -167,14 +169,20 @@ class Campaign:
     def failure(self, numbers: list[int]) -> ModelError:
         """The error for runs that failed and may not be skipped."""
         advice = "Mend the model, or pass on_failure='skip' to go on without such points."
-        names = self.task.inputs.names
-        return model_error(self.ledger, names, np.unique(numbers), advice + self._resuming)
+        return self._error(np.unique(numbers), advice)
 
-    @property
-    def _resuming(self) -> str:
-        if self.journal is None:
-            return ""
-        return f" The same call resumes from {self.journal.path!r} and tries them again."
+    def _error(self, failed: Integers, advice: str) -> ModelError:
+        ledger = self.ledger
+        raised = ledger.reasons[int(failed[0])].startswith("raised")
+        if self.vectorized and raised and ledger.output_shape is None:
+            advice = (
+                "No run has succeeded. A vectorised model takes points of shape "
+                f"(n, {ledger.n_inputs}); for one that takes a single point, pass "
+                f"vectorized=False.\n{advice}"
+            )
+        if self.journal:
+            advice += f" The same call resumes from {self.journal.path!r} and tries them again."
+        return model_error(ledger, self.task.inputs.names, failed, advice)
 
     def outcome(self) -> tuple[Outcome | None, list[Round]]:
         """The best fit from whole batches, if there is one, and those batches."""

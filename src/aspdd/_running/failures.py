@@ -80,11 +80,6 @@ def model_error(ledger: Ledger, names: Sequence[str], failed: Integers, advice: 
         lines.append(f"  and {len(failed) - len(named):,} more, in this exception's .failed")
     if n_good := len(ledger.numbers(GOOD)):
         lines.append(_KEPT.format(n_good))
-    elif ledger.reasons[int(failed[0])].startswith("raised"):
-        lines.append(
-            "No run has succeeded. A vectorised model takes points of shape "
-            f"(n, {ledger.n_inputs}); for one that takes a single point, pass vectorized=False."
-        )
     error = ModelError("\n".join([*lines, advice]))
     error.failed = _points(ledger, failed)
     attach_runs(error, ledger)
@@ -101,14 +96,17 @@ def describe_skipped(ledger: Ledger, names: Sequence[str], numbers: Integers) ->
     for block in blocks(len(failed), ledger.block_size):
         points = ledger.points(failed[block])
         low, high = np.minimum(low, points.min(axis=0)), np.maximum(high, points.max(axis=0))
-    good_inside = np.zeros(len(names))
+    counts = np.full((3, len(names)), len(failed))
     for block in blocks(len(good), ledger.block_size):
         points = ledger.points(good[block])
-        good_inside += ((low <= points) & (points <= high)).sum(axis=0)
+        above, below = low <= points, points <= high
+        counts += np.sum([above & below, above, below], axis=1)
 
-    # The chance that failures which ignore an input span so small a share of its runs.
-    share = (good_inside + len(failed)) / len(numbers)
-    chance = binom.sf(len(failed) - 2, len(failed), share)
+    # The chance that failures which ignore an input span so small a share of its runs: anywhere,
+    # or at one of its ends.
+    inside, *ends = counts / len(numbers)
+    anywhere = binom.sf(len(failed) - 2, len(failed), inside)
+    chance = np.minimum(anywhere, 2 * np.minimum(*ends) ** len(failed))
     ranked = np.argsort(chance, kind="stable")
     telling = [i for i in ranked[:3] if chance[i] * len(names) < _BY_CHANCE]
     where = " and ".join(

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-from concurrent.futures import Executor
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +14,7 @@ from .._truncation.rules import Truncation
 from .calls import Model
 from .chunks import Chunker, TimedChunker
 from .compiled import CompiledModel
+from .executors import as_executor
 from .failures import ModelError, attach_runs
 from .progress import Progress
 from .runner import Runner
@@ -98,7 +98,7 @@ def fit(
         progress = _flag("progress", progress)
     if chunk_size is not None:
         chunk_size = _checks.integer("chunk_size", chunk_size, 1)
-    executor = _as_executor(executor)
+    executor = as_executor(executor)
     study = Study(
         inputs,
         method=method,
@@ -110,6 +110,7 @@ def fit(
         rng=rng,
     )
     campaign = study._campaign
+    campaign.vectorized = vectorized
     if isinstance(model, CompiledModel) and executor is None and chunk_size is None:
         chunker: Chunker = TimedChunker(campaign.ledger)
     else:
@@ -138,16 +139,3 @@ def _flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
-
-
-def _as_executor(executor: Any) -> Executor | None:
-    if not isinstance(executor, type):
-        if hasattr(executor, "get_executor"):
-            # Dask would otherwise take equal calls for one, and never repeat a failed run.
-            return executor.get_executor(pure=False)
-        if executor is None or hasattr(executor, "submit"):
-            return executor
-    raise TypeError(
-        "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4), or a "
-        f"Dask Client, got {executor!r}"
-    )

@@ -14,6 +14,8 @@ from .._arrays import Floats, Integers
 from .calls import Model, Raised, call
 from .campaign import Campaign
 from .chunks import Chunker
+from .executors import cancel_waiting
+from .interrupts import postponing_ctrl_c
 from .ledger import Results
 from .outputs import sort_out
 from .progress import Progress
@@ -24,7 +26,7 @@ logger = logging.getLogger("aspdd")
 _MOST_CALLS_QUEUED = 4096
 _MOST_VALUES_QUEUED = 2**25
 _SUBMIT_SECONDS = 0.05  # of submitting, before a look at what has finished
-_WAIT_SECONDS = 0.5
+_WAIT_SECONDS = 0.25
 
 
 class Runner:
@@ -85,14 +87,8 @@ class Runner:
             self._record()
 
     def _run_on(self, executor: Executor, chunks: Iterator[Integers]) -> None:
-        call_size = self._chunker.size * self._campaign.ledger.n_inputs
-        room = min(max(_MOST_VALUES_QUEUED // call_size, 64), _MOST_CALLS_QUEUED)
         while not self._failed:
-            deadline, more = time.monotonic() + _SUBMIT_SECONDS, False
-            while len(self._queued) < room and (numbers := self._next(chunks)) is not None:
-                self._queued[executor.submit(call, self._model, self._points(numbers))] = numbers
-                if more := time.monotonic() > deadline:
-                    break
+            more = self._submit(executor, chunks)
             if not self._queued:
                 return
             lost = self._collect(0 if more else _WAIT_SECONDS)
@@ -100,6 +96,19 @@ class Runner:
             if lost:
                 lost[0].result()  # raises the executor's error
 
+    @postponing_ctrl_c()
+    def _submit(self, executor: Executor, chunks: Iterator[Integers]) -> bool:
+        """Fill the queue. Returns whether the time for that ran out first."""
+        call_size = self._chunker.size * self._campaign.ledger.n_inputs
+        room = min(max(_MOST_VALUES_QUEUED // call_size, 64), _MOST_CALLS_QUEUED)
+        deadline = time.monotonic() + _SUBMIT_SECONDS
+        while len(self._queued) < room and (numbers := self._next(chunks)) is not None:
+            self._queued[executor.submit(call, self._model, self._points(numbers))] = numbers
+            if time.monotonic() > deadline:
+                return True
+        return False
+
+    @postponing_ctrl_c()
     def _collect(self, timeout: float) -> list[Future[Floats | Raised]]:
         """Move the answers that are in to `_arrived`. Returns the calls that ended without one."""
         concurrent.futures.wait(self._queued, timeout, concurrent.futures.FIRST_COMPLETED)
@@ -138,18 +147,18 @@ class Runner:
 
     def _salvage(self, wait: bool) -> None:
         """Start no more runs, and keep those that have finished or, with `wait`, are under way."""
-        for future in reversed(list(self._queued)):
-            if future.cancel():
-                del self._queued[future]
-        if wait and self._queued:
-            logger.warning("The fit is stopping, once %d calls under way end", len(self._queued))
-        while True:
-            try:
-                self._collect(_WAIT_SECONDS if wait else 0)
-            finally:
+        try:
+            with postponing_ctrl_c():
+                for future in cancel_waiting(self._executor, self._queued):
+                    del self._queued[future]
+                self._collect(0)
+            if wait and self._queued:
+                logger.warning("The fit is stopping, once %d running calls end", len(self._queued))
+            while wait and self._queued:
                 self._keep_good_runs()
-            if not (wait and self._queued):
-                return
+                self._collect(_WAIT_SECONDS)
+        finally:
+            self._keep_good_runs()
 
     def _keep_good_runs(self) -> None:
         """Failures are left out: whatever is stopping the fit may have caused them."""
