@@ -1,6 +1,9 @@
 """A small problem under every method, for the tests of running. Workers import it by name."""
 
+import functools
+
 import numpy as np
+import pytest
 from scipy import stats
 
 import aspdd
@@ -11,16 +14,38 @@ SETTINGS = {
     "full grid": {"method": aspdd.FullGrid(), "tol": 1e-3},
     "sparse grid": {"method": aspdd.SparseGrid(), "tol": 1e-3},
     "tensor grid": {"method": aspdd.TensorGrid(4), "tol": 0},
-    "quasi-Monte Carlo": {"method": aspdd.QuasiMonteCarlo(64), "tol": 0},
+    "quasi-Monte Carlo": {
+        "method": aspdd.QuasiMonteCarlo(64),
+        "truncation": aspdd.Fixed(2, 2),
+        "tol": 0,
+    },
+    "Bayesian": {"max_evals": 32, "tol": 0},
 }
 SAMPLING = [name for name in SETTINGS if "grid" not in name]
+SAMPLES = SETTINGS["quasi-Monte Carlo"]
 FIXED_GRID = {"method": aspdd.FullGrid(), "truncation": aspdd.Fixed(2, 3), "tol": 0}
+MEAN = 1.0144 * np.log(2) + 0.01
+
+# The loop sees little difference between the grids, so one of them is enough for the quick tests.
+every_method = pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name in ("sparse grid", "tensor grid")))
+        for name in SETTINGS
+    ],
+)
 
 
 def model(x):
     """Takes one point or many, and rounds alike however they are grouped."""
     load, gap, tilt = x[..., 0] / 5e4, x[..., 1] * 1e3, x[..., 2]
     return load * load / gap + 0.1 * tilt * (load + 0.1 * tilt)
+
+
+@functools.cache
+def serial(name):
+    """The plain fit, which every other way of running must reproduce."""
+    return aspdd.fit(model, INPUTS, **SETTINGS[name])
 
 
 class Spy:

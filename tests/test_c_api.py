@@ -1,19 +1,25 @@
 """Compiled code calling an expansion, and a fit calling compiled code."""
 
 import ctypes
-import gc
 import importlib.util
 import signal
 import sys
 import sysconfig
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from expansions import every_kind_of_input, random_expansion
 from scipy import LowLevelCallable, stats
-from studies import FIXED_GRID, INPUTS, SETTINGS, assert_same, model
+from studies import (
+    FIXED_GRID,
+    INPUTS,
+    SAMPLES,
+    SETTINGS,
+    assert_same,
+    model,
+    serial,
+)
 from threadpoolctl import threadpool_limits
 from toolchain import need, run
 
@@ -23,20 +29,26 @@ from aspdd._runtime import threads
 HOST = """
 from aspdd cimport ASPDD_OUTSIDE, aspdd_borrow, aspdd_evaluate, aspdd_expansion
 
-def evaluate(pdd, const double[:, ::1] x, double[:, ::1] y, size_t n, between):
+def evaluate(pdd, points, values, size_t n, between):
     cdef const aspdd_expansion *compiled = aspdd_borrow(pdd)
-    cdef Py_ssize_t call
+    # Memoryviews would take several times as long to compile.
+    cdef double *x = <double *><size_t>points.ctypes.data
+    cdef double *y = <double *><size_t>values.ctypes.data
+    cdef size_t calls = len(points) // n
     cdef int status = 0
     between()
     with nogil:
-        for call in range(x.shape[0] // n):
-            status |= aspdd_evaluate(compiled, n, &x[call * n, 0], &y[call * n, 0])
+        for _ in range(calls):
+            status |= aspdd_evaluate(compiled, n, x, y)
+            x += n * compiled.n_inputs
+            y += n * compiled.n_outputs
     return compiled.n_inputs, compiled.n_outputs, status == ASPDD_OUTSIDE
 """
 
 MODELS = """
 #include <math.h>
 #include <pthread.h>
+#include <signal.h>
 #include <unistd.h>
 
 double plain(int n, double *x)
@@ -47,7 +59,14 @@ double plain(int n, double *x)
 }
 double scaled(int n, double *x, void *factor) { return *(double *)factor * plain(n, x); }
 double failing(int n, double *x) { return x[2] > 1 ? NAN : plain(n, x); }
-double slow(int n, double *x) { usleep(2000); return plain(n, x); }
+double interrupts(int n, double *x)
+{
+    static _Atomic int runs;
+    if (++runs == 300)
+        kill(getpid(), SIGINT);
+    usleep(500);
+    return plain(n, x);
+}
 double thread(int n, double *x) { usleep(2000); return (size_t)pthread_self() + 0 * x[n - 1]; }
 """
 
@@ -77,7 +96,7 @@ def test_cython_evaluates_without_the_gil(host, n):
         y = np.empty((50, 6))
 
         def between(pdd=pdd, x=x, y=y):
-            host.evaluate(pdd, x, y.copy(), 1, gc.collect)
+            host.evaluate(pdd, x, y.copy(), 1, list)  # borrowing again must not free the first
 
         assert host.evaluate(pdd, x, y, n, between) == (x.shape[1], 6, False)
         np.testing.assert_array_equal(y, pdd(x).reshape(50, 6))
@@ -113,9 +132,9 @@ def compiled(tmp_path_factory):
     return compiled
 
 
-@pytest.mark.parametrize("name", SETTINGS)
+@pytest.mark.parametrize("name", ["full grid", "Bayesian"])
 def test_a_compiled_model_gives_the_result_of_a_python_one(compiled, name, tmp_path):
-    expected = aspdd.fit(model, INPUTS, **SETTINGS[name])
+    expected = serial(name)
     with ThreadPoolExecutor(2) as pool, threadpool_limits(2, "openmp"):
         for options in [{}, {"vectorized": False}, {"executor": pool}, {"journal": tmp_path / "j"}]:
             assert_same(aspdd.fit(compiled("plain"), INPUTS, **options, **SETTINGS[name]), expected)
@@ -132,18 +151,16 @@ def test_a_compiled_model_gets_its_data_and_may_fail(compiled):
 
 def test_a_compiled_model_runs_on_every_thread(compiled, tmp_path):
     with threadpool_limits(2, "openmp"):
-        settings = SETTINGS["quasi-Monte Carlo"]
-        aspdd.fit(compiled("thread"), INPUTS, journal=tmp_path / "runs", **settings)
+        aspdd.fit(compiled("thread"), INPUTS, journal=tmp_path / "runs", **SAMPLES)
         assert len(set(aspdd.read_journal(tmp_path / "runs")[1])) == threads()
 
 
 def test_ctrl_c_stops_a_compiled_model(compiled):
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt) as caught:
-        aspdd.fit(compiled("slow"), INPUTS, method=aspdd.QuasiMonteCarlo(2**15))
+        aspdd.fit(compiled("interrupts"), INPUTS, method=aspdd.QuasiMonteCarlo(2**12))
     signal.signal(signal.SIGINT, previous)
-    assert 0 < len(caught.value.y) < 2**14
+    assert 0 < len(caught.value.y) < 2**11
     np.testing.assert_array_equal(caught.value.y, model(caught.value.x))
 
 

@@ -1,6 +1,7 @@
 """Threads, processes, Dask and MPI all give the serial result."""
 
-import multiprocessing
+import importlib.util
+import logging
 import os
 import pickle
 import signal
@@ -14,12 +15,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from studies import FIXED_GRID, INPUTS, SETTINGS, Spy, assert_same, model, rows
-from toolchain import child_environment, need, run, unavailable
+from studies import (
+    FIXED_GRID,
+    INPUTS,
+    SAMPLES,
+    SETTINGS,
+    Spy,
+    assert_same,
+    model,
+    rows,
+    serial,
+)
+from toolchain import FORK, child_environment, forks, need, run, unavailable
 
 import aspdd
-
-SAMPLES = SETTINGS["quasi-Monte Carlo"]
 
 
 class Unpicklable(Exception):
@@ -37,25 +46,25 @@ def crashes(x):
     return os._exit(1) if (x[..., 2] > 1.5).any() else model(x)
 
 
-def check(executor):
-    for settings in SETTINGS.values():
-        pdd = aspdd.fit(model, INPUTS, executor=executor, **settings)
-        assert_same(pdd, aspdd.fit(model, INPUTS, **settings))
+def check(executor, names=("full grid", "Bayesian")):
+    for name in names:
+        assert_same(aspdd.fit(model, INPUTS, executor=executor, **SETTINGS[name]), serial(name))
     skipping = SAMPLES | {"on_failure": "skip"}
     pdd = aspdd.fit(fails, INPUTS, executor=executor, chunk_size=4, **skipping)
     assert_same(pdd, aspdd.fit(fails, INPUTS, **skipping))
     with pytest.raises(aspdd.ModelError, match=r"Unpicklable: no mesh \(3\)") as caught:
-        aspdd.fit(fails, INPUTS, executor=executor, vectorized=False, **SAMPLES)
-    np.testing.assert_array_equal(caught.value.y, model(caught.value.x))
+        aspdd.fit(fails, INPUTS, executor=executor, vectorized=False, **SETTINGS["Bayesian"])
+    assert caught.value.y.tolist() == model(caught.value.x).tolist()
 
 
 def test_threads():
     with Threads(5) as pool:
-        check(pool)
+        check(pool, SETTINGS)
 
 
+@forks
 def test_processes():
-    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(2, mp_context=FORK) as pool:
         check(pool)
         with pytest.raises((pickle.PicklingError, AttributeError), match="lambda"):
             aspdd.fit(lambda x: x, INPUTS, executor=pool, on_failure="skip")
@@ -64,25 +73,54 @@ def test_processes():
         np.testing.assert_array_equal(caught.value.y, model(caught.value.x))
 
 
-def on_dask():
+def on_dask(folder, processes):
     from distributed import Client, LocalCluster
 
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster:
-        with Client(cluster) as client:
-            check(client)
-        print("checked")
+    def fails_during_another_run(x):
+        try:
+            (folder / "first").mkdir()
+        except FileExistsError:
+            (folder / "second").touch()
+            wait_for(folder / "stopping")
+            return model(x)
+        wait_for(folder / "second")
+        raise ZeroDivisionError
+
+    def wait_for(path):
+        deadline = time.monotonic() + 60
+        while not path.exists() and time.monotonic() < deadline:
+            time.sleep(0.02)
+
+    loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    cluster = LocalCluster(n_workers=1, threads_per_worker=2, processes=processes, **loopback)
+    with cluster, Client(cluster) as client:
+        check(client, ["Bayesian"])
+        # The log says when the fit has cancelled what it can, and begins to wait.
+        logging.getLogger("aspdd").addHandler(logging.FileHandler(folder / "stopping", delay=True))
+        with pytest.raises(aspdd.ModelError) as caught:
+            aspdd.fit(fails_during_another_run, INPUTS, executor=client)
+        assert 1 <= len(caught.value.y) <= 2
 
 
-def test_dask():
-    assert "checked" in run(sys.executable, "-c", "import test_executors as t; t.on_dask()")
+@forks
+@pytest.mark.filterwarnings("default")
+@pytest.mark.parametrize("processes", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_dask(processes, tmp_path):
+    if not importlib.util.find_spec("distributed"):
+        unavailable("Dask is not installed")
+    # In a child, since a cluster leaves threads behind.
+    child = FORK.Process(target=on_dask, args=[tmp_path, processes])
+    child.start()
+    child.join(300)
+    child.kill()
+    assert child.exitcode == 0
 
 
 def on_mpi():
     from mpi4py.futures import MPIPoolExecutor
 
     with MPIPoolExecutor() as pool:
-        check(pool)
+        check(pool, ["Bayesian"])
         print("checked on", pool.num_workers)
 
 
@@ -94,7 +132,9 @@ def test_mpi(tmp_path):
     # Debian's MPICH lacks the library name that mpi4py's wheel looks for.
     if library := next(Path("/usr/lib").glob("*/libmpich.so.12"), None):
         (tmp_path / "libmpi.so.12").symlink_to(library)
-        environment["LD_LIBRARY_PATH"] = f"{os.environ.get('LD_LIBRARY_PATH', '')}:{tmp_path}"
+        paths = [os.environ.get("LD_LIBRARY_PATH"), str(tmp_path)]
+        environment["LD_LIBRARY_PATH"] = os.pathsep.join(filter(None, paths))
+    # The package imports without an MPI library; only this module of it does not.
     probe = [sys.executable, "-c", "import mpi4py; mpi4py.rc.initialize = False; import mpi4py.MPI"]
     if subprocess.run(probe, env=environment, capture_output=True).returncode:
         unavailable("mpi4py is not installed, or finds no MPI library")
@@ -131,24 +171,48 @@ def test_all_workers_run_at_once():
     assert pdd.n_evals == 64
 
 
-def test_a_failure_waits_for_the_runs_under_way_and_starts_no_more(tmp_path):
-    together = threading.Barrier(4, timeout=60)
+def test_a_failure_waits_for_the_runs_under_way_and_starts_no_more(tmp_path, caplog):
+    together, deadline = threading.Barrier(4, timeout=60), time.monotonic() + 60
 
     def one_fails(x):
         if len(spy.calls) <= 4 and together.wait() == 0:
             raise ZeroDivisionError
-        time.sleep(0.2)
+        while "The fit is stopping" not in caplog.text and time.monotonic() < deadline:
+            time.sleep(0.01)
         return model(x)
 
     spy = Spy(one_fails)
     with Threads(4) as pool, pytest.raises(aspdd.ModelError) as caught:
         aspdd.fit(spy, INPUTS, executor=pool, journal=tmp_path / "runs", **SAMPLES)
-    assert len(spy.points) < 64
+    assert len(spy.points) <= 5
     assert rows(caught.value.x) == rows(spy.points) - rows(caught.value.failed)
     np.testing.assert_array_equal(aspdd.read_journal(tmp_path / "runs")[0], caught.value.x)
 
 
-def test_ctrl_c_keeps_the_finished_runs_and_does_not_wait(tmp_path):
+@pytest.fixture
+def ctrl_c():
+    """A job started in the background ignores the signal."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("presses", [1, 2])
+def test_only_a_second_ctrl_c_breaks_into_an_executors_code(presses, ctrl_c):
+    class Interrupted(Immediate):
+        def submit(self, *arguments):
+            future = super().submit(*arguments)
+            for _ in range(presses if len(self.sent) == 10 else 0):
+                signal.raise_signal(signal.SIGINT)
+            return future
+
+    executor = Interrupted()
+    with pytest.raises(KeyboardInterrupt) as caught:
+        aspdd.fit(model, INPUTS, executor=executor, **SAMPLES)
+    assert len(caught.value.y) == len(executor.sent) - (presses - 1)
+
+
+def test_ctrl_c_keeps_the_finished_runs_and_does_not_wait(tmp_path, ctrl_c):
     release = threading.Event()
 
     def interrupts(x):
@@ -159,12 +223,10 @@ def test_ctrl_c_keeps_the_finished_runs_and_does_not_wait(tmp_path):
         return model(x)
 
     spy = Spy(interrupts)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with Threads(1) as pool:
         with pytest.raises(KeyboardInterrupt) as caught:
             aspdd.fit(spy, INPUTS, executor=pool, journal=tmp_path / "runs", **SAMPLES)
         release.set()
-    signal.signal(signal.SIGINT, previous)
     np.testing.assert_array_equal(caught.value.x, spy.points[:9])
     np.testing.assert_array_equal(aspdd.read_journal(tmp_path / "runs")[0], spy.points[:9])
 

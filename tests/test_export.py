@@ -27,13 +27,12 @@ def check(request, tmp_path):
     is_c = request.param == "c"
     compiler = [need("cc"), "-std=c99"] if is_c else [need("gfortran"), "-std=f2003"]
 
-    def check(pdd, x, levels=("-O2",)):
+    def check(pdd, x, level="-O2"):
         source = tmp_path / f"surrogate.{request.param}"
         pdd.export(source)
-        for level in levels:
-            run(*compiler, level, *STRICT, "-c", source, cwd=tmp_path)
-            symbols = run(need("nm"), "surrogate.o", cwd=tmp_path)
-            assert not re.search(r" [bBdDC] |alloc|_gfortran", symbols), "state or allocation"
+        run(*compiler, level, *STRICT, "-c", source, cwd=tmp_path)
+        symbols = run(need("nm"), "surrogate.o", cwd=tmp_path)
+        assert not re.search(r" [bBdDC] |alloc|_gfortran", symbols), "state or allocation"
         (tmp_path / "binding.f90").write_text(BINDING)
         parts = ["surrogate.o", "-lm"] if is_c else ["surrogate.o", "binding.f90"]
         run(*compiler, "-shared", "-fPIC", *parts, "-o", "library.so", cwd=tmp_path)
@@ -49,11 +48,12 @@ def check(request, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:The expansion extrapolates")
-def test_every_kind_of_input(check):
-    pdd, x = random_expansion(every_kind_of_input(), 3, 4, (2, 3))
+@pytest.mark.parametrize("level", ["-O0", pytest.param("-O3", marks=pytest.mark.slow)])
+def test_every_kind_of_input(check, level):
+    pdd, x = random_expansion(every_kind_of_input(), 3, 3, (2, 3))
     x[:8, 4] = [0, 1e-12, -1e-5, 1e9, -1e9, 1e200, -1e200, 1]
     x[8:12, 5] = [1, 0.5, -3, 1e300]
-    check(pdd, x, ["-O0", "-O3"])
+    check(pdd, x, level)
 
 
 def test_a_constant(check):

@@ -11,13 +11,27 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import stats
-from studies import FIXED_GRID, INPUTS, SAMPLING, SETTINGS, Spy, assert_same, model, never, rows
+from studies import (
+    FIXED_GRID,
+    INPUTS,
+    MEAN,
+    SAMPLES,
+    SAMPLING,
+    SETTINGS,
+    Spy,
+    assert_same,
+    every_method,
+    model,
+    never,
+    rows,
+    serial,
+)
 
 import aspdd
 from aspdd._running import failures, progress
 
 
-@pytest.mark.parametrize("name", SETTINGS)
+@every_method
 def test_every_way_of_calling_gives_one_result(name):
     whole, chunked, single = Spy(), Spy(), Spy()
     pdd = aspdd.fit(whole, INPUTS, **SETTINGS[name])
@@ -84,7 +98,7 @@ def reuses(x, buffer=np.empty(1000)):  # noqa: B008
     return buffer[: len(x)]
 
 
-@pytest.mark.parametrize("name", SETTINGS)
+@every_method
 def test_a_careless_model_gives_the_result_of_a_careful_one(name):
     careful = aspdd.fit(whole_numbers, INPUTS, **SETTINGS[name])
     for careless in [
@@ -176,24 +190,40 @@ def test_a_call_that_fails_only_once_still_stops_the_fit():
 
 @pytest.mark.parametrize("name", SAMPLING)
 def test_sampling_methods_skip_and_say_where(name):
-    settings = SETTINGS[name] | {"on_failure": "skip"}
+    settings = SETTINGS[name] | {"on_failure": "skip", "max_evals": 64}
     spy = Spy(fails_by("exception"))
     pdd = aspdd.fit(spy, INPUTS, **settings)
     failed = spy.points[spy.points[:, 2] > 1]
     assert pdd.n_evals == len(spy.points) == len(rows(spy.points))
     assert f"{len(failed)} of {pdd.n_evals} runs ({len(failed) / pdd.n_evals:.1%})" in pdd.message
-    assert f"All of them have tilt in [{failed[:, 2].min():.6g}, " in pdd.message
-    assert pdd.mean == pytest.approx(1.0144 * np.log(2) + 0.01, rel=0.05)
+    assert f"tilt in [{failed[:, 2].min():.6g}, {failed[:, 2].max():.6g}]" in pdd.message
+    assert pdd.mean == pytest.approx(MEAN, rel=0.05)
     assert_same(pdd, aspdd.fit(fails_by("NaN"), INPUTS, chunk_size=100, **settings))
     assert_same(pdd, aspdd.fit(fails_by("exception"), INPUTS, chunk_size=10, **settings))
+
+
+@pytest.mark.parametrize("method", [aspdd.Bayesian(), aspdd.FullGrid()])
+def test_skipping_gives_up_on_a_model_that_always_fails(method):
+    spy = Spy(lambda x: 1 / 0)
+    with pytest.raises(aspdd.ModelError, match="every run so far has failed") as caught:
+        aspdd.fit(spy, INPUTS, method=method, vectorized=False, on_failure="skip")
+    assert len(caught.value.failed) == len(spy.points) <= 32
+    assert "vectorized" not in str(caught.value)
+
+
+def test_a_few_failures_in_a_tail_are_given_a_region():
+    def fragile(x):
+        return np.where(x[:, 2] < -1.7, np.nan, model(x))
+
+    pdd = aspdd.fit(fragile, INPUTS, on_failure="skip", **SAMPLES)
+    assert re.search("[23] of 64 runs .* All of them have tilt in", pdd.message)
 
 
 def test_scattered_failures_are_given_no_region():
     def flaky(x):
         return np.nan if int(x[0] * 1000) % 7 == 0 else [model(x), x[2]]
 
-    method = aspdd.QuasiMonteCarlo(128)
-    pdd = aspdd.fit(flaky, INPUTS, method=method, tol=0, vectorized=False, on_failure="skip")
+    pdd = aspdd.fit(flaky, INPUTS, vectorized=False, on_failure="skip", **SAMPLES)
     assert pdd.mean.shape == (2,)
     assert "No region stands out" in pdd.message
 
@@ -255,12 +285,13 @@ def test_the_bar_does_not_wait_for_the_first_run(monkeypatch):
             time.sleep(0.01)
         return model(x)
 
-    aspdd.fit(waits_for_the_bar, INPUTS, **SETTINGS["quasi-Monte Carlo"])
+    aspdd.fit(waits_for_the_bar, INPUTS, **SAMPLES)
     assert " 0/64 " in sys.stderr.getvalue()
 
 
-def test_batches_are_logged(caplog):
+@every_method
+def test_batches_are_logged_and_watching_changes_nothing(name, caplog):
     with caplog.at_level(logging.INFO, "aspdd"):
-        pdd = aspdd.fit(model, INPUTS, **SETTINGS["full grid"])
+        pdd = aspdd.fit(model, INPUTS, progress=True, **SETTINGS[name])
     assert f"{pdd.n_evals} runs so far; estimated error {pdd.error:.1e}" in caplog.text
-    assert_same(pdd, aspdd.fit(model, INPUTS, **SETTINGS["full grid"]))
+    assert_same(pdd, serial(name))

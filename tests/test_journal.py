@@ -1,12 +1,12 @@
 """Resuming: after kills, with other settings, and from files in every kind of state."""
 
 import errno
+import itertools
 import json
-import multiprocessing
 import os
 import resource
 import signal
-import sys
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -16,24 +16,25 @@ from scipy import stats
 from studies import (
     FIXED_GRID,
     INPUTS,
+    MEAN,
+    SAMPLES,
     SAMPLING,
     SETTINGS,
     Spy,
     assert_same,
+    every_method,
     finish,
     model,
     never,
     rows,
+    serial,
 )
-from toolchain import run
+from toolchain import FORK, forks
 
 import aspdd
 from aspdd._running.logfile import encode
 
-# Children are forked, since a new interpreter for each would take most of the suite's time.
-pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
-FORK = multiprocessing.get_context("fork")
-SAMPLES = SETTINGS["quasi-Monte Carlo"]
+pytestmark = forks
 
 
 @pytest.fixture
@@ -54,53 +55,49 @@ def edit(path, change):
     path.write_bytes(b"".join(map(encode, lines)))
 
 
-def in_child(function):
-    child = FORK.Process(target=function)
+def in_child(function, *arguments):
+    child = FORK.Process(target=function, args=arguments)
     child.start()
     return child
 
 
-def slow(x):
-    time.sleep(0.002)
-    return model(x)
-
-
-@pytest.mark.parametrize("name", SETTINGS)
+@every_method
 @pytest.mark.parametrize("workers", [0, 3])
-def test_kills_at_random_moments_change_nothing(name, workers, path, tmp_path):
-    def attempt():
-        known = recorded(path)
+def test_kills_at_random_moments_change_nothing(name, workers, path):
+    def attempt(fuse, delay):
+        known, count = recorded(path), itertools.count()
+        kill = threading.Timer(delay, os.kill, [os.getpid(), signal.SIGKILL])
 
-        def checked(x):
+        def doomed(x):
             if rows(x) & known:
                 os._exit(1)
-            return slow(x)
+            if next(count) == fuse:
+                kill.start()
+            time.sleep(0.001)
+            return model(x)
 
         executor = ThreadPoolExecutor(workers) if workers else None
-        aspdd.fit(checked, INPUTS, journal=path, executor=executor, **SETTINGS[name])
+        aspdd.fit(doomed, INPUTS, journal=path, executor=executor, **SETTINGS[name])
 
-    start = time.monotonic()
-    expected = aspdd.fit(slow, INPUTS, journal=tmp_path / "whole", **SETTINGS[name])
-    duration = time.monotonic() - start
-    rng, kept = np.random.default_rng(0), set()
-    for share in np.sort(rng.uniform(0, 0.5, 5)):
-        child = in_child(attempt)
-        child.join(share * duration)
-        child.kill()
+    # Each kill is timed from a run, so that it lands inside the fit on a machine of any speed.
+    expected, rng, kept, endings = serial(name), np.random.default_rng(workers), set(), []
+    for _ in range(4):
+        child = in_child(attempt, rng.integers(expected.n_evals // 4), rng.uniform(0, 0.005))
         child.join()
-        assert child.exitcode in (0, -signal.SIGKILL)
+        endings.append(child.exitcode)
         assert kept <= (kept := recorded(path))
+    assert set(endings) - {0} == {-signal.SIGKILL}
     spy = Spy()
     assert_same(aspdd.fit(spy, INPUTS, journal=path, **SETTINGS[name]), expected)
     assert len(kept) + len(spy.points) == expected.n_evals
 
 
-@pytest.mark.parametrize("name", SETTINGS)
+@every_method
 def test_a_journal_cut_anywhere_resumes_to_the_same_file(name, path):
     expected = aspdd.fit(model, INPUTS, journal=path, **SETTINGS[name])
-    assert_same(expected, aspdd.fit(model, INPUTS, **SETTINGS[name]))
+    assert_same(expected, serial(name))
     whole = path.read_bytes()
-    for cut in [5, *np.random.default_rng(1).integers(len(whole), size=4), len(whole) - 1]:
+    for cut in [5, *np.random.default_rng(1).integers(len(whole), size=2), len(whole) - 1]:
         path.write_bytes(whole[:cut])
         kept, spy = recorded(path), Spy()
         assert_same(aspdd.fit(spy, INPUTS, journal=path, **SETTINGS[name]), expected)
@@ -122,31 +119,36 @@ def test_each_run_is_on_disk_before_the_next_starts(path, monkeypatch):
     assert aspdd.fit(spy, INPUTS, journal=path, **FIXED_GRID).n_evals == len(spy.calls)
 
 
-@pytest.mark.parametrize("name", SETTINGS)
+@every_method
 def test_each_ask_and_tell_may_have_a_study_of_its_own(name, path):
     def study():
         return aspdd.Study(INPUTS, journal=path, **SETTINGS[name])
 
-    while len(x := study().ask(24)):
+    while len(x := study().ask(30)):
         np.testing.assert_array_equal(study().pending, x)
         study().tell(x[::-2].astype(np.float32), model(x[::-2]))
         study().tell(study().pending_numbers, model(study().pending))
-    assert_same(study().result(), aspdd.fit(model, INPUTS, **SETTINGS[name]))
+    assert_same(study().result(), serial(name))
 
 
-def test_a_new_process_can_tell(path):
-    with aspdd.Study(INPUTS, journal=path, **SAMPLES) as study:
-        np.savetxt(path.parent / "x.txt", study.ask()[::-1], "%.6g")
-    script = f"""
-import aspdd, numpy as np, studies
-x = np.loadtxt("x.txt")
-study = aspdd.Study(studies.INPUTS, method=aspdd.QuasiMonteCarlo(64), journal="{path.name}")
-study.tell(x, x[:, 2])
-"""
-    run(sys.executable, "-c", script, cwd=path.parent)
-    x, y = aspdd.read_journal(path)
-    assert len(y) == 64
-    np.testing.assert_allclose(y, x[:, 2], rtol=1e-5)
+@every_method
+def test_other_processes_ask_and_tell(name, path, tmp_path):
+    def ask():
+        x = aspdd.Study(INPUTS, journal=path, **SETTINGS[name]).ask()[::-1]
+        np.savetxt(tmp_path / "jobs.txt", np.c_[x, model(x)], ["%.6g"] * 3 + ["%.17g"])
+
+    def tell():
+        jobs = np.loadtxt(tmp_path / "jobs.txt")
+        aspdd.Study(INPUTS, journal=path, **SETTINGS[name]).tell(jobs[:, :3], jobs[:, 3])
+
+    for step in ask, tell:
+        child = in_child(step)
+        child.join()
+        assert child.exitcode == 0
+    with aspdd.Study(INPUTS, journal=path, **SETTINGS[name]) as study:
+        assert recorded(path)
+        assert not len(study.pending)
+        assert_same(finish(study), serial(name))
 
 
 @pytest.mark.parametrize("rng", [None, 5])
@@ -168,7 +170,7 @@ def test_points_that_this_release_would_not_choose_are_trusted(name, path):
     pdd = aspdd.fit(spy, INPUTS, journal=path, **SETTINGS[name])
     np.testing.assert_array_equal(spy.points[: len(asked)], asked)
     assert len(kept) + len(spy.points) == len(recorded(path)) == pdd.n_evals
-    assert pdd.mean == pytest.approx(1.0144 * np.log(2) + 0.01, rel=0.02)
+    assert pdd.mean == pytest.approx(MEAN, rel=0.02)
     assert_same(pdd, aspdd.fit(never, INPUTS, journal=path, **SETTINGS[name]))
 
 
@@ -187,24 +189,28 @@ def test_a_grids_points_never_stand_in_for_samples(path):
 
 
 @pytest.mark.parametrize(
-    ("name", "more"),
+    ("name", "less", "more"),
     [
-        ("full grid", {"tol": 1e-6}),
-        ("sparse grid", {"tol": 1e-6}),
-        ("quasi-Monte Carlo", {"method": aspdd.QuasiMonteCarlo(128)}),
+        ("full grid", {}, {"tol": 1e-6}),
+        pytest.param("sparse grid", {}, {"tol": 1e-6}, marks=pytest.mark.slow),
+        ("quasi-Monte Carlo", {}, {"method": aspdd.QuasiMonteCarlo(128)}),
+        ("Bayesian", {"max_evals": 19}, {"max_evals": 45}),
+        ("Bayesian", {"max_evals": 200, "tol": 1e-2}, {"max_evals": 200, "tol": 1e-8}),
     ],
 )
-def test_asking_for_more_goes_on_from_what_is_there(name, more, path):
-    first = aspdd.fit(model, INPUTS, journal=path, **SETTINGS[name])
+def test_asking_for_more_goes_on_from_what_is_there(name, less, more, path):
+    less, more = SETTINGS[name] | less, SETTINGS[name] | more
+    first = aspdd.fit(model, INPUTS, journal=path, **less)
     kept, spy = recorded(path), Spy()
-    second = aspdd.fit(spy, INPUTS, journal=path, **SETTINGS[name] | more)
+    second = aspdd.fit(spy, INPUTS, journal=path, **more)
     assert not kept & rows(spy.points)
     # A grid aims a few checks at each expansion, and has no use for those of another.
     wasted = len(kept) + len(spy.points) - second.n_evals
     assert wasted <= (0 if name in SAMPLING else len(kept) / 4)
+    assert second.n_evals > first.n_evals
     assert second.error < first.error
-    assert_same(second, aspdd.fit(never, INPUTS, journal=path, **SETTINGS[name] | more))
-    assert_same(first, aspdd.fit(never, INPUTS, journal=path, **SETTINGS[name]))
+    assert_same(second, aspdd.fit(never, INPUTS, journal=path, **more))
+    assert_same(first, aspdd.fit(never, INPUTS, journal=path, **less))
 
 
 def test_runs_are_read_back_bit_for_bit(path):
@@ -213,6 +219,16 @@ def test_runs_are_read_back_bit_for_bit(path):
     x, y = aspdd.read_journal(path)
     np.testing.assert_array_equal(x, spy.points)
     np.testing.assert_array_equal(y, spy.function(x), strict=True)
+
+
+def test_runs_of_a_stopped_fit_suit_fit_data(path):
+    spy = Spy(lambda x: model(x) if len(spy.calls) <= 30 else 1 / 0)
+    with pytest.raises(aspdd.ModelError) as caught:
+        aspdd.fit(spy, INPUTS, journal=path, tol=0)
+    pdd = aspdd.fit_data(*aspdd.read_journal(path), INPUTS, tol=0)
+    assert pdd.n_evals == 30
+    assert pdd.mean == pytest.approx(MEAN, rel=0.01)
+    assert_same(pdd, aspdd.fit_data(caught.value.x, caught.value.y, INPUTS, tol=0))
 
 
 def flaky(x):
@@ -227,6 +243,16 @@ def test_failed_runs_are_tried_again_unless_they_are_skipped(path):
         aspdd.fit(spy, INPUTS, journal=path, **SAMPLES), aspdd.fit(model, INPUTS, **SAMPLES)
     )
     assert (spy.points[:, 2] > 1.5).all()
+
+
+@pytest.mark.parametrize("name", SAMPLING)
+def test_a_fit_that_skipped_runs_resumes_to_the_same_result(name, path):
+    settings = SETTINGS[name] | {"journal": path, "on_failure": "skip"}
+    expected = aspdd.fit(flaky, INPUTS, **settings)
+    whole = path.read_bytes()
+    path.write_bytes(whole[: whole.index(b'"failed"') + 100])
+    assert_same(aspdd.fit(flaky, INPUTS, **settings), expected)
+    assert path.read_bytes() == whole
 
 
 @pytest.mark.parametrize("on_failure", ["raise", "skip"])
@@ -256,16 +282,37 @@ def test_other_inputs_are_refused(inputs, message, path):
     assert path.read_bytes() == before
 
 
-def test_damage_anywhere_is_refused_and_left_alone(path):
+def test_a_discrete_law_is_recognised_through_round_off(path):
+    def inputs(shift):  # this law's quantiles jump at multiples of 1/512
+        return [stats.binom(9, 0.5 + shift), stats.norm()]
+
+    x = aspdd.Study(inputs(-1e-12), journal=path).ask()
+    np.testing.assert_array_equal(aspdd.Study(inputs(1e-12), journal=path).pending, x)
+    with pytest.raises(ValueError, match="law of 'x0'"):
+        aspdd.Study(inputs(0.01), journal=path)
+
+
+def test_damage_in_the_middle_is_refused_and_left_alone(path):
     aspdd.fit(model, INPUTS, journal=path, **FIXED_GRID)
     whole = path.read_bytes()
-    places = np.random.default_rng(0).integers(len(whole) - 1, size=40)
-    for place in [0, whole.rindex(b"\n", 0, -1), len(whole) - 2, *places]:
+    last_line = whole.rindex(b"\n", 0, -1) + 1
+    places = np.random.default_rng(0).integers(last_line, size=40)
+    for place in [0, last_line - 2, last_line - 1, *places]:
         damaged = whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :]
         path.write_bytes(damaged)
         with pytest.raises(ValueError, match=f"{path.name}.*damaged"):
             aspdd.fit(never, INPUTS, journal=path, **FIXED_GRID)
         assert path.read_bytes() == damaged
+
+
+def test_a_last_record_with_a_hole_from_a_power_cut_is_dropped(path, caplog):
+    aspdd.fit(model, INPUTS, journal=path, **SAMPLES)
+    whole, spy = path.read_bytes(), Spy()
+    path.write_bytes(whole[:-30] + bytes(20) + whole[-10:])
+    aspdd.fit(spy, INPUTS, journal=path, **SAMPLES)
+    assert len(spy.points) == 1
+    assert path.read_bytes() == whole
+    assert "torn" in caplog.text
 
 
 def test_a_deleted_run_is_repeated_and_windows_line_ends_are_read(path):

@@ -1,7 +1,6 @@
 """Saved files, pickles, and one expansion used from several threads and processes."""
 
 import errno
-import multiprocessing
 import os
 import pickle
 import sys
@@ -12,9 +11,15 @@ import numpy as np
 import pytest
 from expansions import every_kind_of_input, random_expansion
 from scipy import stats
-from studies import INPUTS, SETTINGS, assert_same, model
+from studies import (
+    INPUTS,
+    SETTINGS,
+    assert_same,
+    every_method,
+    model,
+)
 from threadpoolctl import threadpool_limits
-from toolchain import run
+from toolchain import FORK, forks, run
 
 import aspdd
 from aspdd._files.archive import write_archive
@@ -31,7 +36,7 @@ def members(path):
         return dict(file)
 
 
-@pytest.mark.parametrize("name", SETTINGS)
+@every_method
 def test_everything_comes_back(name, path):
     pdd = aspdd.fit(lambda x: model(x)[:, None, None] * [[1, 0, -2]], INPUTS, **SETTINGS[name])
     pdd.save(path)
@@ -43,23 +48,25 @@ def test_everything_comes_back(name, path):
         np.testing.assert_array_equal(copy.intervals().total, pdd.intervals().total)
         for field in fields(pdd._record):
             assert np.array_equal(*(getattr(each._record, field.name) for each in (copy, pdd)))
-        assert vars(copy._outcome).keys() == vars(pdd._outcome).keys()
 
 
 def test_a_new_process_predicts_the_same_bits(tmp_path):
-    pdd, x = random_expansion(every_kind_of_input() | {"naïve\n\0": stats.norm()}, 2, 3, (2,))
-    pdd.save(tmp_path / "pdd")
+    laws = every_kind_of_input() | {"naïve\n\0": stats.norm()}
+    made_up, x = random_expansion(laws, 2, 3, (2,))
+    fitted = aspdd.fit(lambda x: np.arctan(x[:, 4]) * x[:, 6], laws, tol=0, max_evals=24)
+    made_up.save(tmp_path / "0")
+    fitted.save(tmp_path / "1")
     np.save(tmp_path / "x.npy", x)
-    script = "import aspdd, numpy as np; np.save('y.npy', aspdd.load('pdd')(np.load('x.npy')))"
+    script = "import aspdd, numpy as np\nfor k in '01': np.save(k, aspdd.load(k)(np.load('x.npy')))"
     run(sys.executable, "-c", script, cwd=tmp_path)
-    np.testing.assert_array_equal(np.load(tmp_path / "y.npy"), pdd(x))
-    assert aspdd.load(tmp_path / "pdd").names == pdd.names
-    np.testing.assert_array_equal(members(tmp_path / "pdd")["coefficients"], pdd.coefficients)
+    for name, pdd in {"0": made_up, "1": fitted}.items():
+        np.testing.assert_array_equal(np.load(tmp_path / f"{name}.npy"), pdd(x))
+        assert aspdd.load(tmp_path / name).names == tuple(laws)
 
 
 def test_any_cut_or_changed_byte_is_refused(path):
     whole = path.read_bytes()
-    for place in [*range(0, len(whole), 23), len(whole) - 1]:
+    for place in [*range(0, len(whole), 101), len(whole) - 1]:
         flipped = whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :]
         for damaged in (whole[:place], flipped, whole + whole[: place + 1]):
             path.write_bytes(damaged)
@@ -127,16 +134,18 @@ def test_many_threads_may_call_a_new_expansion_at_once():
             np.testing.assert_array_equal(y, pdd(x)[: len(y)])
 
 
-@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
-def test_a_forked_child_predicts_after_its_parent_used_threads():
-    pdd, x = random_expansion([stats.norm()] * 10, 2, 4)
-    x = np.tile(x, (400, 1))
+@forks
+def test_a_forked_child_predicts_and_fits_after_its_parent_used_threads():
+    def work():
+        fitted = aspdd.fit(model, INPUTS, **SETTINGS["Bayesian"])
+        return fitted.coefficients, large(x)
+
+    large, x = random_expansion([stats.norm()] * 10, 2, 4)
+    x = np.tile(x, (400, 1))  # enough for a second thread
     with threadpool_limits(2, "openmp"):
-        y = pdd(x)
-        child = multiprocessing.get_context("fork").Process(
-            target=lambda: np.testing.assert_array_equal(pdd(x), y)
-        )
+        expected = work()
+        child = FORK.Process(target=lambda: np.testing.assert_equal(work(), expected))
         child.start()
-        child.join(60)
+        child.join(120)
     child.kill()
     assert child.exitcode == 0

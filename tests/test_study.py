@@ -7,7 +7,19 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from studies import FIXED_GRID, INPUTS, SAMPLING, SETTINGS, assert_same, finish, model, rows
+from studies import (
+    FIXED_GRID,
+    INPUTS,
+    SAMPLES,
+    SAMPLING,
+    SETTINGS,
+    assert_same,
+    every_method,
+    finish,
+    model,
+    rows,
+    serial,
+)
 
 import aspdd
 from aspdd._running.campaign import Campaign
@@ -17,7 +29,7 @@ def through_text(x, spelling):
     return np.array([[float(spelling % value) for value in point] for point in x])
 
 
-@pytest.mark.parametrize("name", SETTINGS)
+@every_method
 def test_any_order_of_telling_gives_the_result_of_fit(name):
     rng = np.random.default_rng(0)
     study, asked = aspdd.Study(INPUTS, **SETTINGS[name]), np.empty((0, 3))
@@ -33,10 +45,10 @@ def test_any_order_of_telling_gives_the_result_of_fit(name):
             study.tell(number if number % 2 else asked[number], model(asked[number]))
     assert study.ask().shape == study.pending.shape == (0, 3)
     assert len(rows(asked)) == len(asked)
-    assert_same(study.result(), aspdd.fit(model, INPUTS, **SETTINGS[name]))
+    assert_same(study.result(), serial(name))
 
 
-@pytest.mark.parametrize("settings", [FIXED_GRID, SETTINGS["quasi-Monte Carlo"]])
+@pytest.mark.parametrize("settings", [FIXED_GRID, SAMPLES])
 @pytest.mark.parametrize("spelling", ["%.17g", "%.8e", "%g", "%.3g", "%.6f", "%.4f", "float32"])
 def test_rounded_points_are_recognised(settings, spelling):
     study = aspdd.Study(INPUTS, **settings)
@@ -86,7 +98,7 @@ def test_columns_are_matched_by_name():
 
 
 def test_a_refused_tell_records_nothing():
-    study = aspdd.Study(INPUTS, **SETTINGS["quasi-Monte Carlo"])
+    study = aspdd.Study(INPUTS, **SAMPLES)
     x = study.ask(6)
     study.tell(x[:1], [1.0])
     for told, y, message in [
@@ -128,7 +140,7 @@ def test_a_point_that_a_grid_cannot_skip_can_be_told_again():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("name", SETTINGS)
+@every_method
 def test_result_works_before_done_and_changes_nothing(name):
     study, early = aspdd.Study(INPUTS, **SETTINGS[name]), []
     with pytest.raises(RuntimeError, match="too few runs"):
@@ -142,10 +154,10 @@ def test_result_works_before_done_and_changes_nothing(name):
             assert name not in SAMPLING
     assert len(early) > 1 or name == "tensor grid"
     assert all("not finished" in pdd.message for pdd in early[:-1])
-    assert_same(early[-1], aspdd.fit(model, INPUTS, **SETTINGS[name]))
+    assert_same(early[-1], serial(name))
 
 
-@pytest.mark.parametrize("name", SETTINGS)
+@every_method
 def test_a_study_survives_ctrl_c_while_it_chooses_points(name, monkeypatch):
     number, calls = Campaign._number, []
 
@@ -155,7 +167,7 @@ def test_a_study_survives_ctrl_c_while_it_chooses_points(name, monkeypatch):
             raise KeyboardInterrupt
         return calls[-1]
 
-    expected = aspdd.fit(model, INPUTS, **SETTINGS[name])
+    expected = serial(name)
     monkeypatch.setattr(Campaign, "_number", interrupted)
     study, pdd = aspdd.Study(INPUTS, **SETTINGS[name]), None
     while pdd is None:
@@ -167,7 +179,7 @@ def test_a_study_survives_ctrl_c_while_it_chooses_points(name, monkeypatch):
 
 
 def test_threads_may_tell_at_once(tmp_path):
-    settings = SETTINGS["quasi-Monte Carlo"]
+    settings = SAMPLES
     with aspdd.Study(INPUTS, journal=tmp_path / "runs", **settings) as study:
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(lambda point: study.tell(point, model(point)), study.ask()))

@@ -1,5 +1,6 @@
 """Outside programs that some tests need."""
 
+import multiprocessing
 import os
 import shutil
 import subprocess
@@ -9,10 +10,14 @@ import pytest
 
 TESTS = Path(__file__).parent
 
+# Most children are forked, since importing SciPy anew in each would take most of the tests' time.
+FORK = multiprocessing.get_context("fork")
+forks = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+
 
 def unavailable(reason):
-    """CI installs everything, so a skip there would hide a broken set-up."""
-    if os.environ.get("CI") == "true":
+    """.ci/run installs everything, so a skip there would hide a broken set-up."""
+    if os.environ.get("ASPDD_REQUIRE_TOOLS"):
         pytest.fail(reason)
     pytest.skip(reason)
 

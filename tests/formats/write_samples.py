@@ -1,0 +1,34 @@
+"""Write a sample of each format. Run it for a new version; never replace a released sample."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import aspdd
+from aspdd._files import saving
+from aspdd._running import journal
+
+INPUTS = {
+    "load": stats.gumbel_r(5, 1),
+    "modulus": aspdd.lognormal(mean=2, cov=0.1),
+    "offset": stats.cauchy(),
+    "bolts": stats.randint(2, 6),
+    "gravity": 9.81,
+}
+RUNS = 40
+
+
+def model(x):
+    load, modulus, offset, bolts, gravity = x.T
+    y = np.column_stack([load * gravity / modulus, np.arctan(offset) + bolts])
+    return np.where(load[:, None] > 8, np.nan, y)
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).parent
+    runs = folder / f"journal-{journal.VERSION}.jsonl"
+    pdd = aspdd.fit(model, INPUTS, tol=0, max_evals=RUNS, journal=runs, on_failure="skip")
+    pdd.save(folder / f"expansion-{saving.VERSION}.npz")
+    x, y = aspdd.read_journal(runs)
+    np.savetxt(folder / f"expected-{saving.VERSION}.txt", np.hstack([x, y, pdd(x)]), "%.17g")

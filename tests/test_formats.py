@@ -1,0 +1,57 @@
+"""Files of every released version stay readable, and a format changes only with its version."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from formats.write_samples import INPUTS, RUNS, model
+from studies import never
+from toolchain import TESTS
+
+import aspdd
+from aspdd._files import saving
+from aspdd._running import journal
+
+SAMPLES = TESTS / "formats"
+
+
+def expected(version):
+    """The good runs' points and values, and the expansion's values there."""
+    return np.hsplit(np.loadtxt(SAMPLES / f"expected-{version}.txt"), [5, 7])
+
+
+@pytest.mark.parametrize("version", range(1, saving.VERSION + 1))
+def test_a_saved_expansion_still_predicts_and_samples(version):
+    x, _, predicted = expected(version)
+    pdd = aspdd.load(SAMPLES / f"expansion-{version}.npz")
+    np.testing.assert_allclose(pdd(x), predicted, rtol=1e-12)
+    assert (pdd.names, pdd.n_evals) == (tuple(INPUTS), RUNS)
+    assert "offset" in repr(pdd)
+    sample = pdd.sample(4096)
+    np.testing.assert_allclose(sample.mean(axis=0), pdd.mean, rtol=0.02)
+    np.testing.assert_allclose(sample.std(axis=0), pdd.std, rtol=0.1)
+
+
+@pytest.mark.parametrize("version", range(1, journal.VERSION + 1))
+def test_a_journal_still_resumes_without_a_run(version, tmp_path):
+    x, y, _ = expected(version)
+    path = shutil.copy(SAMPLES / f"journal-{version}.jsonl", tmp_path)
+    np.testing.assert_array_equal(np.hstack(aspdd.read_journal(path)), np.hstack([x, y]))
+    pdd = aspdd.fit(never, INPUTS, tol=0, max_evals=RUNS, journal=path, on_failure="skip")
+    assert f"{RUNS - len(y)} of {RUNS} runs" in pdd.message
+    assert (np.mean((pdd(x) - y) ** 2, axis=0) < 0.1 * y.var(axis=0)).all()
+
+
+def test_what_is_written_now_has_the_layout_of_the_latest_samples(tmp_path):
+    def members(path):
+        with np.load(path) as file:
+            return {key: (array.dtype.kind, array.ndim) for key, array in file.items()}
+
+    def kinds_of_line(path):
+        return {tuple(json.loads(line)) for line in path.read_text().splitlines()}
+
+    runs, saved = tmp_path / "runs", tmp_path / "saved"
+    aspdd.fit(model, INPUTS, tol=0, max_evals=20, journal=runs, on_failure="skip").save(saved)
+    assert members(saved) == members(SAMPLES / f"expansion-{saving.VERSION}.npz")
+    assert kinds_of_line(runs) <= kinds_of_line(SAMPLES / f"journal-{journal.VERSION}.jsonl")
