@@ -6,7 +6,7 @@ INSTALL = python -m pip install --quiet --disable-pip-version-check
 EDITABLE = $(INSTALL) --no-build-isolation --editable
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: example test test-slow test-wheel lint docs bench bench-slow clean
+.PHONY: example test test-slow test-wheel test-git lint docs bench bench-slow clean
 
 example: $(VENV)/.installed
 	python examples/spring_mass.py
@@ -18,8 +18,11 @@ test-slow: $(VENV)/.extra-test
 	$(ONE_THREAD) python -m pytest --numprocesses auto --maxprocesses 4 -m slow
 
 test-wheel: $(VENV)/.installed
-	$(INSTALL) build
-	python tools/check_wheel.py
+	$(INSTALL) "build>=1.4"
+	python tools/check_wheel.py wheel
+
+test-git: $(VENV)/.installed
+	python tools/check_wheel.py git
 
 lint: $(VENV)/.extra-lint
 	ruff check .

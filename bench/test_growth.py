@@ -46,8 +46,12 @@ def three_matter(x):
 JOBS = {
     "points of `pdd(x)`": lambda k: evaluating(expansion(10, TOTAL_ORDER_3), 100_000 * k),
     "terms of `pdd(x)`": lambda k: evaluating(expansion(wider(k), BIVARIATE), 5000),
-    "inputs of `pdd(x)`, with their terms": lambda k: evaluating(expansion(100 * k, UNIVARIATE), 5000),
-    "outputs of `pdd(x)`": lambda k: evaluating(expansion(10, TOTAL_ORDER_3, curves(200 * k)), 5000),
+    "inputs of `pdd(x)`, with their terms": lambda k: evaluating(
+        expansion(100 * k, UNIVARIATE), 5000
+    ),
+    "outputs of `pdd(x)`": lambda k: evaluating(
+        expansion(10, TOTAL_ORDER_3, curves(200 * k)), 5000
+    ),
     "terms of `sobol`": lambda k: indices(expansion(wider(k), BIVARIATE)),
     "samples of `quantile`": lambda k: quantiles(expansion(3, TOTAL_ORDER_3), 300_000 * k),
     "terms and runs of `FullGrid`": lambda k: lambda: expansion(wider(k), BIVARIATE),
@@ -57,7 +61,7 @@ JOBS = {
     "inputs of `QuasiMonteCarlo`": lambda k: averaging(4096, 20 * k, UNIVARIATE),
     "inputs of the default fit": lambda k: by_default(three_matter, 10 * k),
     "outputs of the default fit": lambda k: by_default(curves(1000 * k), 5),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("factor", [1, 10])

@@ -56,7 +56,9 @@ def study_shape(shape, x, folder):
     nodes = shape.radius * np.cos(shape.angle), shape.radius * np.sin(shape.angle)
     for (name, moment), ax in zip(moments.items(), axes, strict=True):
         figure.colorbar(ax.contourf(*nodes, np.linalg.norm(moment, axis=-1), 14), ax=ax)
-        ax.set(title=f"norm of the amplitude's {name}", aspect="equal", xlabel="m; pad on the right")
+        ax.set(
+            title=f"norm of the amplitude's {name}", aspect="equal", xlabel="m; pad on the right"
+        )
     figure.suptitle(TITLE)
     figures.save(figure, folder, "disk_brake_mode_shape")
     return misses

@@ -28,7 +28,7 @@ def remembering(model):
     return remembered
 
 
-def compare(model, inputs, x, y, modes):
+def compare(model, inputs, x, y, modes, budgets):
     """Print and return the runs that each method takes to match the truncated PDD's error."""
 
     def fit(mode, **options):
@@ -43,7 +43,7 @@ def compare(model, inputs, x, y, modes):
         row = [fit(mode, method=aspdd.FullGrid(), truncation=aspdd.Fixed(s, 5)) for s in (1, 2)]
         for grid in aspdd.FullGrid(), aspdd.SparseGrid():
             row.append(fit(mode, method=grid, truncation=ADAPTIVE))
-        for budget in BUDGETS:
+        for budget in budgets:
             default = fit(mode, max_evals=budget)
             if default[1] <= row[1][1]:
                 break
@@ -84,18 +84,18 @@ def draw_joint_density(fits, y, folder):
     figures.save(figure, folder, "graded_plate_joint_density")
 
 
-def main(inputs=INPUTS, n_direct=50_000, modes=range(6), runs=600, folder=figures.OUTPUT):
+def main(inputs=INPUTS, n_direct=50_000, modes=range(6), budgets=BUDGETS, folder=figures.OUTPUT):
     rng, model = np.random.default_rng(1), remembering(frequencies)
     draws = [law if np.isscalar(law) else law.ppf(rng.random(n_direct)) for law in inputs.values()]
     x = np.column_stack(np.broadcast_arrays(*draws))
     y = frequencies(x)
-    table = compare(model, inputs, x, y, modes)
+    table = compare(model, inputs, x, y, modes, budgets)
 
     plans = {
         "univariate": {"method": aspdd.FullGrid(), "truncation": aspdd.Fixed(1, 5)},
         "bivariate": {"method": aspdd.FullGrid(), "truncation": aspdd.Fixed(2, 5)},
         "adaptive, sparse": {"method": aspdd.SparseGrid(), "truncation": ADAPTIVE},
-        "default": {"max_evals": runs},
+        "default": {"max_evals": int(table[:, -1, 0].max())},
     }
     fits = {name: aspdd.fit(model, inputs, tol=0, **plan) for name, plan in plans.items()}
     fits = {f"{name}: {pdd.n_evals:,} runs": pdd for name, pdd in fits.items()}

@@ -27,6 +27,11 @@ class Probability(NamedTuple):
     estimate: Any
     standard_error: Any
 
+    def __repr__(self) -> str:
+        with np.printoptions(formatter={"all": "{:.4g}".format}):
+            estimate, error = (np.array2string(np.asarray(values)) for values in self)
+        return f"Probability(estimate={estimate}, standard_error={error})"
+
 
 class Events(NamedTuple):
     """Sets of bounds on all outputs. Each gives one event if `joint`, else one for each output."""
