@@ -19,12 +19,13 @@ from ..._results.surrogate import Surrogate
 from ..._search.estimator import Estimator, Request
 from ..._search.ledger import Ledger
 from ..._search.validation import Validation
-from ..._terms import Terms
+from ..._terms import Terms, sum_squares
 
 _FALSE_DISCOVERIES = 0.1  # the expected share of noise among the terms let in
 _WEAKEST = 2.0  # standard errors, under which no term stays
 _MOST_DOUBTED = 64  # terms that get a closer look when none enters
 _DOUBTED_ENTRIES = 2**22
+_LEAST_CROWD = 8
 _MOST_ROUNDS = 30
 _WORTHWHILE = 0.9  # another round follows one that cut the residual to this share
 _SETTLED = 1e-3  # of the residual: an iteration that gains less is the last
@@ -110,7 +111,8 @@ class AveragesEstimator(Estimator):
         for _ in range(_MOST_ROUNDS):
             kept, before = coefficients != 0, _squares(residual)
             kept[0] = True
-            entering = self._entering(terms, project(sample.t, residual), residual, kept, rivals)
+            sums = project(sample.t, residual)
+            entering = self._entering(terms, sums, residual, kept, kind, rivals)
             if not entering.any():
                 break
             kept |= entering
@@ -131,13 +133,20 @@ class AveragesEstimator(Estimator):
         return np.maximum(np.sqrt(_squares(residual)) / freedom, self.round_off)
 
     def _entering(
-        self, terms: Terms, sums: Floats, residual: Floats, kept: Flags, rivals: Integers
+        self,
+        terms: Terms,
+        sums: Floats,
+        residual: Floats,
+        kept: Flags,
+        kind: Integers,
+        rivals: Integers,
     ) -> Flags:
         n = len(residual)
         score = np.abs(sums) / (n * self._noise(residual, kept)) * ~kept
         room = n // 2 - kept.sum(axis=0)
         doubted = score > _WEAKEST
-        striking = entering = _discoveries(score, rivals, room)
+        striking = _discoveries(score, rivals, room)
+        entering = striking | _crowd(score, kept, kind, room)
         if entering.any():
             # High orders and large residuals meet in the tails, where one point can fake a term.
             rows = np.flatnonzero(np.r_[True, entering[1:].any(axis=1)])
@@ -145,7 +154,9 @@ class AveragesEstimator(Estimator):
                 self._sample.t, residual**2, squared=True
             )
             score[rows] = np.minimum(score[rows], _ratio(np.abs(sums[rows]), np.sqrt(spread)))
-            entering = _discoveries(score * entering, rivals, room)
+            score *= entering
+            entering = _discoveries(score * striking, rivals, room)
+            entering |= _crowd(score, kept | entering, kind, room - entering.sum(axis=0))
         most = min(_MOST_DOUBTED, _DOUBTED_ENTRIES // n)
         for output in np.flatnonzero(doubted.any(axis=0) & ~entering.any(axis=0) & (room > 0)):
             rows = np.flatnonzero(doubted[:, output])
@@ -157,6 +168,17 @@ class AveragesEstimator(Estimator):
             found = _vindicated(psi, residual[:, output], rivals[rows])
             entering[rows[found], output] = True
         return entering
+
+
+def _crowd(score: Floats, kept: Flags, kind: Integers, room: Integers) -> Flags:
+    """For each output, the first class whose terms stand out together, though none need alone."""
+    n_kinds = int(kind.max()) + 1
+    sizes = sum_squares((~kept).astype(float), kind, n_kinds)
+    # Under noise a squared score has mean 1. The cap keeps a few strong terms from carrying it.
+    squares = sum_squares(score.clip(max=3) * ~kept, kind, n_kinds)
+    found = (squares > 2 * sizes + 4 * np.sqrt(2 * sizes)) & (sizes >= _LEAST_CROWD)
+    found &= sizes <= room / 2
+    return (found & (found.cumsum(axis=0) == 1))[kind] & ~kept
 
 
 def _vindicated(psi: Floats, residual: Floats, rivals: Integers) -> Integers:
