@@ -6,7 +6,7 @@ INSTALL = python -m pip install --quiet --disable-pip-version-check
 EDITABLE = $(INSTALL) --no-build-isolation --editable
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: example test test-slow test-wheel test-git lint docs bench bench-slow clean
+.PHONY: example test test-slow test-asan test-wheel test-git lint docs bench bench-slow clean
 
 example: $(VENV)/.installed
 	python examples/spring_mass.py
@@ -16,6 +16,21 @@ test: $(VENV)/.extra-test
 
 test-slow: $(VENV)/.extra-test
 	$(ONE_THREAD) python -m pytest --numprocesses auto --maxprocesses 4 -m slow
+
+# A second build, in an environment that borrows the first one's packages. Needs GCC on Linux.
+ASAN = build/asan
+ASAN_BUILD = -Db_sanitize=address -Db_lundef=false -Dboundscheck=true -Doptimization=1 -Dc_args=-g1
+# The C++ library is loaded early too, since the sanitizer must find its exceptions.
+ASAN_RUN = LD_PRELOAD="$(foreach l,asan stdc++,$(shell $(CC) -print-file-name=lib$(l).so))" \
+	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1
+
+test-asan: $(VENV)/.extra-test
+	python -m venv --clear --without-pip $(ASAN)/env
+	python -c "import sys; print(*(p for p in sys.path if p.endswith('-packages')), sep='\n')" \
+		> $$(echo $(ASAN)/env/lib/*/site-packages)/borrowed.pth
+	$(ASAN)/env/bin/$(INSTALL) --no-build-isolation --no-deps --ignore-installed \
+		-Cbuild-dir=$(ASAN)/meson $(addprefix -Csetup-args=,$(ASAN_BUILD)) .
+	$(ONE_THREAD) $(ASAN_RUN) $(ASAN)/env/bin/python -m pytest --capture=sys $(TESTS)
 
 test-wheel: $(VENV)/.installed
 	$(INSTALL) "build>=1.4"
