@@ -1,5 +1,6 @@
 """Numbers for sparse tuples of (input, label): a grid's points, or an expansion's terms."""
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, uint64_t
 
 import numpy as np
@@ -14,6 +15,13 @@ cdef inline uint64_t digest(const int32_t *inputs, const int32_t *labels,
         state *= 0x9E3779B97F4A7C15ULL
         state ^= state >> 29
     return state
+
+
+cdef inline int heed_ctrl_c(Py_ssize_t step) except -1 nogil:
+    if step & 0x3FFFF == 0x3FFFF:
+        with gil:
+            PyErr_CheckSignals()
+    return 0
 
 
 cdef int32_t[::1] grown(int32_t[::1] array, Py_ssize_t length):
@@ -58,6 +66,7 @@ cdef class Registry:
         self.slots = np.full(n_slots, -1, dtype=np.int32)
         with nogil:
             for k in range(self.count):
+                heed_ctrl_c(k)
                 self.slots[self.slot(self.start[k], self.start[k + 1] - self.start[k])] = k
 
     cdef inline Py_ssize_t slot(self, Py_ssize_t at, Py_ssize_t size) noexcept nogil:
@@ -98,6 +107,7 @@ cdef class Registry:
         with nogil:
             for b in range(subsets.shape[0]):
                 for k in range(indices.shape[0]):
+                    heed_ctrl_c(b * indices.shape[0] + k)
                     # Written past the last tuple, where it stays if it turns out to be new.
                     at, size = self.start[self.count], 0
                     numbers[b, k] = -1

@@ -23,7 +23,7 @@ def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
 def real(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, got {value!r}")
-    if not math.isfinite(value):
+    if (isinstance(value, int) and value.bit_length() > 1023) or not math.isfinite(value):
         raise ValueError(f"{name} must be finite, got {value}")
     if not low <= float(value) <= high:
         raise ValueError(f"{name} must be {_span(low, high)}, got {value}")
@@ -60,7 +60,7 @@ def real_array(name: str, value: ArrayLike) -> Floats:
             if isinstance(value, np.ma.MaskedArray):
                 array = np.where(np.ma.getmaskarray(value), np.nan, array)
             return array.astype(np.float64, copy=False)
-    except (TypeError, ValueError) as problem:
+    except (TypeError, ValueError, OverflowError) as problem:
         raise TypeError(f"{name} must be an array of real numbers: {problem}") from problem
     raise TypeError(f"{name} must hold real numbers, got values of type {array.dtype}")
 

@@ -6,14 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arrays import Integers, read_only
+from ._arrays import Integers, blocks, read_only
 from ._core import terms as kernels
 from ._terms import Terms, int32
 
 
 def subsets(members: Integers, size: int) -> Integers:
     """All of that size, (n_subsets, size), in lexicographic order."""
-    return int32(members)[kernels.subsets(len(members), size, math.comb(len(members), size))]
+    found = kernels.subsets(len(members), size, math.comb(len(members), size))
+    for rows in blocks(len(found), 2**18):
+        found[rows] = members[found[rows]]
+    return found
 
 
 class Shape(NamedTuple):

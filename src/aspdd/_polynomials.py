@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._arrays import Floats
+from . import _checks, _limits
+from ._arrays import Floats, blocks
 from ._inputs.reduce import reduce_law
 
 
@@ -36,4 +36,7 @@ def polynomials(law: Any, x: ArrayLike, order: int) -> Floats:
     bad = ~(np.isfinite(points) & np.isfinite(t))
     if bad.any():
         raise ValueError(f"x must be finite and within the law's support, got {points[bad][0]}")
-    return marginal.values(t, order)
+    values = _limits.allocate("The result", (len(t), order + 1))
+    for rows in blocks(len(t), 2**16):
+        values[rows] = marginal.values(t[rows], order)
+    return values

@@ -34,7 +34,7 @@ class Projector:
         groups, order = self._groups
         work = len(sums) + 10 * self._basis.n_rows + t.shape[1]
         sums[0] = weights.sum(axis=0)
-        for rows in blocks(len(t), max(2 * WORK_PER_CALL / work, 1024)):
+        for rows in blocks(len(t), max(2 * WORK_PER_CALL / work, 256)):
             n = rows.stop - rows.start
             slabs, team = min(n // 512 + 1, _MOST_SLABS), threads(n * work)
             for total, column in zip(sums.T, weights[rows].T, strict=True):

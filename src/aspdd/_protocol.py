@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ._arrays import Floats, Integers
+from ._arrays import Floats, Integers, blocks
 from ._inputs.inputs import Inputs
 from ._results.report import Outcome
 from ._truncation.rules import Truncation
@@ -54,7 +54,9 @@ class DenseBatch:
         return np.take(self.points, rows, axis=0)
 
     def bounds(self) -> Floats:
-        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+        parts = (self.points[rows] for rows in blocks(len(self), 2**20))
+        ends = np.vstack([(part.min(axis=0), part.max(axis=0)) for part in parts])
+        return np.array([ends.min(axis=0), ends.max(axis=0)])
 
 
 class Runs(NamedTuple):

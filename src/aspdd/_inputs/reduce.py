@@ -87,7 +87,7 @@ class _Reducer:
         if key not in self._known:
             with np.errstate(all="ignore"):
                 self._known[key] = (
-                    reduce_listed(values, np.ones(len(values)))
+                    reduce_listed(*np.unique(values, return_counts=True))
                     if values.ndim
                     else classical.fixed(float(values))
                 )

@@ -10,6 +10,7 @@ from .._arrays import Floats, Integers, blocks, read_only
 from .._basis import Basis
 from .._core.evaluate import Evaluator
 from .._inputs.inputs import Inputs
+from .._limits import allocate
 from .._runtime import threads
 from .._terms import Terms, sum_squares
 from .._warn import warn
@@ -118,16 +119,17 @@ class Surrogate:
 
     def _sum_groups(self, points: Floats, mapped: bool) -> tuple[Floats, bool]:
         n = len(points)
-        y = np.empty((n, self.coefficients.shape[1]))
         if n <= 32:
+            y = np.empty((n, self.coefficients.shape[1]))
             return y, self.evaluator.evaluate(points, mapped, y, 1)
+        y = allocate("The result", (n, self.n_outputs))
         team, outside = threads(n * self._work_per_point), False
         for rows in blocks(n, max(team * WORK_PER_CALL / self._work_per_point, 32)):
             outside |= self.evaluator.evaluate(points[rows], mapped, y[rows], team)
         return y, outside
 
     def _multiply(self, points: Floats, mapped: bool) -> Floats:
-        y = np.empty((len(points), self.n_outputs))
+        y = allocate("The result", (len(points), self.n_outputs))
         size = min(DESIGN_ENTRIES / len(self.terms), 10 * WORK_PER_CALL / self._work_per_point)
         for rows in blocks(len(points), max(size, 16)):
             t = self.basis.standardise(points[rows]) if mapped else points[rows]
@@ -138,8 +140,8 @@ class Surrogate:
         """(n, N, n_outputs)."""
         self._check_support(x)
         terms, rows_of = self.terms, self.basis.rows(self.terms)
-        out = np.zeros((*x.shape, self.n_outputs))
-        work = 4 * (len(terms.inputs) * (self.n_outputs + 2) + 5 * x.shape[1])
+        out = allocate("The gradient", (*x.shape, self.n_outputs))
+        work = 12 * (len(terms.inputs) * (self.n_outputs + 2) + 5 * x.shape[1])
         team = threads(len(x) * work)
         for rows in blocks(len(x), team * WORK_PER_CALL / work):
             self.basis.compiled.gradient(

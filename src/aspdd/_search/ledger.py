@@ -1,11 +1,13 @@
 """The runs of one fit: their count, their range, and the scale on which the search works."""
 
+import itertools
 from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Floats
+from .. import _limits
+from .._arrays import Floats, blocks
 from .._inputs.inputs import Inputs
 from .._protocol import Batch, DenseBatch, Runs
 from .._results.report import Outcome, is_constant
@@ -16,12 +18,13 @@ class Ledger:
     """Values leave it centred and scaled, so that offsets and units cost no digits later."""
 
     def __init__(self, inputs: Inputs, budget: int) -> None:
-        self.budget, self.spent = budget, 0
+        self.budget, self.spent, self._n_inputs = budget, 0, len(inputs)
         self._range: Floats | None = None
         self._centre, self._scale = np.zeros(1), np.ones(1)
         # Only where every input is discrete can unrelated points coincide.
         self._repeats = all(m.is_discrete or m.max_order == 0 for m in inputs.marginals)
-        self._seen: dict[bytes, Floats] = {}
+        self._seen: dict[bytes, int] = {}  # each point's row of the answers
+        self._answers = np.empty((0, 0))
 
     @property
     def remaining(self) -> int:
@@ -69,13 +72,24 @@ class Ledger:
         return runs.values
 
     def _run_unseen(self, batch: Batch) -> Generator[Batch, Runs, Floats]:
-        points = batch.take(np.arange(len(batch))) + 0.0  # no negative zeros
-        keys = points.view(f"V{points.strides[0]}").ravel().tolist()
+        count = len(self._seen) + len(batch)
+        _limits.require(
+            f"Telling {count:,} points of {self._n_inputs:,} discrete inputs apart",
+            count * (24 * self._n_inputs + 300),
+            "bytes",
+            _limits.MAX_BYTES,
+            "Choose a smaller plan, or lower max_evals.",
+        )
+        points, keys = np.empty((len(batch), self._n_inputs)), []
+        for rows in blocks(len(batch), 2**20 / self._n_inputs):
+            points[rows] = batch.take(np.arange(rows.start, rows.stop)) + 0.0  # no negative zeros
+            keys += points[rows].view(f"V{points.strides[0]}").ravel().tolist()
         unseen = {key: row for row, key in enumerate(keys) if key not in self._seen}
         if unseen:
             values = yield from self._run(DenseBatch(points[list(unseen.values())]))
-            self._seen.update(zip(unseen, values, strict=True))
-        return np.array([self._seen[key] for key in keys])
+            self._seen.update(zip(unseen, itertools.count(len(self._seen))))
+            self._answers = np.vstack([self._answers, values]) if self._answers.size else values
+        return self._answers[[self._seen[key] for key in keys]]
 
     def restore(self, outcome: Outcome | None) -> Outcome | None:
         """The same outcome in the user's units."""

@@ -5,7 +5,7 @@ from collections.abc import Generator
 import numpy as np
 from scipy import special
 
-from .._arrays import Floats
+from .._arrays import Floats, blocks
 from .._basis import Basis
 from .._designs import sobol
 from .._inputs.inputs import Inputs
@@ -97,7 +97,10 @@ class CheckPoints(Validation):
         laws = np.array([(m.a[:3].sum(), m.b[:3].sum()) for m in self._inputs.marginals])
         ranked = np.lexsort(np.round([*laws.T, -np.log(shares + 1e-10)], 4))  # ties stay ties
         u = sobol(len(self._place), len(ranked) + 1, self._seed)
-        self._pool, self._pool_weights = _widened(self._inputs, u[:, 0], u[:, 1 + ranked.argsort()])
+        self._pool, self._pool_weights = np.empty((len(u), len(ranked))), np.empty(len(u))
+        for rows in blocks(len(u), 2**22 / len(ranked)):
+            part = _widened(self._inputs, u[rows, 0], u[rows, 1 + ranked.argsort()])
+            self._pool[rows], self._pool_weights[rows] = part
         self._pool_t = self._basis.standardise(self._pool)
 
     def extend(self, count: int, guide: Surrogate | None = None) -> Generator[Batch, Runs, None]:

@@ -126,7 +126,7 @@ def fixed_shapes(rule: Fixed, max_orders: Integers) -> list[Shape]:
     for size in range(1, highest_interaction(rule, max_orders) + 1):
         shapes.append(fixed_shape(rule, size, max_orders))
         count += math.comb(varying, size) * shapes[-1].count()
-        if count > 10**100:  # the exact figure would only take time
+        if count > _limits.UNCOUNTED:
             break
     _limits.require(
         f"{rule} on {varying} inputs",

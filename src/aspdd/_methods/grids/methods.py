@@ -85,7 +85,7 @@ class _ReductionGrid(Method):
             shape = fixed_shape(rule, size, estimator.max_orders)
             points += math.comb(varying, size) * math.ceil(estimator.cost(shape))
             largest = estimator.grid(shape).count(faces=True)
-            if points > 10**100:
+            if points > _limits.UNCOUNTED:
                 break
         plan = f"{self} with {rule} on {varying} inputs"
         _limits.require(plan, max(points, largest), "points", _limits.MAX_POINTS, _FEWER_POINTS)

@@ -9,7 +9,7 @@ import numpy as np
 from ... import _checks, _limits
 from ..._arrays import Floats, blocks
 from ..._basis import Basis
-from ..._designs import SEQUENCES
+from ..._designs import MAX_HALTON_INPUTS, SEQUENCES
 from ..._protocol import Batch, CannotSkipError, Method, Runs, Search, Task
 from ..._results.report import Outcome
 from ..._results.surrogate import Surrogate
@@ -53,6 +53,11 @@ class QuasiMonteCarlo(Method):
         most = most_points(len(task.inputs))
         plan = f"{self} on {len(task.inputs)} inputs"
         _limits.require(plan, self.n, "points", most, "Lower n, or use Bayesian().")
+        if self.sequence == "halton" and len(task.inputs) > MAX_HALTON_INPUTS:
+            raise ValueError(
+                f"sequence='halton' takes at most {MAX_HALTON_INPUTS:,} inputs, got "
+                f"{len(task.inputs):,}. Use 'sobol' or 'lattice'."
+            )
         if task.max_evals is not None and task.max_evals < self.n:
             raise ValueError(f"{self} takes {self.n:,} runs, but max_evals is {task.max_evals:,}")
         if isinstance(task.truncation, Fixed):

@@ -13,6 +13,8 @@ from ..._truncation.selection import Shells
 
 _ENTRIES = 2**22
 _MOST_COMPONENTS = 200
+_SPARE_COMPONENTS = 20
+_PASSES = 2
 
 
 class CompressedOutputs:
@@ -23,23 +25,25 @@ class CompressedOutputs:
         self._mean = values.mean(axis=0)
         n, n_outputs = values.shape
         self._chunks = list(blocks(n_outputs, _ENTRIES / n))
-        if n <= n_outputs:
-            gram = np.zeros((n, n))
-            for chunk in self._chunks:
-                standard = self._standardised(values, chunk)
-                gram += standard @ standard.T
-            strength, scores = np.linalg.eigh(gram)
-        else:
-            standard = self._standardised(values, slice(None))
-            strength, directions = np.linalg.eigh(standard.T @ standard)
-            scores = standard @ directions[:, -_MOST_COMPONENTS:]
+        strength, scores = self._leading(values)
         # One output alone may hold a component, so each is judged against one output's variance.
         needed = strength > max(tol / 100, 1e-13 * strength[-1])
-        scores = scores[:, -min(int(needed.sum()), _MOST_COMPONENTS) :]
-        self.values = np.linalg.qr(scores[:, ::-1])[0].copy()
+        self.values = scores[:, ::-1][:, : min(int(needed.sum()), _MOST_COMPONENTS)].copy()
         self.round_off = np.full(self.values.shape[1], np.finfo(float).eps)
         self._loadings = self.values.T @ values - np.outer(self.values.sum(axis=0), self._mean)
         self._loadings[:, self._constant] = 0
+
+    def _leading(self, values: Floats) -> tuple[Floats, Floats]:
+        """Eigenvalues and vectors of the runs' Gram matrix, rising, by subspace iteration."""
+        width = min(_MOST_COMPONENTS + _SPARE_COMPONENTS, *values.shape)
+        image = np.random.default_rng(0).normal(size=(len(values), width))
+        for _ in range(_PASSES):
+            span, image = np.linalg.qr(image)[0], np.zeros_like(image)
+            for chunk in self._chunks:
+                standard = self._standardised(values, chunk)
+                image += standard @ (standard.T @ span)
+        strength, directions = np.linalg.eigh(span.T @ image)
+        return strength, span @ directions
 
     def _standardised(self, values: Floats, chunk: slice) -> Floats:
         centred = values[:, chunk] - self._mean[chunk]
