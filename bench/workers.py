@@ -13,13 +13,13 @@ import aspdd
 WORKERS, SECONDS, RUNS = 32, 2.0, 500
 
 
-def busy_share(problem, method, journal):
+def timed_fit(problem, method, journal):
     def model(x):
         time.sleep(SECONDS * len(x))
         return problem.model(x)
 
     with ThreadPoolExecutor(WORKERS) as pool:
-        start = time.perf_counter()
+        start, cpu_start = time.perf_counter(), time.process_time()
         pdd = aspdd.fit(
             model,
             problem.inputs,
@@ -30,17 +30,18 @@ def busy_share(problem, method, journal):
             journal=journal,
             progress=False,
         )
-        elapsed = time.perf_counter() - start
-    return pdd.n_evals, elapsed, pdd.n_evals * SECONDS / (WORKERS * elapsed)
+        elapsed, cpu = time.perf_counter() - start, time.process_time() - cpu_start
+    return pdd.n_evals, elapsed, cpu
 
 
 def main():
-    print(f"{'problem':12} {'method':42} {'runs':>5} {'seconds':>8} {'busy':>5}")
+    print(f"{'problem':10} {'method':24} {'runs':>5} {'seconds':>8} {'CPU':>5} {'busy':>5}")
     for name in ("ishigami", "borehole", "morris"):
         for method in (aspdd.FullGrid(), aspdd.Bayesian(batch_size=WORKERS)):
             with tempfile.TemporaryDirectory() as folder:
-                runs, elapsed, busy = busy_share(PROBLEMS[name], method, Path(folder, "journal"))
-            print(f"{name:12} {method!r:42} {runs:5} {elapsed:8.1f} {busy:5.0%}", flush=True)
+                runs, elapsed, cpu = timed_fit(PROBLEMS[name], method, Path(folder, "journal"))
+            busy = runs * SECONDS / (WORKERS * elapsed)
+            print(f"{name:10} {method!r:24} {runs:5} {elapsed:8.1f} {cpu:5.1f} {busy:5.0%}")
     print(f"Load average over five minutes: {os.getloadavg()[1]:.1f}, on {os.cpu_count()} cores")
 
 

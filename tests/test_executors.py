@@ -29,6 +29,7 @@ from studies import (
 from toolchain import FORK, child_environment, forks, need, run, unavailable
 
 import aspdd
+from aspdd._running import runner
 
 
 class Unpicklable(Exception):
@@ -212,14 +213,16 @@ def test_only_a_second_ctrl_c_breaks_into_an_executors_code(presses, ctrl_c):
     assert len(caught.value.y) == len(executor.sent) - (presses - 1)
 
 
-def test_ctrl_c_keeps_the_finished_runs_and_does_not_wait(tmp_path, ctrl_c):
+@pytest.mark.parametrize(("grace", "last_run"), [(0, 60), (60, 0.4)])
+def test_ctrl_c_keeps_the_runs_that_finish_in_time(grace, last_run, tmp_path, ctrl_c, monkeypatch):
+    monkeypatch.setattr(runner, "_GRACE_SECONDS", grace)
     release = threading.Event()
 
     def interrupts(x):
         if len(spy.calls) == 10:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         if len(spy.calls) >= 10:
-            release.wait(60)
+            release.wait(last_run)
         return model(x)
 
     spy = Spy(interrupts)
@@ -227,8 +230,10 @@ def test_ctrl_c_keeps_the_finished_runs_and_does_not_wait(tmp_path, ctrl_c):
         with pytest.raises(KeyboardInterrupt) as caught:
             aspdd.fit(spy, INPUTS, executor=pool, journal=tmp_path / "runs", **SAMPLES)
         release.set()
-    np.testing.assert_array_equal(caught.value.x, spy.points[:9])
-    np.testing.assert_array_equal(aspdd.read_journal(tmp_path / "runs")[0], spy.points[:9])
+    assert len(spy.points) < 64
+    finished = spy.points if grace else spy.points[:9]
+    np.testing.assert_array_equal(caught.value.x, finished)
+    np.testing.assert_array_equal(aspdd.read_journal(tmp_path / "runs")[0], finished)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -27,6 +28,7 @@ _MOST_CALLS_QUEUED = 4096
 _MOST_VALUES_QUEUED = 2**25
 _SUBMIT_SECONDS = 0.05  # of submitting, before a look at what has finished
 _WAIT_SECONDS = 0.25
+_GRACE_SECONDS = 2.0  # for the runs under way to end, after Ctrl-C
 
 
 class Runner:
@@ -63,10 +65,10 @@ class Runner:
                 self._campaign.ledger.reasons.update(dict.fromkeys(suspects.tolist(), reason))
                 raise self._campaign.failure(suspects.tolist()) from raised.error
         except BaseException as problem:
-            self._salvage(wait=isinstance(problem, Exception))
+            self._salvage(math.inf if isinstance(problem, Exception) else _GRACE_SECONDS)
             raise
         if self._failed:
-            self._salvage(wait=True)
+            self._salvage(math.inf)
             failed = [number for results in self._failed for number in results.failures]
             raise self._campaign.failure(failed) from self._failed[0].cause
 
@@ -145,16 +147,19 @@ class Runner:
         elif results.failures:
             self._failed.append(results)
 
-    def _salvage(self, wait: bool) -> None:
-        """Start no more runs, and keep those that have finished or, with `wait`, are under way."""
+    def _salvage(self, patience: float) -> None:
+        """Start no more runs, and keep those that finish within so many seconds."""
         try:
             with postponing_ctrl_c():
                 for future in cancel_waiting(self._executor, self._queued):
                     del self._queued[future]
                 self._collect(0)
-            if wait and self._queued:
-                logger.warning("The fit is stopping, once %d running calls end", len(self._queued))
-            while wait and self._queued:
+            if self._queued and patience == math.inf:
+                logger.warning(
+                    "The fit is stopping, after the calls under way (%d)", len(self._queued)
+                )
+            deadline = time.monotonic() + patience
+            while self._queued and time.monotonic() < deadline:
                 self._keep_good_runs()
                 self._collect(_WAIT_SECONDS)
         finally:
