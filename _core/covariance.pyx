@@ -51,6 +51,22 @@ def product(
     return result
 
 
+def diagonal(const double[:, ::1] features, const int64_t[::1] start):
+    """The diagonal of `product` for points with themselves, (n,)."""
+    cdef Py_ssize_t i, f, p, n = features.shape[1]
+    result = np.ones(n)
+    cdef double[::1] out = result, factor = np.zeros(n)
+    with nogil:
+        for i in range(start.shape[0] - 1):
+            for f in range(start[i], start[i + 1]):
+                for p in range(n):
+                    factor[p] += features[f, p] * features[f, p]
+            for p in range(n):
+                out[p] *= factor[p]
+                factor[p] = 0
+    return result
+
+
 def contract(
     const double[:, ::1] left, const double[:, ::1] right, const int64_t[::1] start,
     const double[:, ::1] matrix, bint upper, int num_threads,

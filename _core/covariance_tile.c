@@ -41,6 +41,17 @@ INLINE Strip factor(const Factors *factors, const Strip *left, ptrdiff_t i, ptrd
     return sum;
 }
 
+/* Division is what limits the contraction, so each one serves two vectors. */
+INLINE Strip quotient(Strip above, Strip below)
+{
+    _Pragma("GCC unroll 4") for (int v = 0; v < VECTORS; v += 2) {
+        vector inverse = 1 / (below.part[v] * below.part[v + 1]);
+        above.part[v] *= inverse * below.part[v + 1];
+        above.part[v + 1] *= inverse * below.part[v];
+    }
+    return above;
+}
+
 /* Copies `width` columns of `count` rows; the rest of each strip is zero. */
 INLINE void gather(Strip *strips, const double *rows, ptrdiff_t stride, ptrdiff_t count, ptrdiff_t width)
 {
@@ -108,7 +119,7 @@ void ISA_NAME(contract_tile)(const Factors *factors, ptrdiff_t first, const doub
             for (ptrdiff_t i = 0; i < factors->n_factors; i++) {
                 for (ptrdiff_t k = 0; k < count; k++) {
                     Strip value = factor(factors, left, i, q + k);
-                    EACH_VECTOR(v) ratio[k].part[v] = block[k].part[v] / value.part[v];
+                    ratio[k] = quotient(block[k], value);
                 }
                 for (ptrdiff_t f = factors->start[i]; f < factors->start[i + 1]; f++)
                     sums[f] = mix(sums[f], ratio, factors->right + f * factors->n_right + q, 1, count);

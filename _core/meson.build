@@ -30,6 +30,7 @@ modules = {
   'recurrence': [],
   'covariance': ['covariance_tile.c'],
   'likeliest': [],
+  'mixture': [],
   'compiled_model': [],
   'runtime': [],
 }

@@ -4,23 +4,23 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..._arrays import Flags, Floats
-from .group import Group
+from .group import Group, Member
 
 _MOST_GROUPS = 4  # those with the largest errors have a say
 
 
 class Gains:
-    """How far each candidate would lower one group's error, as others are taken."""
+    """How far each candidate would lower one posterior's error, as others are taken."""
 
-    def __init__(self, group: Group, t: Floats, count: int) -> None:
-        posterior, reference, weights = group.posterior, group.forecast, group.reference.weights
+    def __init__(self, member: Member, error: float, t: Floats, count: int) -> None:
+        posterior, reference, weights = member.posterior, member.forecast, member.reference.weights
         candidates = posterior.forecast(t)
         self._noise, self._variance = candidates.noise, candidates.variance
         self._among = posterior.covariance(candidates, candidates)
         reach = posterior.covariance(candidates, reference) * np.sqrt(weights)
         self._overlap = reach @ reach.T
         self._fall = self._overlap.diagonal().copy()
-        self._scale = group.error.max() / (weights @ reference.variance)
+        self._scale = error / (weights @ reference.variance)
         # Taking a point subtracts u u' from the first matrix, and u v' + v u' from the second.
         self._u, self._v = np.zeros((2, count, len(t)))
         self._taken = 0
@@ -43,9 +43,15 @@ class Gains:
 
 
 def choose(groups: list[Group], t: Floats, forced: int, count: int) -> list[int]:
-    """The rows of `count` candidates: the first `forced`, then the best one at a time."""
-    worst = sorted(groups, key=lambda group: -group.error.max())[:_MOST_GROUPS]
-    gains = [Gains(group, t, count) for group in worst]
+    """The rows of `count` candidates: the first `forced`, then the best one at a time.
+
+    The groups come by falling error.
+    """
+    gains = [
+        Gains(member, share * group.error.max(), t, count)
+        for group in groups[:_MOST_GROUPS]
+        for share, member in group.members
+    ]
     rows: list[int] = []
     for row in range(count):
         if row >= forced:

@@ -18,7 +18,7 @@ from .outputs import Outputs
 from .projection import union
 from .uncertainty import uncertainty
 
-_MOST_COEFFICIENTS = _limits.MAX_BYTES // 8 // 4
+_MOST_COEFFICIENTS = _limits.MAX_BYTES // 8 // 2
 _FEWEST_RUNS = 4  # with fewer, nothing tells a fit from a coincidence
 
 

@@ -6,13 +6,14 @@ from ..._arrays import Floats
 from ..._protocol import Task
 from ..._results.report import Outcome
 from ..._truncation.rules import Fixed, fixed_shapes
-from .regression import MOST_LEARNT, Regression
+from .learner import MOST_LEARNT
+from .regression import Regression
 from .sampling import Sampler
 from .stopping import caveat
 from .threads import serial_blas
 
-_GROWTH = 1.5  # of the runs, from one stage to the next
-_FIRST_STAGE = 24
+_GROWTH = 1.6  # of the runs, from one stage to the next
+_FIRST_STAGE = 32
 
 
 def fit_runs(task: Task, x: Floats, values: Floats) -> Outcome:
@@ -31,7 +32,7 @@ def fit_runs(task: Task, x: Floats, values: Floats) -> Outcome:
     with serial_blas():
         regression = Regression(task.inputs, sampler)
         for n in _stages(len(t), max(_FIRST_STAGE, min(2 * n_varying, 100))):
-            regression.update(t[:n], values[:n], last=n == len(t))
+            regression.update(t[:n], values[:n], relearn=True, trial=n < len(t))
         estimate = regression.estimate(task.truncation, task.tol, thorough=True)
         step = estimate.step(len(x))
         message = "The fit is to the runs that were given." + caveat(len(t), n_varying, step.error)

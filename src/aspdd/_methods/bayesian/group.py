@@ -1,5 +1,6 @@
 """The fit of some outputs under one prior, with its estimated error."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,15 +8,18 @@ import numpy as np
 from ..._arrays import Flags, Floats
 from ..._results.surrogate import Surrogate
 from ..._terms import Terms
-from . import projection
 from .posterior import Posterior
-from .sampling import Reference
+from .projection import merged
+from .sampling import Reference, Sampler
 
 _MOST_TERMS = 150_000
 _GAP_SHARE = 0.03  # of the error, that may come from terms never computed
 _DROPPED_SHARE = 0.01  # of the error, that may come from terms dropped as negligible
 _COVERED = 100.0  # the most by which the law's variance exceeds that at runs which cover it
-_INFLATION = 1.6  # a prior fitted to the runs understates the error by about this much
+_SOLVED = 1e-12
+_ROUND_OFF = 1e-24  # a mean square that is not worth any term
+_BY_EVIDENCE = 2.5
+_LEAST_SHARE = 0.05
 
 
 class Sparse(NamedTuple):
@@ -29,53 +33,122 @@ class Sparse(NamedTuple):
     n_computed: int
 
 
-class Group:
-    def __init__(self, posterior: Posterior, reference: Reference, optimism: float) -> None:
-        """`optimism` is how much worse new runs were foreseen than runs left out one at a time."""
+class Member:
+    """One posterior, and what it expects of its error under the inputs' law."""
+
+    def __init__(self, posterior: Posterior, reference: Reference) -> None:
         self.posterior, self.reference = posterior, reference
         self.forecast = posterior.forecast(reference.t)
-        self.surprise = np.maximum(np.mean(posterior.left_out**2, axis=1), 1e-30)
-        noise = reference.weights @ self.forecast.noise
-        unsure = max(reference.weights @ self.forecast.variance - noise, 0.02 * noise)
-        calibrated = self.surprise * unsure * _INFLATION * np.sqrt(optimism)
+        # How much larger the residuals are than it expects, for each column.
+        self.surprise: Floats = np.maximum(np.mean(posterior.left_out**2, axis=1), 1e-30)
+        self.noise = float(reference.weights @ self.forecast.noise)
+        variance = float(reference.weights @ self.forecast.variance)
+        self.doubt = max(variance - self.noise, 0.02 * self.noise)
         # Runs that leave part of the law uncovered cannot vouch for the fit there.
-        self.uncovered = max(unsure - _COVERED * posterior.variance_at_runs, 0)
-        self._reducible = np.maximum(calibrated, self.uncovered)
-        self.error: Floats = self.surprise * noise + self._reducible
+        self.uncovered = max(self.doubt - _COVERED * posterior.variance_at_runs, 0.0)
 
-    def sparse(self, thorough: bool, floor: float) -> Sparse:
-        """The posterior mean by its terms. A mean square under `floor` is not worth any."""
-        prior, n = self.posterior.prior, self.posterior.left_out.shape[1]
-        allowed = np.maximum(_GAP_SHARE * self._reducible, floor)
-        limit = max(8 * n, 1000)
+    def expansion(self, allowed: Floats, thorough: bool) -> tuple[Terms, Floats, Floats]:
+        """The posterior mean's terms and coefficients, and its values that they miss.
+
+        If `thorough`, terms are added until the mean squares of those are within `allowed`.
+        """
+        posterior, reference = self.posterior, self.reference
+        variances, covariances = posterior.term_variances(), posterior.term_covariances()
+        limit = max(4 * posterior.left_out.shape[1], 500)
         least = _GAP_SHARE * allowed.min() / limit
         while True:
-            terms = projection.likeliest_terms(prior, limit, least)
-            coefficients = projection.coefficients(self.posterior, terms)
-            surrogate = Surrogate(prior.layout.inputs, terms, coefficients)
-            misses = surrogate.evaluate_standard(self.reference.t).T - self.forecast.mean
-            gap = misses**2 @ self.reference.weights
-            most = min(_MOST_TERMS, 20 * _MOST_TERMS / len(gap))
-            if not thorough or (gap <= allowed).all() or limit >= most:
-                break
+            terms = variances.largest(limit, least)
+            coefficients = covariances.sums(terms, posterior.weights)
+            coefficients[0] += posterior.mean
+            values = Surrogate(variances.inputs, terms, coefficients).evaluate_standard(reference.t)
+            misses = values.T - self.forecast.mean
+            enough = (misses**2 @ reference.weights <= allowed).all()
+            if enough or not thorough or 4 * limit > _MOST_TERMS / max(len(allowed) / 20, 1):
+                return terms, coefficients, misses
             limit, least = 4 * limit, least / 4
 
-        keep = worth_keeping(coefficients, np.maximum(self._reducible, floor))
-        residuals = self.posterior.left_out * np.sqrt(self.error / self.surprise)[:, None]
-        dropped = gap + (coefficients[~keep] ** 2).sum(axis=0)
-        return Sparse(
-            terms.take(keep), coefficients[keep], residuals, dropped, self._blame(terms), len(terms)
-        )
+
+class Group:
+    """A weighted mean of posteriors. Where two are about as good, it beats either."""
+
+    def __init__(self, posteriors: list[Posterior], sampler: Sampler, optimism: float) -> None:
+        """`optimism` is how much worse new runs were foreseen than runs left out one at a time."""
+        self.n_runs = n = posteriors[0].left_out.shape[1]
+        self.importance = partial(_importance, posteriors)
+        reference = sampler.reference(int(np.clip(n, 400, 600)), self.importance)
+        members = [Member(posterior, reference) for posterior in posteriors]
+        shares = _shares(members)
+        self.members = [(share, m) for share, m in zip(shares, members, strict=True) if share]
+        self.leader = members[int(shares.argmax())]
+        self.uncovered = float(shares @ [m.uncovered for m in members])
+        inflation = _inflation(optimism, shares @ [p.occam / p.left_out.size for p in posteriors])
+        doubt = inflation * shares @ [m.surprise * m.doubt for m in members]
+        noise = np.sqrt(inflation) * shares @ [m.surprise * m.noise for m in members]
+        self._reducible = np.maximum(doubt, self.uncovered)
+        self.error: Floats = noise + self._reducible
+
+    @property
+    def is_solved(self) -> bool:
+        """Whether so little is left that neither a better prior nor better points would show."""
+        return bool(self.error.max() < _SOLVED)
+
+    def misses(self, t: Floats, y: Floats) -> Floats:
+        """The squared error at each of some new runs, over what is expected there."""
+        expected = np.zeros_like(y)
+        for share, member in self.members:
+            forecast = member.posterior.forecast(t)
+            y = y - share * forecast.mean
+            expected += share * np.outer(member.surprise, forecast.variance)
+        return np.mean(y**2 / expected, axis=0)
+
+    def sparse(self, thorough: bool) -> Sparse:
+        allowed = np.maximum(_GAP_SHARE * self._reducible, _ROUND_OFF)
+        fits, misses = [], np.zeros_like(self.leader.forecast.mean)
+        for share, member in self.members:
+            terms, coefficients, missed = member.expansion(allowed / share, thorough)
+            fits.append((terms, share * coefficients))
+            misses += share * missed
+            if member is self.leader:
+                blame = self._blame(terms)
+        terms, coefficients = merged(fits)
+        keep = worth_keeping(coefficients, np.maximum(self._reducible, _ROUND_OFF))
+        dropped = misses**2 @ self.leader.reference.weights + (coefficients[~keep] ** 2).sum(axis=0)
+        left_out = self.leader.posterior.left_out
+        residuals = left_out * np.sqrt(self.error / self.leader.surprise)[:, None]
+        return Sparse(terms.take(keep), coefficients[keep], residuals, dropped, blame, len(terms))
 
     def _blame(self, terms: Terms) -> Floats:
         """A term is as uncertain as its prior allows, or as n runs leave any term."""
-        ceiling = self.error.mean() / self.posterior.left_out.shape[1]
-        doubt = np.minimum(projection.prior_variances(self.posterior.prior, terms), ceiling)
+        posterior = self.leader.posterior
+        ceiling = self.error.mean() / posterior.left_out.shape[1]
+        doubt = np.clip(posterior.term_variances().values(terms), 1e-300, ceiling)
         doubt = np.repeat(doubt / doubt.sum(), terms.sizes)
         alone = np.repeat(terms.sizes == 1, terms.sizes)
         return np.array(
             [np.bincount(terms.inputs, d, terms.n_inputs) for d in (doubt * alone, doubt)]
         )
+
+
+def _importance(posteriors: list[Posterior], t: Floats, weights: Floats) -> Floats:
+    """Each point's share of the priors' variances, which are cheap, unlike the posteriors'."""
+    shares = [weights * posterior.prior_variance(t) for posterior in posteriors]
+    return np.sum([share / share.sum() for share in shares], axis=0)
+
+
+def _inflation(optimism: float, occam_per_value: float) -> float:
+    """A prior that is fitted to the runs flatters them, the more so the more it has learnt."""
+    flattery = optimism**0.35 * np.exp(2.1 * min(occam_per_value, 1.5))
+    return max(0.8 * float(flattery), 1.0)
+
+
+def _shares(members: list[Member]) -> Floats:
+    """By the evidence, tempered since neither prior is the truth, and against the variance."""
+    size = members[0].posterior.left_out.size
+    costs = np.array([m.posterior.cost + m.posterior.occam for m in members])
+    scores = -_BY_EVIDENCE * costs / size - np.log([m.noise + m.doubt for m in members])
+    shares = np.exp(scores - scores.max())
+    shares[shares < _LEAST_SHARE] = 0
+    return shares / shares.sum()
 
 
 def worth_keeping(coefficients: Floats, error: Floats) -> Flags:

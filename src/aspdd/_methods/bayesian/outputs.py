@@ -22,16 +22,13 @@ class Outputs(NamedTuple):
     y: Floats  # (k, n)
     loadings: Floats  # (k, n_outputs)
     missed: Floats  # (n_outputs,), as shares of their variances
-
-    @property
-    def are_few(self) -> bool:
-        return len(self.columns) <= _FEW
+    are_few: bool  # whether the columns are all the outputs that vary
 
     def unexplained(self) -> "Outputs":
         """With nothing to fit, and all of the variance missed."""
         missed = (self.scale > 0).astype(float)
         return self._replace(
-            columns=self.columns[:0], y=self.y[:0], loadings=self.loadings[:0], missed=missed
+            columns=self.columns[:0], y=self.y[:0], loadings=self.loadings[:0], missed=missed, are_few=True
         )
 
     def standardise(self, values: Floats) -> Floats:
@@ -54,12 +51,12 @@ def reduce_outputs(values: Floats) -> Outputs:
     radius[constant] = 0
 
     columns, missed = np.flatnonzero(~constant), np.zeros(len(low))
-    if len(columns) <= _FEW:
+    if are_few := len(columns) <= _FEW:
         loadings = (columns[:, None] == np.arange(len(low))).astype(float)
     else:
         columns, loadings, missed = _spanning_columns(standard)
     y = np.ascontiguousarray(standard[:, columns].T)
-    return Outputs(middle + radius * mean, radius * std, columns, y, loadings, missed)
+    return Outputs(middle + radius * mean, radius * std, columns, y, loadings, missed, are_few)
 
 
 def _spanning_columns(standard: Floats) -> tuple[Integers, Floats, Floats]:

@@ -1,7 +1,5 @@
 """All outputs fitted to a growing set of runs."""
 
-import contextlib
-
 import numpy as np
 
 from ..._arrays import Floats, Integers
@@ -9,59 +7,79 @@ from ..._inputs.inputs import Inputs
 from ..._truncation.rules import Truncation
 from . import finite, surplus
 from .estimate import Estimate
-from .evidence import linearised
 from .group import Group
-from .learning import Lesson, learn
+from .learner import Learner
 from .outputs import Outputs, reduce_outputs
 from .posterior import Posterior
 from .sampling import Sampler
 
-MOST_LEARNT = 1500  # runs from which a prior is learnt
-MOST_HELD = 3000  # runs in a posterior, whose cost is cubic in them
-_RELEARNING_GROWTH = 1.2  # of the runs; in between, the prior stays as it is
-_BANDS = 4  # the most groups into which many outputs are split
-_LEARNT_COLUMNS = 6  # of a group, which stand for it while its prior is learnt
-_UNTESTED_OPTIMISM = 4.0
-_ALL = -1  # the key of many outputs together; a group's is its output, or -2, -3, ... for a band
+MOST_HELD = 2500  # runs in a posterior, whose cost is cubic in them
+_FEWEST_SURPLUS = 1000  # runs beyond those, to be worth a correction
+_RELEARNING = 1.4  # the growth of the runs at which the priors are learnt again, unasked
+_BANDS = 3  # the most groups into which many outputs are split
+_BAND_WIDTH = 4.0  # the least, in the log of the squared residuals
+_SAMPLED_OUTPUTS = 200
+_UNTESTED_OPTIMISM, _MOST_OPTIMISM = 4.0, 50.0
+# One of few outputs is known by its position. These stand for many outputs together, and for many
+# that differ only in scale and offset.
+_MANY, _ALIKE = -1, -2
 
 
 class Regression:
+    """Few outputs get priors of their own. Many share them with those about as hard to fit."""
+
     def __init__(self, inputs: Inputs, sampler: Sampler) -> None:
         self._inputs, self._sampler = inputs, sampler
-        self._lessons: dict[int, Lesson] = {}
+        self._learners: dict[int, Learner] = {}
         self._misses: dict[int, Floats] = {}  # of each run before it was fitted, over the expected
-        self._rows: dict[int, Integers] = {}  # of `outputs.y` in each group
         self._t = np.empty((0, len(inputs)))
+        self._sampled = slice(None)  # the outputs that were last fitted
         self._outputs: Outputs
-        self.groups: dict[int, Group] = {}
+        self._fits: list[tuple[int, Integers, Group]] = []  # with its key and rows of `outputs.y`
 
-    def update(self, t: Floats, values: Floats, last: bool = False) -> None:
-        """Refit to these runs, which begin with those of the call before."""
-        new = slice(len(self._t), MOST_HELD)
-        if len(t[new]):
-            self._score(t[new], values[new])
-        self._t, self._outputs = t, reduce_outputs(values)
-        if not self._inputs.max_orders.any():
-            self._outputs = self._outputs.unexplained()
-        t, y = t[:MOST_HELD], self._outputs.y[:, :MOST_HELD]
-        reference = self._sampler.reference(int(np.clip(len(t), 400, 800)))
-        self._rows = self._split(t, y)
-        self.groups = {
-            key: Group(self._posterior(key, t, y[rows], last), reference, self._optimism(key))
-            for key, rows in self._rows.items()
-        }
+    @property
+    def groups(self) -> list[Group]:
+        """By falling error. There are none for constant outputs."""
+        return sorted((group for _, _, group in self._fits), key=lambda group: -group.error.max())
 
     @property
     def error(self) -> float:
         """The worst column's, before its posterior mean is cut down to a finite set of terms."""
-        return max((float(group.error.max()) for group in self.groups.values()), default=0.0)
+        return max((float(group.error.max()) for group in self.groups), default=0.0)
+
+    def update(self, t: Floats, values: Floats, relearn: bool = False, trial: bool = False) -> None:
+        """Refit to these runs, which begin with those of the call before.
+
+        A `trial` only prepares for later calls, so a sample of many outputs will do.
+        """
+        n_held = len(t) if len(t) < MOST_HELD + _FEWEST_SURPLUS else MOST_HELD
+        if len(self._t) < n_held:
+            self._score(t[len(self._t) : n_held], values[len(self._t) : n_held, self._sampled])
+        self._sampled = slice(None, None, values.shape[1] // _SAMPLED_OUTPUTS + 1 if trial else 1)
+        self._t, self._outputs = t, reduce_outputs(values[:, self._sampled])
+        if not self._inputs.max_orders.any():
+            self._outputs = self._outputs.unexplained()
+        t, y = t[:n_held], self._outputs.y[:, :n_held]
+        if self._outputs.are_few:
+            positions = np.arange(values.shape[1])[self._sampled][self._outputs.columns].tolist()
+            found = [
+                (key, np.array([row]), self._posteriors(key, t, y[row : row + 1], relearn))
+                for row, key in enumerate(positions)
+            ]
+        elif len(y) == 1:
+            found = [(_ALIKE, np.array([0]), self._posteriors(_ALIKE, t, y, relearn))]
+        else:
+            found = self._bands(t, y, relearn, split=not trial)
+        self._fits = [
+            (key, rows, Group(posteriors, self._sampler, self._optimism(key)))
+            for key, rows, posteriors in found
+        ]
 
     def estimate(self, truncation: Truncation | None, tol: float, thorough: bool) -> Estimate:
         parts = []
-        for key, group in self.groups.items():
-            rows = self._rows[key]
-            part = group.sparse(thorough, 1e-24)
-            if len(self._t) > 1.2 * MOST_HELD:
+        for _, rows, group in self._fits:
+            part = group.sparse(thorough)
+            if len(self._t) > group.n_runs:
                 part = surplus.corrected(part, group, self._t, self._outputs.y[rows])
             parts.append((rows, part))
         return Estimate(self._inputs, self._outputs, parts, truncation, tol)
@@ -72,37 +90,37 @@ class Regression:
         parts = [(np.arange(len(y)), finite.exact_fit(self._inputs, self._t, y))] if len(y) else []
         return Estimate(self._inputs, self._outputs, parts, truncation, tol, complete=True)
 
-    def _posterior(self, key: int, t: Floats, y: Floats, last: bool) -> Posterior:
-        lesson, n = self._lessons.get(key), min(len(t), MOST_LEARNT)
-        if lesson and n <= (1 if last else _RELEARNING_GROWTH) * lesson.n_runs:
-            with contextlib.suppress(np.linalg.LinAlgError):
-                return Posterior(*linearised(lesson.prior, lesson.prior.layout.polynomials(t), y))
-        columns = np.unique(np.linspace(0, len(y) - 1, _LEARNT_COLUMNS).astype(int))
-        earlier = lesson or self._lessons.get(_ALL)
-        learnt, self._lessons[key] = learn(
-            self._inputs, t[:n], y[columns, :n], earlier, may_shape=key >= 0
-        )
-        if n == len(t) and len(columns) == len(y):
-            return Posterior(learnt.known, learnt.integrated)
-        return Posterior(*linearised(learnt.prior, learnt.prior.layout.polynomials(t), y))
+    def _posteriors(self, key: int, t: Floats, y: Floats, relearn: bool) -> list[Posterior]:
+        if key not in self._learners:
+            self._learners[key] = Learner(self._inputs, may_shape=key != _MANY)
+        before = [group for other, _, group in self._fits if other == key]
+        error = min([1.0, *(group.error.min() for group in before)]) if before else 0.0
+        solved = before and all(group.is_solved for group in before)
+        settled = solved and self._optimism(key) < _MOST_OPTIMISM
+        growth = np.inf if settled else 1 if relearn else _RELEARNING
+        return self._learners[key].posteriors(t, y, growth, error)
 
-    def _split(self, t: Floats, y: Floats) -> dict[int, Integers]:
-        """Few outputs get a prior each. Many share one with those about as hard to fit."""
-        if self._outputs.are_few:
-            return {int(key): np.array([row]) for row, key in enumerate(self._outputs.columns)}
-        left_out = self._posterior(_ALL, t, y, last=False).left_out
+    def _bands(
+        self, t: Floats, y: Floats, relearn: bool, split: bool
+    ) -> list[tuple[int, Integers, list[Posterior]]]:
+        together = self._posteriors(_MANY, t, y, relearn)
+        left_out = min(together, key=lambda posterior: posterior.cost).left_out
         hardness = np.log(np.mean(left_out**2, axis=1) + 1e-300)
-        width = max(np.ptp(hardness) / _BANDS * 1.001, 3.0)
-        band = ((hardness.max() - hardness) // width).astype(int)
-        return {_ALL - 1 - int(value): np.flatnonzero(band == value) for value in np.unique(band)}
+        if not split or np.ptp(hardness) < _BAND_WIDTH:
+            return [(_MANY, np.arange(len(y)), together)]
+        band = (hardness.max() - hardness) // max(np.ptp(hardness) / _BANDS * 1.001, _BAND_WIDTH)
+        return [
+            (_MANY, rows, self._learners[_MANY].branch().posteriors(t, y[rows], 1, 0.0))
+            for rows in (np.flatnonzero(band == value) for value in np.unique(band))
+        ]
 
     def _score(self, t: Floats, values: Floats) -> None:
         """Note how far the last fit was from runs that it had not seen."""
-        for key, group in self.groups.items():
-            y = self._outputs.standardise(values)[self._rows[key]]
-            forecast = group.posterior.forecast(t)
-            misses = (y - forecast.mean) ** 2 / forecast.variance / group.surprise[:, None]
-            self._misses[key] = np.append(self._misses.get(key, []), misses.mean(axis=0))
+        misses: dict[int, list[Floats]] = {}
+        for key, rows, group in self._fits:
+            misses.setdefault(key, []).append(group.misses(t, self._outputs.standardise(values)[rows]))
+        for key, by_group in misses.items():
+            self._misses[key] = np.append(self._misses.get(key, []), np.mean(by_group, axis=0))
 
     def _optimism(self, key: int) -> float:
         """From the latest quarter of the runs and the quarter before, so that one cannot rule."""
@@ -111,4 +129,4 @@ class Regression:
             return _UNTESTED_OPTIMISM
         count = min(max(len(self._t) // 4, 8), len(misses) // 2, MOST_HELD // 4)
         recent = misses[-2 * count :].reshape(2, count).mean(axis=1)
-        return float(np.clip(np.sqrt(recent).prod(), 0.1, 1e4))
+        return float(np.clip(np.sqrt(recent).prod(), 0.1, _MOST_OPTIMISM))

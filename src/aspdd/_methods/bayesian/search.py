@@ -1,5 +1,6 @@
 """The default method: batches of runs, each chosen by the fit to those before it."""
 
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
 
@@ -19,7 +20,9 @@ from .stopping import Reason, Stopping, caveat
 from .threads import serial_blas
 
 _DEFAULT_BUDGET = 1000
-_GROWTH = 0.3  # a batch, over the runs before it
+_GROWTH, _FAR_GROWTH, _SOLVED_GROWTH = 1.3, 1.5, 2.0  # of the runs, with each batch
+_CHEAP_RUNS = 150
+_FAR = 10.0  # times tol
 _SMALLEST_BATCH = 8
 _EXPLORED = 0.25  # the share of a batch that goes on with the sequence, in case the fit is misled
 _MOST_CHOSEN = 600  # points of one batch; the sequence gives the rest
@@ -36,7 +39,7 @@ class Bayesian(Method):
     ----------
     batch_size : int, optional
         The runs in each batch but the last. Set it to the number of workers, or a multiple of
-        that. By default a batch adds 30% to the runs so far.
+        that. By default a batch adds 30 to 50% to the runs so far.
     """
 
     batch_size: int | None = None
@@ -45,6 +48,9 @@ class Bayesian(Method):
         if self.batch_size is not None:
             size = _checks.integer("batch_size", self.batch_size, 1, _limits.MAX_POINTS)
             object.__setattr__(self, "batch_size", size)
+
+    def __repr__(self) -> str:
+        return f"Bayesian({f'batch_size={self.batch_size}' if self.batch_size else ''})"
 
     def _start(self, task: Task) -> Search:
         if isinstance(task.truncation, Fixed):
@@ -73,9 +79,11 @@ class _Search:
         while len(points):
             self._record((yield DenseBatch(points, replaceable=True)))
             with serial_blas():
-                if self._refit():
+                if len(self._t) and self._refit():
                     return
                 points = self._next_points()
+        if not len(self._t):
+            raise CannotSkipError("every run has failed")
         with serial_blas():
             self._finish(Reason.EXHAUSTED)
 
@@ -95,15 +103,14 @@ class _Search:
         self._n_evals += len(points)
         self._seen.update(map(_key, points))
         self._t, self._failed = np.vstack([self._t, t[good]]), np.vstack([self._failed, t[~good]])
-        self._values = [np.concatenate([*self._values, runs.values[good]])]
-        if not len(self._t):
-            raise CannotSkipError("every run so far has failed")
+        if good.any():
+            self._values = [np.concatenate([*self._values, runs.values[good]])]
 
     def _refit(self) -> bool:
         """Fit the runs so far, and say whether that is the end."""
         task, regression, n = self._task, self._regression, len(self._t)
         spent = self._n_evals >= self._budget
-        regression.update(self._t, self._values[0], last=spent)
+        regression.update(self._t, self._values[0], relearn=spent or not self._batch_size)
         if finite.is_complete(task.inputs, n):
             self._publish(regression.exact_estimate(task.truncation, task.tol), Reason.EXHAUSTED)
             return True
@@ -126,21 +133,37 @@ class _Search:
         self._latest = estimate, [*history, estimate.step(self._n_evals)], reason
 
     def _next_size(self) -> int:
-        left = self._budget - self._n_evals
+        left = max(self._budget - self._n_evals, 0)
         if self._batch_size:
             return min(self._batch_size, left)
-        size = max(int(_GROWTH * self._n_evals), self._first_size - self._n_evals, _SMALLEST_BATCH)
-        return left if left <= 1.4 * size else size  # a small last batch is not worth a fit
+        n = self._n_evals
+        if n < self._first_size:
+            return min(max(self._first_size - n, _SMALLEST_BATCH), left)
+        # Fits grow costly, so batches widen while the end is not in sight.
+        growth = _GROWTH
+        if self._regression.error >= _FAR * self._task.tol:
+            growth = (
+                _SOLVED_GROWTH if self._is_solved() else _FAR_GROWTH if n > _CHEAP_RUNS else growth
+            )
+        batches = round(math.log(self._budget / n, growth))  # that are left, all growing alike
+        size = round(n * (self._budget / n) ** (1 / max(batches, 1))) - n
+        return min(max(size, _SMALLEST_BATCH), left)
+
+    def _is_solved(self) -> bool:
+        """True of constant outputs too."""
+        return all(group.is_solved for group in self._regression.groups)
 
     def _next_points(self) -> Floats:
         """Fewer than wanted only if the inputs have no more."""
         count, sampler = self._next_size(), self._sampler
-        groups = list(self._regression.groups.values())
-        if not groups or not self._first_size <= len(self._t) < MOST_HELD or count > _MOST_CHOSEN:
+        groups = self._regression.groups
+        can_choose = self._first_size <= len(self._t) < MOST_HELD and count <= _MOST_CHOSEN
+        if self._is_solved() or not can_choose:
             return self._unseen(sampler.sequence(count), count)
         # Counted over all runs, so that batches of one point explore too.
         forced = int(_EXPLORED * (self._n_evals + count)) - int(_EXPLORED * self._n_evals)
-        candidates = sampler.candidates(int(np.clip(8 * count, 400, 1000)))
+        size = int(np.clip(6 * count, 300, max(800, 2 * count)))
+        candidates = sampler.candidates(size, groups[0].importance)
         if len(self._failed):
             doomed = likely_to_fail(sampler.standardise(candidates), self._t, self._failed)
             candidates = candidates[~doomed]

@@ -8,7 +8,7 @@ from ..._protocol import Task
 from ..._truncation.rules import Adaptive
 from .estimate import Estimate
 
-_STALL_GROWTH = 2.5  # of the runs, over which the error must fall
+_STALL_GROWTH = 2.0  # of the runs, over which the error must fall
 _STALL_SHARE = 0.75  # of its earlier value, under which it must fall
 _CLUELESS = 0.5  # an error from which a fit may yet find the model's structure all at once
 
@@ -56,9 +56,9 @@ class Stopping:
     def _has_stalled(self) -> bool:
         """Means over several fits are compared, since the estimates scatter."""
         runs, errors = np.transpose(self._errors)
-        recent = errors[runs >= runs[-1] / 1.4]
+        recent = errors[runs >= runs[-1] / 1.55]
         earlier = errors[
-            (runs <= runs[-1] / _STALL_GROWTH) & (runs >= runs[-1] / 2 / _STALL_GROWTH)
+            (runs <= runs[-1] / _STALL_GROWTH) & (runs >= runs[-1] / 1.7 / _STALL_GROWTH)
         ]
         if runs[-1] < self._patience * (3 if errors[-1] > _CLUELESS else 1) or not len(earlier):
             return False

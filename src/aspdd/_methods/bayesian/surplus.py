@@ -10,9 +10,8 @@ from ..._inputs.inputs import Inputs
 from ..._projection import Projector
 from ..._results.surrogate import Surrogate
 from ..._terms import Terms
-from . import projection
 from .group import Group, Sparse, worth_keeping
-from .prior import Prior
+from .projection import Products, merged, union
 
 _CANDIDATES = 20_000  # terms of each product that are screened against the residuals
 _MOST_CORRECTED = 2000
@@ -23,8 +22,9 @@ _BLOCK_RUNS = 1024
 
 def corrected(fit: Sparse, group: Group, t: Floats, y: Floats) -> Sparse:
     """`fit` is the group's, of the first runs. Some later ones are held out to give the error."""
-    prior, n_fitted = group.posterior.prior, group.posterior.left_out.shape[1]
-    inputs = prior.layout.inputs
+    posterior = group.leader.posterior
+    prior, n_fitted = posterior.term_variances(), posterior.left_out.shape[1]
+    inputs = prior.inputs
     held_out = np.zeros(len(t), bool)
     n_held_out = min(len(t) // 10, _MOST_HELD_OUT)
     held_out[np.linspace(n_fitted, len(t) - 1, n_held_out).astype(int)] = True
@@ -38,10 +38,7 @@ def corrected(fit: Sparse, group: Group, t: Floats, y: Floats) -> Sparse:
     better = (after**2).sum(axis=0) < (before[held_out] ** 2).sum(axis=0)
     residuals = np.where(better, after, before[held_out]).T
 
-    terms, (old, new) = projection.union([fit.terms, suspects])
-    coefficients = np.zeros((len(terms), len(y)))
-    coefficients[old] = fit.coefficients
-    coefficients[new] += change * better
+    terms, coefficients = merged([(fit.terms, fit.coefficients), (suspects, change * better)])
     measured = np.mean(residuals**2, axis=1) + 1e-300
     keep = worth_keeping(coefficients, measured * len(suspects) / len(t))
     # Held-out runs see no error where the runs leave part of the inputs' law uncovered.
@@ -51,13 +48,13 @@ def corrected(fit: Sparse, group: Group, t: Floats, y: Floats) -> Sparse:
 
 
 def _suspects(
-    fit: Sparse, prior: Prior, t: Floats, residuals: Floats, n_fitted: int
+    fit: Sparse, prior: Products, t: Floats, residuals: Floats, n_fitted: int
 ) -> tuple[Terms, Floats]:
     """The terms most likely to be wrong, and the variance of each beside residuals of size 1."""
-    terms = projection.union([fit.terms, projection.likeliest_terms(prior, _CANDIDATES, 1e-300)])[0]
+    terms = union([fit.terms, prior.largest(_CANDIDATES, 1e-300)])[0]
     error = np.mean(fit.residuals**2) + 1e-300
-    expected = np.minimum(projection.prior_variances(prior, terms) / error, 1 / n_fitted)
-    project = Projector(prior.layout.inputs, terms)
+    expected = np.minimum(prior.values(terms) / error, 1 / n_fitted)
+    project = Projector(prior.inputs, terms)
     sizes = project(t, np.ones((len(t), 1)), squared=True) + 1e-300
     seen = ((project(t, residuals) ** 2 / sizes - _SIGNIFICANT) / sizes).max(axis=1)
     variances = np.maximum(expected, np.minimum(seen, 1))

@@ -3,52 +3,11 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
-from ..._arrays import Floats
+from ...._arrays import Floats
+from ..factor import Factor, round_off
 from .prior import Prior
-
-
-def round_off(n: int) -> float:
-    """The least nugget, which keeps the Cholesky factor of n points clear of round-off."""
-    return 1e-14 * np.sqrt(n)
-
-
-class Factor:
-    """A covariance matrix, factorised, with an unknown mean integrated out."""
-
-    def __init__(self, matrix: Floats, nugget: float, noise: float) -> None:
-        """`matrix` is overwritten. Only its upper triangle is read."""
-        n = len(matrix)
-        self.variances = matrix.diagonal().copy()
-        matrix.flat[:: n + 1] += (nugget + round_off(n)) * self.variances + noise
-        self.root, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
-        if failed or not np.isfinite(self.root[-1, -1]):
-            raise np.linalg.LinAlgError
-        ones = blas.dtrsv(self.root, np.ones(n), lower=1)
-        self.mean_precision = float(ones @ ones)
-        self.mean_direction = ones / np.sqrt(self.mean_precision)
-
-    @property
-    def log_determinant(self) -> float:
-        return float(2 * np.log(self.root.diagonal()).sum() + np.log(self.mean_precision))
-
-    def whiten(self, rows: Floats) -> tuple[Floats, Floats]:
-        """For each row of values: uncorrelated contrasts of unit variance, and the mean."""
-        white = blas.dtrsm(1.0, self.root, rows.T, lower=1)
-        along = self.mean_direction @ white
-        white = blas.dger(-1.0, self.mean_direction, along, a=white, overwrite_a=1)
-        return white.T, along / np.sqrt(self.mean_precision)
-
-    def weigh(self, white: Floats) -> Floats:
-        """The inverse covariance times the values that were whitened."""
-        return blas.dtrsm(1.0, self.root, white.T, lower=1, trans_a=1).T
-
-    def inverse(self) -> Floats:
-        """Its upper triangle, with zeros below."""
-        lower = lapack.dpotri(self.root, lower=1)[0]
-        mean = blas.dtrsv(self.root, self.mean_direction, lower=1, trans=1)
-        return blas.dsyr(-1.0, mean, lower=1, a=lower, overwrite_a=1).T
 
 
 class Evidence:
@@ -100,14 +59,7 @@ class Evidence:
     def gradient(self) -> Floats:
         """Of minus the log likelihood, by the prior's logs."""
         prior, layout, n = self.prior, self.prior.layout, self.y.shape[1]
-        excess = blas.dsyrk(
-            -1.0,
-            self.weights.T,
-            float(len(self.y)),
-            self.factor.inverse().T,
-            lower=1,
-            overwrite_c=1,
-        ).T
+        excess = self.factor.inverse(len(self.y), less=self.weights)
         diagonal = excess.diagonal().copy()
         excess.flat[:: n + 1] *= (1 + prior.nugget + round_off(n)) / 2
         weighted = [part * excess for part in self.parts]

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Integers
-from ..._inputs.inputs import Inputs
+from ...._arrays import Floats, Integers
+from ...._inputs.inputs import Inputs
+from . import screening
 from .descent import IN_USE, Learnt, descend
+from .evidence import linearised
 from .hyperprior import LATER_PRODUCT
-from .layout import Layout
+from .layout import TOP_LENDER, Layout
 from .prior import Prior
 
 _PRODUCT_MARGIN = 10.0  # the log evidence that each further product must earn
@@ -17,11 +19,21 @@ _SHAPE_MARGIN = 5.0
 _MOST_PRODUCTS = 3
 _MOST_SHAPED_ORDERS = 300
 _FEWEST_FOR_SHAPES = 30  # runs
-_FEWEST_FOR_MORE_PRODUCTS = 60
-_MOST_FOR_EXPLORING = 700
-_EXPLORING_GROWTH = 1.4  # of the runs, between searches for another layout
+_MOST_FOR_ADDING = 700  # runs
+_MOST_COLD_WORK = 6e6  # runs squared times inputs
+_WAIT = 1.4  # the growth of the runs between tries of another layout
+_CHEAP_RUNS = 120  # beyond these, a search in vain is followed by a longer wait
 _SETTLED = 9.0  # log evidence for each value, at which the residuals are about 1e-4
-_COLD_STEPS = 20
+_COLD_STEPS = 14
+_WARM_WORK = 4000
+
+
+class Plan(NamedTuple):
+    """The numbers of runs from which other layouts are next tried."""
+
+    add_at: float = 60  # one more product
+    restart_at: float = 0  # a start from scratch, and then that with shapes
+    products: int = 1  # of that start: one and two in turn
 
 
 class Lesson(NamedTuple):
@@ -29,31 +41,63 @@ class Lesson(NamedTuple):
 
     prior: Prior
     usage: Floats
-    n_runs: int
-    explored_at: int  # the number of runs when other layouts were last tried
-    explorations: int
+    occam: float
+    plan: Plan
+
+    def applied(self, t: Floats, y: Floats) -> Learnt:
+        """The prior as it is, with other runs."""
+        return Learnt(
+            *linearised(self.prior, self.prior.layout.polynomials(t), y), self.usage, self.occam
+        )
 
 
 def learn(
-    inputs: Inputs, t: Floats, y: Floats, earlier: Lesson | None, may_shape: bool
-) -> tuple[Learnt, Lesson]:
+    inputs: Inputs, t: Floats, y: Floats, earlier: Lesson | None, may_shape: bool, may_explore: bool
+) -> tuple[Learnt | None, Lesson | None]:
     """Go on from the earlier prior. Now and then, let fresh ones compete with it.
 
-    Shapes belong to one output, so `may_shape` needs y to have one row.
+    Shapes belong to one output, so `may_shape` needs y to have one row. Gives None if every
+    prior overflows.
     """
-    n = len(t)
-    contest = _Contest(t, y)
-    steps = int(np.clip(4000 / n, 4, 30))
-    explored_at, explorations = (earlier.explored_at, earlier.explorations) if earlier else (0, 0)
+    n, contest = len(t), _Contest(t, y)
+    steps = int(np.clip(_WARM_WORK / n, 3, 30))
+    limits = _order_limits(inputs, t, y, earlier)
+    plan = earlier.plan if earlier else Plan()
     if earlier:
         shaped = may_shape and earlier.prior.layout.is_shaped
-        contest.enter(_revised(earlier.prior, earlier.usage, n, shaped), steps)
-    due = _EXPLORING_GROWTH * explored_at <= n <= _MOST_FOR_EXPLORING
-    if contest.best is None or (due and contest.best.cost > -_SETTLED * y.size):
-        explored_at, explorations = n, explorations + 1
-        _explore(inputs, contest, 2 - explorations % 2, max(steps, _COLD_STEPS), may_shape)
-    best = contest.best or descend(_fresh(inputs, np.minimum(inputs.max_orders, 1), 1), t, y, 1)
-    return best, Lesson(best.prior, best.usage, n, explored_at, explorations)
+        contest.enter(_revised(earlier.prior, earlier.usage, limits, shaped), steps)
+    n_inputs, steps = np.count_nonzero(limits), max(steps, _COLD_STEPS)
+    orders = np.minimum(limits, np.clip(n // n_inputs, 3, 12))
+    warm = contest.best
+    explore = may_explore and warm is not None and warm.cost > -_SETTLED * y.size
+
+    has_room = warm is not None and len(warm.prior.layout.orders) < _MOST_PRODUCTS
+    if warm and explore and has_room and plan.add_at <= n <= _MOST_FOR_ADDING:
+        contest.enter(_with_new_product(warm, orders), steps)
+        plan = plan._replace(add_at=n * _WAIT)
+
+    affordable = n * n * max(n_inputs, 12) <= _MOST_COLD_WORK
+    if warm is None or (explore and affordable and plan.restart_at <= n):
+        before, orders = contest.best, np.tile(orders, (plan.products, 1))
+        fresh = Prior.initial(Layout(inputs, orders, np.zeros_like(orders)))
+        plain = contest.enter(fresh, steps, must_win=False)
+        if plain and may_shape and n >= max(_FEWEST_FOR_SHAPES, 3 * n_inputs):
+            contest.enter(_revised(plain.prior, plain.usage, limits, shaped=True), steps)
+        in_vain = contest.best is before and n > _CHEAP_RUNS
+        plan = plan._replace(restart_at=n * _WAIT ** (1 + in_vain), products=3 - plan.products)
+
+    best = contest.best
+    return (best, Lesson(best.prior, best.usage, best.occam, plan)) if best else (None, None)
+
+
+def _order_limits(inputs: Inputs, t: Floats, y: Floats, earlier: Lesson | None) -> Integers:
+    limits = inputs.max_orders
+    if screening.is_needed(inputs, len(t)):
+        learnt = None
+        with contextlib.suppress(np.linalg.LinAlgError):
+            learnt = earlier.applied(t, y) if earlier else None
+        limits = screening.screened(inputs, t, y, learnt)
+    return np.minimum(limits, max(len(t) // 2, 4))
 
 
 class _Contest:
@@ -80,26 +124,6 @@ def _penalised(learnt: Learnt) -> float:
     )
 
 
-def _explore(inputs: Inputs, contest: _Contest, products: int, steps: int, may_shape: bool) -> None:
-    """Try one more product, then a start from scratch, then that with shapes."""
-    best, n = contest.best, len(contest.t)
-    if best and len(best.prior.layout.orders) < _MOST_PRODUCTS and n >= _FEWEST_FOR_MORE_PRODUCTS:
-        contest.enter(_with_new_product(best, n), steps)
-    plain = contest.enter(_fresh(inputs, _first_orders(inputs, n), products), steps, must_win=False)
-    if plain and may_shape and n >= _FEWEST_FOR_SHAPES:
-        contest.enter(_revised(plain.prior, plain.usage, n, shaped=True), steps)
-
-
-def _fresh(inputs: Inputs, orders: Integers, products: int) -> Prior:
-    orders = np.tile(orders, (products, 1))
-    return Prior.initial(Layout(inputs, orders, np.zeros_like(orders)))
-
-
-def _first_orders(inputs: Inputs, n: int) -> Integers:
-    varying = np.count_nonzero(inputs.max_orders)
-    return np.minimum(inputs.max_orders, np.clip(n // varying, 3, 12))
-
-
 def _by_order(layout: Layout, values: Floats) -> Floats:
     """Values of the parameters, summed for each (product, input, order)."""
     entries, part = layout.entries, slice(layout.weights.start)
@@ -110,13 +134,13 @@ def _by_order(layout: Layout, values: Floats) -> Floats:
     return table
 
 
-def _revised(prior: Prior, usage: Floats, n: int, shaped: bool) -> Prior:
+def _revised(prior: Prior, usage: Floats, limits: Integers, shaped: bool) -> Prior:
     """With room above each input's last order in use, and with shapes for the busiest factors."""
     layout = prior.layout
     used = _by_order(layout, usage)
     last = ((used > IN_USE) * np.arange(used.shape[2])).max(axis=2)
     orders = last + np.maximum(2, last // 2)  # at least two, since every other order may be empty
-    orders = np.minimum(orders, np.minimum(layout.inputs.max_orders, max(n // 2, 4)))
+    orders = np.minimum(orders, limits)
     leaders = _leaders(prior, orders, used.sum(axis=2)) if shaped else np.zeros_like(orders)
     if np.array_equal(orders, layout.orders) and np.array_equal(leaders, layout.leaders):
         return prior
@@ -130,22 +154,22 @@ def _leaders(prior: Prior, orders: Integers, usage: Floats) -> Integers:
     variances[layout.variances] = prior.values[layout.variances]
     strongest = _by_order(layout, variances).argmax(axis=2)
     ranking = np.argsort(-usage, axis=None, kind="stable")
-    affordable = np.cumsum(orders.flat[ranking]) <= _MOST_SHAPED_ORDERS
+    affordable = np.cumsum(np.minimum(orders.flat[ranking], TOP_LENDER)) <= _MOST_SHAPED_ORDERS
     chosen = ranking[affordable & (usage.flat[ranking] > 0.5)]
     leaders = np.zeros_like(orders)
     leaders.flat[chosen] = np.where(layout.leaders > 0, layout.leaders, strongest).flat[chosen]
     return np.minimum(leaders, orders)
 
 
-def _with_new_product(learnt: Learnt, n: int) -> Prior:
+def _with_new_product(learnt: Learnt, orders: Integers) -> Prior:
     """With one more product, which starts out about as large as what is left unexplained."""
     prior, layout = learnt.prior, learnt.prior.layout
-    orders = np.minimum(_first_orders(layout.inputs, n), np.maximum(layout.orders.max(axis=0), 2))
+    orders = np.minimum(orders, np.maximum(layout.orders.max(axis=0), 2))
     leaders = np.vstack([layout.leaders, np.zeros_like(orders)])
     wider = Layout(layout.inputs, np.vstack([layout.orders, orders]), leaders)
     added = prior.carried_to(wider)
     logs = added.logs.copy()
     new = wider.entries.product == len(layout.orders)
     logs[new] = wider.centre[new] + LATER_PRODUCT
-    logs[wider.weights.stop - 1] = learnt.integrated.factor.log_determinant / n
+    logs[wider.weights.stop - 1] = learnt.integrated.factor.log_determinant / learnt.known.y.shape[1]
     return Prior(wider, logs, added.shapes)

@@ -4,12 +4,15 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
-from ..._arrays import Floats, Integers
-from ..._basis import Basis
-from ..._inputs.inputs import Inputs
+from ...._arrays import Floats, Integers
+from ...._basis import Basis
+from ...._inputs.inputs import Inputs
 from . import hyperprior
 from .hyperprior import Entries, Kind
+
+TOP_LENDER = 24  # the highest order that enters a shape
 
 
 class Layout:
@@ -42,7 +45,9 @@ class Layout:
 
         self.varying = np.flatnonzero(self.order_of)
         leader = leaders[self.product_of, self.input_of]
-        to_constant = np.flatnonzero((leader > 0) & (self.order_of > 0))
+        to_constant = np.flatnonzero(
+            (leader > 0) & (self.order_of > 0) & (self.order_of <= TOP_LENDER)
+        )
         to_leader = to_constant[self.order_of[to_constant] != leader[to_constant]]
         self.lenders = np.concatenate([to_constant, to_leader])  # these two are of each shape entry
         self.borrowers = self.lenders - self.order_of[self.lenders]
@@ -68,7 +73,7 @@ class Layout:
         return len(self.lenders) > 0
 
     @cached_property
-    def precision(self) -> Floats:
+    def precision(self) -> hyperprior.Precision:
         """Of the hyperprior."""
         return hyperprior.precision(self.entries)
 
@@ -96,6 +101,9 @@ class Layout:
         """A copy, with what each borrower borrows added to it."""
         values = polynomials.copy()
         if self.is_shaped:
-            lent = polynomials[self.lenders] * shapes[:, None]
-            values[self.borrowers[self._loans]] += np.add.reduceat(lent, self._loans)
+            starts = np.r_[self._loans, len(shapes)]
+            lending = sparse.csr_array(
+                (shapes, self.lenders, starts), (len(starts) - 1, len(values))
+            )
+            values[self.borrowers[self._loans]] += lending @ polynomials
         return values

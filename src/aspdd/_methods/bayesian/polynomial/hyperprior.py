@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._arrays import Floats, Integers
+from ...._arrays import Floats, Integers
 
 LATER_PRODUCT = 3.0  # how much closer to additive each product after the first starts out
 _NOISE_CENTRE = -8.0
@@ -79,9 +79,15 @@ def _over_orders(top: int) -> tuple[Floats, Floats]:
     return common, own
 
 
-def precision(entries: Entries) -> Floats:
+class Precision(NamedTuple):
+    matrix: Floats
+    log_determinant: float
+
+
+def precision(entries: Entries) -> Precision:
     root = lapack.dpotrf(covariance(entries, entries).T, lower=1, overwrite_a=1)[0]
+    log_determinant = -2 * np.log(root.diagonal()).sum()
     lower = lapack.dpotri(root, lower=1, overwrite_c=1)[0]
     full = lower + lower.T
     np.fill_diagonal(full, lower.diagonal())
-    return full
+    return Precision(full, log_determinant)

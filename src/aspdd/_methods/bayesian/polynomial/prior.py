@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._arrays import Floats
-from ..._core import covariance as kernels
-from ..._runtime import threads
+from ...._arrays import Flags, Floats
+from ...._core import covariance as kernels
+from ...._runtime import threads
 from . import hyperprior
 from .layout import Layout
 
@@ -48,7 +48,7 @@ class Prior:
     @cached_property
     def pull(self) -> Floats:
         """The gradient of the hyperprior's cost."""
-        return self.layout.precision @ (self.logs - self.layout.centre)
+        return self.layout.precision.matrix @ (self.logs - self.layout.centre)
 
     @property
     def cost(self) -> float:
@@ -70,8 +70,7 @@ class Prior:
     def variances(self, features: Floats) -> Floats:
         """The diagonal of the covariance."""
         products = [
-            np.add.reduceat(features[rows] ** 2, starts[:-1]).prod(axis=0)
-            for rows, starts in self.layout.products()
+            kernels.diagonal(features[rows], starts) for rows, starts in self.layout.products()
         ]
         return np.sum(products, axis=0)
 
@@ -97,8 +96,18 @@ class Prior:
         if added.any():
             names = hyperprior.Entries(*(column[added] for column in new))
             logs[added] += hyperprior.covariance(names, old) @ self.pull
-        logs[target] = self.logs[source]
+        logs[target] = self._logs_without(np.isin(old.keys(), new.keys(), invert=True))[source]
         before, after = np.zeros(len(self.logs)), np.zeros(len(logs))
         before[self.layout.shapes] = self.shapes
         after[target] = before[source]
         return Prior(layout, logs, after[layout.shapes])
+
+    def _logs_without(self, dropped: Flags) -> Floats:
+        """What a dropped shape entry explained goes back into the variance of its order."""
+        layout, logs = self.layout, self.logs.copy()
+        lost = dropped[layout.shapes]
+        variances = np.ones(len(layout.order_of))
+        variances[layout.varying] = self.values[layout.variances]
+        np.add.at(variances, layout.lenders, lost * self.shapes**2 * variances[layout.borrowers])
+        logs[layout.variances] = np.log(variances[layout.varying])
+        return logs

@@ -1,0 +1,134 @@
+"""How the default method copes with many rows, outputs, inputs and threads.
+
+python bench/scale.py [job ...]     runs each job, or those named, in a process of its own
+"""
+
+import resource
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import numpy as np
+from problems import PROBLEMS, draw
+from scipy import stats
+from threadpoolctl import threadpool_limits
+
+import aspdd
+from aspdd._core import covariance
+
+
+@contextmanager
+def timed(label):
+    wall, cpu = time.perf_counter(), time.process_time()
+    yield
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    print(f"{label}: {cpu:.2f} s of CPU, {wall:.2f} s of wall time, peak {peak:.2f} GB", flush=True)
+
+
+def report_error(pdd, model, inputs, n):
+    x = draw(inputs, n, seed=1)
+    y = model(x)
+    true = np.mean((pdd(x) - y) ** 2, axis=0) / y.var(axis=0)
+    print(
+        f"    {pdd.n_terms:,} terms; error {np.mean(true):.1e} (worst {np.max(true):.1e}), "
+        f"estimated {np.mean(pdd.error):.1e} (worst {np.max(pdd.error):.1e})"
+    )
+
+
+def ishigami():
+    model, inputs = PROBLEMS["ishigami"]
+    for seed in range(5):
+        with timed(f"Ishigami by default, seed {seed}"):
+            aspdd.fit(model, inputs, rng=seed)
+
+
+def rows():
+    def model(x):
+        return np.log(1 + (x @ np.linspace(1, 0.2, 8)) ** 2) + np.abs(x[:, 0] - x[:, 1]) * x[:, 2]
+
+    inputs = [stats.uniform(-1, 2)] * 8
+    for n in 20_000, 200_000:
+        x = draw(inputs, n, seed=0)
+        with timed(f"{n:,} rows of 8 inputs"):
+            pdd = aspdd.fit_data(x, model(x), inputs, tol=0)
+        report_error(pdd, model, inputs, 50_000)
+
+
+def outputs():
+    def model(x):
+        """A damped swing at 100,000 instants."""
+        t = np.linspace(0.1, 4, 100_000)
+        amplitude, damping, frequency, phase, drift = x.T[:, :, None]
+        return (1 + amplitude) * np.exp(-damping * t) * np.cos((1 + frequency) * t + phase) + drift
+
+    inputs = [stats.uniform()] * 5
+    x = draw(inputs, 400, seed=0)
+    y = model(x)
+    with timed("100,000 outputs from 400 rows"):
+        pdd = aspdd.fit_data(x, y, inputs, tol=0)
+    report_error(pdd, model, inputs, 200)
+
+
+def field():
+    def model(x):
+        """At 111,129 places, a saturating response to sixteen local sources."""
+        places, sources = np.linspace(0, 1, 111_129), np.linspace(0, 1, 16)[:, None]
+        return 1 / (1 + x @ np.exp(-np.abs(places - sources) * 6))
+
+    inputs = [stats.uniform()] * 16
+    x = draw(inputs, 500, seed=0)
+    y = model(x)
+    with timed("111,129 outputs from 500 rows of 16 inputs"):
+        pdd = aspdd.fit_data(x, y, inputs, tol=0)
+    report_error(pdd, model, inputs, 200)
+
+
+def inputs():
+    def model(x):
+        return x[:, 17] + 0.5 * x[:, 503] ** 2 + x[:, 17] * x[:, 871]
+
+    with timed("1,000 inputs of which three matter"):
+        pdd = aspdd.fit(model, [stats.norm()] * 1000, max_evals=1000)
+    total = np.zeros(1000)
+    total[[17, 503, 871]] = 0.8, 0.2, 0.4
+    print(
+        f"    {pdd.n_evals} runs; total indices off by {np.abs(pdd.sobol.total - total).max():.1e}"
+    )
+
+
+def batches():
+    model, inputs = PROBLEMS["spring_mass"]
+    with timed("16 batches of 32 runs"):
+        aspdd.fit(model, inputs, method=aspdd.Bayesian(32), tol=0, max_evals=512)
+
+
+def threads():
+    """The best of many tries, since one busy core spoils a try."""
+    features, start = np.random.default_rng(0).random((400, 1200)), np.arange(0, 401, 10)
+    matrix = np.ones((1200, 1200))
+    kernels = {
+        "product": lambda team: covariance.product(features, features, start, True, team),
+        "contract": lambda team: covariance.contract(
+            features, features, start, matrix, False, team
+        ),
+    }
+    for name, kernel in kernels.items():
+        best = {1: np.inf, 2: np.inf}
+        with threadpool_limits(2, "openmp"):
+            for team in [1, 2] * 30:
+                begun = time.perf_counter()
+                kernel(team)
+                best[team] = min(best[team], time.perf_counter() - begun)
+        print(f"{name}: {best[1] * 1e3:.1f} ms on one thread, {best[1] / best[2]:.2f}x on two")
+
+
+JOBS = {job.__name__: job for job in (ishigami, rows, outputs, field, inputs, batches, threads)}
+
+if __name__ == "__main__":
+    if len(sys.argv) == 2:
+        JOBS[sys.argv[1]]()
+    else:
+        for name in sys.argv[1:] or JOBS:
+            subprocess.run([sys.executable, __file__, name], check=True)

@@ -1,0 +1,10 @@
+from .._arrays import Floats
+
+PARTS: int
+
+def mix(
+    bell: Floats, rows: Floats, columns: Floats, weights: Floats, num_threads: int
+) -> Floats: ...
+def row_sums(
+    bell: Floats, envelope: Floats, matrix: Floats, vector: Floats, num_threads: int
+) -> Floats: ...

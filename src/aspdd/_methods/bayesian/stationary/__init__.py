@@ -1,0 +1,1 @@
+"""The prior of kriging, for models that are far from polynomial."""
