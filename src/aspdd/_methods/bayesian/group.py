@@ -80,16 +80,18 @@ class Group:
         shares = _shares(members)
         self.members = [(share, m) for share, m in zip(shares, members, strict=True) if share]
         self.leader = members[int(shares.argmax())]
-        self.uncovered = float(shares @ [m.uncovered for m in members])
-        inflation = _inflation(optimism, shares @ [p.occam / p.left_out.size for p in posteriors])
-        doubt = inflation * shares @ [m.surprise * m.doubt for m in members]
-        noise = np.sqrt(inflation) * shares @ [m.surprise * m.noise for m in members]
+        say = shares**2 / (shares @ shares)  # errors that are independent enter by these
+        self.uncovered = float(say @ [m.uncovered for m in members])
+        occam = float(say @ [p.occam / p.left_out.size for p in posteriors])
+        inflation = _inflation(optimism, occam)
+        doubt = inflation * say @ [m.surprise * m.doubt for m in members]
+        self.noise: Floats = np.sqrt(inflation) * say @ [m.surprise * m.noise for m in members]
         self._reducible = np.maximum(doubt, self.uncovered)
-        self.error: Floats = noise + self._reducible
+        self.error: Floats = self.noise + self._reducible
 
     @property
     def is_solved(self) -> bool:
-        """Whether so little is left that neither a better prior nor better points would show."""
+        """Whether so little is left that a better prior would not show."""
         return bool(self.error.max() < _SOLVED)
 
     def misses(self, t: Floats, y: Floats) -> Floats:

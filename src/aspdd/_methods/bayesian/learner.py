@@ -71,7 +71,9 @@ class Learner:
     def _learn(self, t: Floats, y: Floats, error: float) -> tuple[Learnt | None, Evidence | None]:
         n, evidence = len(t), None
         self._learnt_at = n
-        learnt, self._lesson = learn(self._inputs, t, y, self._lesson, self._may_shape, self._may_explore)
+        learnt, self._lesson = learn(
+            self._inputs, t, y, self._lesson, self._may_shape, self._may_explore
+        )
         # The further it lagged, the longer it sits out.
         if self._lag < _OUT_OF_THE_RACE or n / (1 + self._lag) ** 2 > self._stationary_at:
             rival = learnt.cost + learnt.occam if learnt else np.inf

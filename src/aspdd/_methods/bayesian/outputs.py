@@ -28,7 +28,11 @@ class Outputs(NamedTuple):
         """With nothing to fit, and all of the variance missed."""
         missed = (self.scale > 0).astype(float)
         return self._replace(
-            columns=self.columns[:0], y=self.y[:0], loadings=self.loadings[:0], missed=missed, are_few=True
+            columns=self.columns[:0],
+            y=self.y[:0],
+            loadings=self.loadings[:0],
+            missed=missed,
+            are_few=True,
         )
 
     def standardise(self, values: Floats) -> Floats:

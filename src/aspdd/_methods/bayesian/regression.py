@@ -47,6 +47,11 @@ class Regression:
         """The worst column's, before its posterior mean is cut down to a finite set of terms."""
         return max((float(group.error.max()) for group in self.groups), default=0.0)
 
+    @property
+    def noise(self) -> float:
+        """The largest error that looks like noise."""
+        return max((float(group.noise.max()) for group in self.groups), default=0.0)
+
     def update(self, t: Floats, values: Floats, relearn: bool = False, trial: bool = False) -> None:
         """Refit to these runs, which begin with those of the call before.
 
@@ -118,7 +123,9 @@ class Regression:
         """Note how far the last fit was from runs that it had not seen."""
         misses: dict[int, list[Floats]] = {}
         for key, rows, group in self._fits:
-            misses.setdefault(key, []).append(group.misses(t, self._outputs.standardise(values)[rows]))
+            misses.setdefault(key, []).append(
+                group.misses(t, self._outputs.standardise(values)[rows])
+            )
         for key, by_group in misses.items():
             self._misses[key] = np.append(self._misses.get(key, []), np.mean(by_group, axis=0))
 

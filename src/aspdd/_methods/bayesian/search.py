@@ -114,7 +114,7 @@ class _Search:
         if finite.is_complete(task.inputs, n):
             self._publish(regression.exact_estimate(task.truncation, task.tol), Reason.EXHAUSTED)
             return True
-        may_end = self._stopping.may_end(n, regression.error)
+        may_end = self._stopping.may_end(n, regression.error, regression.noise)
         estimate = regression.estimate(task.truncation, task.tol, thorough=spent or may_end)
         reason = self._stopping.reason(estimate) if may_end else None
         if spent and reason is None:
@@ -158,7 +158,7 @@ class _Search:
         count, sampler = self._next_size(), self._sampler
         groups = self._regression.groups
         can_choose = self._first_size <= len(self._t) < MOST_HELD and count <= _MOST_CHOSEN
-        if self._is_solved() or not can_choose:
+        if not groups or not can_choose:
             return self._unseen(sampler.sequence(count), count)
         # Counted over all runs, so that batches of one point explore too.
         forced = int(_EXPLORED * (self._n_evals + count)) - int(_EXPLORED * self._n_evals)

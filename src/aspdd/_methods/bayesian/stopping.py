@@ -10,6 +10,7 @@ from .estimate import Estimate
 
 _STALL_GROWTH = 2.0  # of the runs, over which the error must fall
 _STALL_SHARE = 0.75  # of its earlier value, under which it must fall
+_NOISY_STALL_SHARE, _MOSTLY_NOISE = 0.5, 0.75  # a steeper fall, where most of it is noise
 _CLUELESS = 0.5  # an error from which a fit may yet find the model's structure all at once
 
 
@@ -32,10 +33,12 @@ class Stopping:
         rule = task.truncation
         self._threshold = rule.component_tol if isinstance(rule, Adaptive) else None
         self._errors: list[tuple[int, float]] = []
+        self._is_noisy = False
 
-    def may_end(self, n_runs: int, error: float) -> bool:
+    def may_end(self, n_runs: int, error: float, noise: float) -> bool:
         """Note the error of a new fit, and say whether that fit is worth a close look."""
         self._errors.append((n_runs, error))
+        self._is_noisy = noise > _MOSTLY_NOISE * error
         near = error <= (self._threshold or self._tol)
         return self._tol > 0 and n_runs >= self._fewest_runs and (near or self._has_stalled())
 
@@ -62,7 +65,8 @@ class Stopping:
         ]
         if runs[-1] < self._patience * (3 if errors[-1] > _CLUELESS else 1) or not len(earlier):
             return False
-        return bool(recent.min() > _STALL_SHARE * np.median(earlier))
+        share = _NOISY_STALL_SHARE if self._is_noisy else _STALL_SHARE
+        return bool(recent.min() > share * np.median(earlier))
 
 
 def caveat(n_runs: int, n_varying: int, error: float) -> str:

@@ -66,7 +66,7 @@ def learn(
     if earlier:
         shaped = may_shape and earlier.prior.layout.is_shaped
         contest.enter(_revised(earlier.prior, earlier.usage, limits, shaped), steps)
-    n_inputs, steps = np.count_nonzero(limits), max(steps, _COLD_STEPS)
+    n_inputs, steps = int(np.count_nonzero(limits)), max(steps, _COLD_STEPS)
     orders = np.minimum(limits, np.clip(n // n_inputs, 3, 12))
     warm = contest.best
     explore = may_explore and warm is not None and warm.cost > -_SETTLED * y.size
@@ -171,5 +171,7 @@ def _with_new_product(learnt: Learnt, orders: Integers) -> Prior:
     logs = added.logs.copy()
     new = wider.entries.product == len(layout.orders)
     logs[new] = wider.centre[new] + LATER_PRODUCT
-    logs[wider.weights.stop - 1] = learnt.integrated.factor.log_determinant / learnt.known.y.shape[1]
+    logs[wider.weights.stop - 1] = (
+        learnt.integrated.factor.log_determinant / learnt.known.y.shape[1]
+    )
     return Prior(wider, logs, added.shapes)

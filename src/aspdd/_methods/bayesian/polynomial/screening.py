@@ -13,7 +13,7 @@ _BLOCK_INPUTS = 500
 
 
 def is_needed(inputs: Inputs, n_runs: int) -> bool:
-    return np.count_nonzero(inputs.max_orders) > _places(n_runs)
+    return int(np.count_nonzero(inputs.max_orders)) > _places(n_runs)
 
 
 def screened(inputs: Inputs, t: Floats, y: Floats, learnt: Learnt | None) -> Integers:

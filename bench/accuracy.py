@@ -1,0 +1,148 @@
+"""The default method's error for a given number of runs, and the honesty of what it reports.
+
+python bench/accuracy.py [part ...]     runs all the parts, or those named
+"""
+
+import json
+import sys
+import time
+import warnings
+from functools import cache
+from pathlib import Path
+
+import held_out
+import numpy as np
+import problems
+
+import aspdd
+
+PROBLEMS = problems.PROBLEMS | held_out.PROBLEMS
+SEEDS = range(3)
+EXACT = 1e-10  # errors under this count as equal
+MOST_GAIN = 1000
+
+
+@cache
+def fresh_runs(name):
+    x = problems.draw(PROBLEMS[name].inputs, 50_000, seed=987)
+    return x, PROBLEMS[name].model(x)
+
+
+def true_error(pdd, name):
+    """The score of problems.py, on runs that are made once."""
+    x, y = fresh_runs(name)
+    return float(np.mean((pdd(x) - y) ** 2) / np.var(y))
+
+
+def peer_error(peer, name, n):
+    scores = json.loads(Path(__file__).with_name(f"{peer}.json").read_text())
+    return scores.get(name, {}).get(str(n), {}).get("error", np.nan)
+
+
+def gain(theirs, ours):
+    return np.minimum(np.maximum(theirs, EXACT) / np.maximum(ours, EXACT), MOST_GAIN)
+
+
+def compare(suite):
+    """Print a row for each problem and budget, and then a summary."""
+    print("| problem | runs | OpenTURNS | kriging | aspdd | gain | estimated / true | CPU s |")
+    print("|---|---|---|---|---|---|---|---|")
+    gains, ratios, large_seconds = [], [], 0.0
+    for name, problem in suite.PROBLEMS.items():
+        for n in suite.BUDGETS[name]:
+            begun = time.process_time()
+            fits = [aspdd.fit(*problem, tol=0, max_evals=n, rng=seed) for seed in SEEDS]
+            seconds = (time.process_time() - begun) / len(SEEDS)
+            errors = np.array([true_error(pdd, name) for pdd in fits])
+            ratios.append(np.maximum([pdd.error for pdd in fits], EXACT) / errors.clip(EXACT))
+            peers = np.array([peer_error(peer, name, n) for peer in ("openturns", "kriging")])
+            gains.append(gain(peers, np.median(errors)))
+            scores = " | ".join(f"{e:.1e}" if e > 0 else "" for e in (*peers, np.median(errors)))
+            shown = gains[-1][0] if suite is problems else gains[-1][1]
+            print(
+                f"| {name} | {n} | {scores} | {shown:,.1f} | "
+                f"{ratios[-1].min():.2f} to {ratios[-1].max():.2f} | {seconds:.1f} |",
+                flush=True,
+            )
+        large_seconds += seconds
+    for peer, column in zip(("OpenTURNS", "kriging"), np.transpose(gains), strict=True):
+        if len(known := column[column > 0]):
+            mean = np.exp(np.log(known).mean())
+            print(f"Gain over {peer} in {len(known)} cases: {mean:.1f}, at least {known.min():.2f}")
+    ratios = np.ravel(ratios)
+    close = np.count_nonzero(np.abs(np.log(ratios)) <= np.log(3))
+    print(f"Estimates within 3x: {close} of {len(ratios)}; low by {1 / ratios.min():.1f}x at most")
+    print(f"The large fits together: {large_seconds:.0f} s of CPU")
+
+
+def table():
+    compare(problems)
+
+
+def others():
+    compare(held_out)
+
+
+def tolerance():
+    """Whether a fit that says it has converged is within 3 tol."""
+    excess = []
+    for name, problem in PROBLEMS.items():
+        if len(problem.inputs) > 12:
+            continue
+        for seed, tol in enumerate((1e-2, 1e-3, 1e-4, 1e-6)):
+            with warnings.catch_warnings(action="ignore"):
+                pdd = aspdd.fit(*problem, tol=tol, max_evals=300, rng=seed)
+            if not pdd.converged:
+                break
+            excess.append(true_error(pdd, name) / tol)
+    within = np.count_nonzero(np.array(excess) <= 3)
+    print(f"Converged within 3 tol: {within} of {len(excess)}; the worst is {max(excess):.1f} tol")
+
+
+def product_indices(variances):
+    """The variance and the total indices of a product of factors of mean 1."""
+    whole = np.prod(1 + variances)
+    return whole - 1, variances / (1 + variances) * whole / (whole - 1)
+
+
+def ishigami_indices():
+    first, second, joint = (1 + np.pi**4 / 50) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225
+    variance = first + second + joint
+    return variance, np.array([first + joint, second, joint]) / variance
+
+
+def intervals():
+    """How often the 95% intervals cover closed forms, at budgets that leave an error."""
+    g_weights = np.array([1, 2, 5, 10, 20, 50, 100, 500])
+    cases = {
+        "ishigami": (3.5, *ishigami_indices(), (24, 40)),
+        "sobol_g": (1, *product_indices(1 / (3 * (1 + g_weights) ** 2)), (40, 100)),
+        "product_polynomial": (
+            1,
+            *product_indices(25 / (11 * (1 + 2 * np.arange(1, 6)) ** 2)),
+            (30, 45),
+        ),
+    }
+    for name, (mean, variance, total, budgets) in cases.items():
+        for n in budgets:
+            covered = {"mean": [], "variance": [], "total": []}
+            for seed in range(15):
+                found = aspdd.fit(*PROBLEMS[name], tol=0, max_evals=n, rng=seed).intervals()
+                for key, truth in zip(covered, (mean, variance, total), strict=True):
+                    low, high = getattr(found, key)
+                    covered[key].append((low <= truth) & (truth <= high))
+            shares = ", ".join(f"{key} {np.mean(flags):.0%}" for key, flags in covered.items())
+            print(f"Coverage on {name} at {n} runs: {shares}", flush=True)
+
+
+def seeds():
+    fits = (aspdd.fit(*PROBLEMS["ishigami"], tol=0, max_evals=60, rng=seed) for seed in range(20))
+    worst = max(true_error(pdd, "ishigami") for pdd in fits)
+    print(f"Ishigami at 60 runs, the worst of 20 seeds: {worst:.1e}")
+
+
+PARTS = {part.__name__: part for part in (table, others, tolerance, intervals, seeds)}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
