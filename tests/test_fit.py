@@ -202,7 +202,15 @@ def test_sampling_methods_skip_and_say_where(name):
     assert_same(pdd, aspdd.fit(fails_by("exception"), INPUTS, chunk_size=10, **settings))
 
 
-@pytest.mark.parametrize("method", [aspdd.Bayesian(), aspdd.FullGrid()])
+def test_small_batches_may_begin_with_failures():
+    spy = Spy(lambda x: x if len(spy.calls) > 4 else 1 / 0)
+    settings = {"method": aspdd.Bayesian(batch_size=4), "tol": 0, "max_evals": 20}
+    pdd = aspdd.fit(spy, INPUTS, on_failure="skip", **settings)
+    assert "4 of 20 runs" in pdd.message
+    np.testing.assert_allclose(pdd.mean[:2], [5e4, 1.5e-3], rtol=0.01)
+
+
+@pytest.mark.parametrize("method", [aspdd.Bayesian(batch_size=1), aspdd.FullGrid()])
 def test_skipping_gives_up_on_a_model_that_always_fails(method):
     spy = Spy(lambda x: 1 / 0)
     with pytest.raises(aspdd.ModelError, match="every run so far has failed") as caught:
