@@ -26,11 +26,11 @@ SAMPLES = SETTINGS["quasi-Monte Carlo"]
 FIXED_GRID = {"method": aspdd.FullGrid(), "truncation": aspdd.Fixed(2, 3), "tol": 0}
 MEAN = 1.0144 * np.log(2) + 0.01
 
-# The loop sees little difference between the grids, so one of them is enough for the quick tests.
+# The loop tells only grids from sampling methods, so one of each is enough for the quick tests.
 every_method = pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=[pytest.mark.slow] * (name in ("sparse grid", "tensor grid")))
+        pytest.param(name, marks=[pytest.mark.slow] * (name not in ("full grid", "Bayesian")))
         for name in SETTINGS
     ],
 )
