@@ -52,7 +52,7 @@ def test_truncated(method, style):
         law = stats.truncate(stats.Normal(mu=188000, sigma=3760), low, high)
     for order in range(1, 16) if style == "frozen" else [15]:
         model = Recorded(identity)
-        pdd = fit(model, [law], method, points=order + 1, truncation=aspdd.Fixed(1, order))
+        pdd = fit(model, [law], method, n=64, points=order + 1, truncation=aspdd.Fixed(1, order))
         assert pdd.std == pytest.approx(3307.39249, abs=1e-5)
         assert low < model.points.min() and model.points.max() < high
 
@@ -206,9 +206,9 @@ def test_a_small_output_gets_the_orders_that_it_needs(method):
     ("model", "usable"),
     [
         (lambda x: (x[:, 0] > 0.3) + 0.3 * x[:, 1], 0.1),
-        (lambda x: 1.0 * (x[:, 0] + x[:, 1] > 0.3), 0.2),
+        pytest.param(lambda x: 1.0 * (x[:, 0] + x[:, 1] > 0.3), 0.2, marks=pytest.mark.slow),
         (lambda x: np.abs(x[:, 0]) + 0.3 * x[:, 1], 0.01),
-        (lambda x: np.abs(x[:, 0] - x[:, 1]), 0.01),
+        pytest.param(lambda x: np.abs(x[:, 0] - x[:, 1]), 0.01, marks=pytest.mark.slow),
     ],
     ids=["step", "slanted step", "kink", "slanted kink"],
 )

@@ -82,7 +82,9 @@ LAWS = {
 }
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * ("scalar" in name)) for name in LAWS]
+)
 def test_a_law_keeps_its_moments_in_rules_and_in_samples(name):
     law, mean, variance = LAWS[name]
     inputs = reduce_inputs([law])

@@ -9,7 +9,7 @@ import pytest
 from methods import GRIDS, draw, every_method, fit
 from scipy import special, stats
 
-SEEDS = [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 30))]
+SEEDS = [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 30))]
 every_seed = pytest.mark.parametrize("seed", SEEDS)
 
 
