@@ -11,8 +11,8 @@ import aspdd
 from aspdd._inputs.reduce import reduce_inputs
 
 ORDER = 10
-NUMERICAL = {"ksone", "kstwo", "studentized_range"}  # SciPy takes milliseconds for each density
-SLOW = NUMERICAL | {"dgamma", "dweibull", "dpareto_lognorm", "genhyperbolic"}
+SLOW = {"dgamma", "dpareto_lognorm", "dweibull", "genhyperbolic", "ksone", "kstwo"}
+SLOW |= {"studentized_range"}
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
@@ -88,7 +88,8 @@ def test_continuous_law_has_orthonormal_polynomials(name, shapes):
         x = np.linspace(-3, 3, 7)
         law, periodic = stats.vonmises_line(*shapes), law
         assert np.array_equal(aspdd.polynomials(periodic, x, 9), aspdd.polynomials(law, x, 9))
-    gram = gram_matrix(law, rounds=5 if name in NUMERICAL else 30)
+    # Halving any further would chase the noise of that one's numerical integral.
+    gram = gram_matrix(law, rounds=5 if name == "studentized_range" else 30)
     assert np.abs(gram - np.eye(ORDER + 1)).max() < 1e-8
 
     x, weights = aspdd.quadrature.gauss(law, ORDER + 1)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Integers
 from .._limits import MAX_ORDER
 from . import classical, spline
 from .law import Function, Law, LawError, check_total, unbounded_tail
@@ -21,7 +21,7 @@ _NODES = lobatto(8)
 _SHORT_RUN = 32  # integers; in a longer run the nodes round to distinct ones
 
 
-def reduce_listed(values: Floats, weights: Floats) -> Marginal:
+def reduce_listed(values: Floats, weights: Floats | Integers) -> Marginal:
     """The law with those weights on those values, which may repeat."""
     x, same = np.unique(values[weights > 0], return_inverse=True)
     if len(x) == 1:
