@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 export PATH := $(abspath $(VENV))/bin:$(PATH)
-INSTALL = python -m pip install --quiet --disable-pip-version-check
+INSTALL = python -m pip install --quiet --disable-pip-version-check --no-compile
 EDITABLE = $(INSTALL) --no-build-isolation --editable
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
@@ -33,7 +33,6 @@ test-asan: $(VENV)/.extra-test
 	$(ONE_THREAD) $(ASAN_RUN) $(ASAN)/env/bin/python -m pytest --capture=sys $(TESTS)
 
 test-wheel: $(VENV)/.installed
-	$(INSTALL) "build>=1.4"
 	python tools/check_wheel.py wheel
 
 test-git: $(VENV)/.installed
@@ -58,7 +57,7 @@ clean:
 
 $(VENV)/.installed: pyproject.toml
 	test -d $(VENV) || $(PYTHON) -m venv $(VENV)
-	$(INSTALL) "meson-python>=0.16" "Cython>=3.1" ninja
+	$(INSTALL) "meson-python>=0.16" "Cython>=3.1" ninja "build>=1.4"
 	$(EDITABLE) .
 	touch $@
 

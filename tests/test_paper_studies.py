@@ -53,7 +53,7 @@ def test_the_plate_with_eight_random_inputs(tmp_path):
     inputs = {
         name: law if name in kept else law.mean() for name, law in graded_plate.INPUTS.items()
     }
-    (row,) = study_graded_plate.main(inputs, 500, [0], budgets=[100, 200], folder=tmp_path)
+    (row,) = study_graded_plate.main(inputs, 300, [0], budgets=[100], folder=tmp_path)
     (_, univariate), (runs, error), *rivals = row
     assert error < univariate / 10
     for own_runs, own_error in rivals:

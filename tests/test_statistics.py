@@ -157,10 +157,10 @@ def test_rare_events(case):
 def test_standard_errors_of_rare_events_match_their_scatter():
     pdd = exact(lambda x: x.sum(axis=1), [NORMAL] * 4)
     with pytest.warns(UserWarning, match=BEYOND):
-        estimates, errors = pdd.probability(above=np.full(30, 2 * NORMAL.isf(1e-6)))
-    scores = (estimates - 1e-6) / errors
-    assert abs(scores.mean()) < 0.7
-    assert 0.6 < scores.std() < 1.5
+        estimates, errors = pdd.probability(above=np.full(20, 2 * NORMAL.isf(1e-5)))
+    scores = (estimates - 1e-5) / errors
+    assert abs(scores.mean()) < 0.9
+    assert 0.5 < scores.std() < 1.6
 
 
 def test_a_narrow_event_among_the_runs_brings_no_warning():

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.stats import qmc
+import scipy
 
 from ._arrays import Floats, blocks
 
@@ -13,16 +13,16 @@ _LATTICE_WORK = 2e8  # candidates times points times inputs, in the search for a
 
 
 def sobol(n: int, dim: int, seed: int) -> Floats:
-    points = _drawn(qmc.Sobol(dim, rng=seed), n)
+    points = _drawn(scipy.stats.qmc.Sobol(dim, rng=seed), n)
     points += 0.5**31  # to the middle of its cell, since a coordinate can be exactly 0
     return points
 
 
 def halton(n: int, dim: int, seed: int) -> Floats:
-    return _drawn(qmc.Halton(dim, rng=seed), n)
+    return _drawn(scipy.stats.qmc.Halton(dim, rng=seed), n)
 
 
-def _drawn(engine: qmc.QMCEngine, n: int) -> Floats:
+def _drawn(engine: scipy.stats.qmc.QMCEngine, n: int) -> Floats:
     points = np.empty((n, engine.d))
     points[:1] = engine.random(1)  # SciPy warns only of a first draw that is no power of two
     for rows in blocks(n - 1, _ENTRIES / engine.d):

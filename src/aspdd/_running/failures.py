@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.stats import binom
+import scipy
 
 from .._arrays import Floats, Integers, blocks
 from .ledger import FAILED, GOOD, Ledger
@@ -105,7 +105,7 @@ def describe_skipped(ledger: Ledger, names: Sequence[str], numbers: Integers) ->
     # The chance that failures which ignore an input span so small a share of its runs: anywhere,
     # or at one of its ends.
     inside, *ends = counts / len(numbers)
-    anywhere = binom.sf(len(failed) - 2, len(failed), inside)
+    anywhere = scipy.stats.binom.sf(len(failed) - 2, len(failed), inside)
     chance = np.minimum(anywhere, 2 * np.minimum(*ends) ** len(failed))
     ranked = np.argsort(chance, kind="stable")
     telling = [i for i in ranked[:3] if chance[i] * len(names) < _BY_CHANCE]

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from .. import _checks
 from .._expansion import Expansion
@@ -135,7 +135,8 @@ def joint_density(
     spans = [np.quantile(values, [1e-4, 1 - 1e-4]) for values in (across, rest)]
     spans = [span + np.diff(span) * [-0.1, 0.1] for span in spans]
     counts, *edges = np.histogram2d(across, rest, _CELLS, spans)
-    smooth = ndimage.gaussian_filter(counts, _CELLS / 9 * len(up) ** (-1 / 6), mode="constant")
+    width = _CELLS / 9 * len(up) ** (-1 / 6)
+    smooth = scipy.ndimage.gaussian_filter(counts, width, mode="constant")
     ranked = np.sort(smooth, axis=None)[::-1]
     levels = ranked[(ranked.cumsum() / ranked.sum()).searchsorted(_ENCLOSED)]
     x, y = np.meshgrid(*((edge[1:] + edge[:-1]) / 2 for edge in edges), indexing="ij")
