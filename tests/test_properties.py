@@ -9,7 +9,7 @@ import pytest
 from methods import GRIDS, draw, every_method, fit
 from scipy import special, stats
 
-SEEDS = [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 30))]
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 30))]
 every_seed = pytest.mark.parametrize("seed", SEEDS)
 UNSAMPLED_TAIL = pytest.mark.xfail(reason="a plain sample misses the error in a gamma law's tail")
 
