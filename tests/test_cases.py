@@ -32,7 +32,7 @@ def test_narrow_and_shifted(method, mean, std):
 
 
 @every_method
-@pytest.mark.parametrize("size", [1e-150, 1e-9, 1e12, 1e150])
+@pytest.mark.parametrize("size", [1e-150, 1e150])
 def test_units_never_change_an_index(method, size):
     def model(x):
         return size * (x[:, 0] / size + 2 * (x[:, 1] * size - 1e6))

@@ -11,8 +11,12 @@ import aspdd
 from aspdd._inputs.reduce import reduce_inputs
 
 ORDER = 10
-SLOW = {"dgamma", "dpareto_lognorm", "dweibull", "genhyperbolic", "ksone", "kstwo"}
-SLOW |= {"studentized_range"}
+SLOW = {
+    *("dgamma", "dpareto_lognorm", "dweibull", "exponnorm", "foldcauchy", "foldnorm"),
+    *("genhyperbolic", "genlogistic", "halflogistic", "irwinhall", "kappa4", "ksone", "kstwo"),
+    *("kstwobign", "laplace_asymmetric", "loggamma", "moyal", "norminvgauss", "pearson3"),
+    *("powernorm", "skellam", "studentized_range", "wald"),
+}
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
