@@ -235,5 +235,4 @@ assert abs(pdd.quantile([0.5, 0.975], n=10_000) - [[0], [1.96]]).max() < 0.1
 @pytest.mark.parametrize(("job", "limit"), [(MANY_SAMPLES, 1e9), (MANY_OUTPUTS, 2e9)])
 def test_memory_stays_bounded(job, limit):
     peak = subprocess.check_output([sys.executable, "-c", MEMORY.format(job)], text=True)
-    print(peak)
     assert int(peak) < limit

@@ -34,8 +34,8 @@ def checks_for(runs: int) -> int:
 class Validation:
     """Points that are given once and for all."""
 
-    def __init__(self, t: Floats, values: Floats) -> None:
-        self.t, self.values, self.weights = t, values, np.ones(len(t))
+    def __init__(self, t: Floats, values: Floats, weights: Floats) -> None:
+        self.t, self.values, self.weights = t, values, weights
 
     def __len__(self) -> int:
         return len(self.t)
@@ -77,7 +77,7 @@ class CheckPoints(Validation):
     """
 
     def __init__(self, inputs: Inputs, ledger: Ledger, seed: int) -> None:
-        super().__init__(np.empty((0, len(inputs))), np.empty((0, 1)))
+        super().__init__(np.empty((0, len(inputs))), np.empty((0, 1)), np.empty(0))
         self._inputs, self._ledger, self._seed = inputs, ledger, seed
         size = int(np.clip(_POOL_ENTRIES // len(inputs), 2 * MOST_CHECKS, 8 * MOST_CHECKS))
         self._basis = Basis(inputs, np.zeros(len(inputs), int))
@@ -99,7 +99,7 @@ class CheckPoints(Validation):
         u = sobol(len(self._place), len(ranked) + 1, self._seed)
         self._pool, self._pool_weights = np.empty((len(u), len(ranked))), np.empty(len(u))
         for rows in blocks(len(u), 2**22 / len(ranked)):
-            part = _widened(self._inputs, u[rows, 0], u[rows, 1 + ranked.argsort()])
+            part = widened(self._inputs, u[rows, 0], u[rows, 1 + ranked.argsort()])
             self._pool[rows], self._pool_weights[rows] = part
         self._pool_t = self._basis.standardise(self._pool)
 
@@ -157,8 +157,8 @@ class CheckPoints(Validation):
         return rate
 
 
-def _widened(inputs: Inputs, coin: Floats, u: Floats) -> tuple[Floats, Floats]:
-    """The points at quantiles u, spread wider where `coin` says so, and their weights."""
+def widened(inputs: Inputs, coin: Floats, u: Floats) -> tuple[Floats, Floats]:
+    """The points at quantiles u, spread wider where `coin` is over a half, and their weights."""
     varying = inputs.max_orders > 0
     widening = 1 + 1 / np.sqrt(max(varying.sum(), 1))
     z = special.ndtri(u) * np.where(coin[:, None] < 0.5, 1, widening)
@@ -166,4 +166,4 @@ def _widened(inputs: Inputs, coin: Floats, u: Floats) -> tuple[Floats, Floats]:
     # Squeezed rather than cut off, so that no two points become one.
     far = np.abs(z) > _FURTHEST - 1
     z[far] = np.sign(z[far]) * (_FURTHEST - 1 + np.tanh(np.abs(z[far]) - _FURTHEST + 1))
-    return inputs.from_normal(z), special.expit(-log_ratio)
+    return inputs.from_normal(z), 2 * special.expit(-log_ratio)

@@ -15,7 +15,7 @@ from ..._results.report import Outcome
 from ..._results.surrogate import Surrogate
 from ..._search.ledger import Ledger
 from ..._search.start import scaled_search
-from ..._search.validation import Validation
+from ..._search.validation import Validation, widened
 from ..._truncation.rules import Adaptive, Fixed, fixed_shapes, highest_interaction, highest_order
 from .averages import AveragesEstimator, Sample
 from .outputs import CompressedOutputs
@@ -32,7 +32,8 @@ class QuasiMonteCarlo(Method):
     """Sample averages over a randomised low-discrepancy sequence.
 
     No term is kept that cannot be told from the sampling noise, even under `Fixed`. An eighth of
-    the points, 4,096 at most, are held out to measure the error, and then used too.
+    the points, 4,096 at most, are held out to measure the error, and half of those are spread
+    towards the tails.
 
     Parameters
     ----------
@@ -69,6 +70,10 @@ def most_points(n_inputs: int) -> int:
     return min(_limits.MAX_POINTS, _MOST_COORDINATES // n_inputs)
 
 
+def _held_out(n: int) -> int:
+    return int(np.clip(n // 8, 2, _MOST_HELD_OUT))
+
+
 class AveragesSearch:
     def __init__(self, method: QuasiMonteCarlo, task: Task, ledger: Ledger) -> None:
         self._method, self._task, self._ledger = method, task, ledger
@@ -81,8 +86,13 @@ class AveragesSearch:
     def steps(self) -> Generator[Batch, Runs, None]:
         inputs, ledger = self._task.inputs, self._ledger
         x = SEQUENCES[self._method.sequence](self._method.n, len(inputs), self._task.seed)
-        for rows in blocks(len(x), 2**20 / len(inputs)):
+        # An expansion errs most in the tails, so half of the held-out points are spread wider.
+        count = _held_out(len(x))
+        checks, weights = widened(inputs, np.arange(count) / count, x[-count:])
+        weight_of = dict(zip(map(bytes, checks), weights, strict=True))
+        for rows in blocks(len(x) - count, 2**20 / len(inputs)):
             x[rows] = inputs.from_unit(x[rows])
+        x[-count:] = checks
         x, values = yield from ledger.run_sample(x)
         good = ~np.isnan(values[:, 0])
         if good.sum() < FEWEST_POINTS:
@@ -90,13 +100,16 @@ class AveragesSearch:
         if not good.all():
             x, values = x[good], values[good]
         t = Basis(inputs, np.zeros(len(inputs), int)).standardise(x)
-        split = len(t) - int(np.clip(len(t) // 8, 2, _MOST_HELD_OUT))
+        split = len(t) - _held_out(len(t))
+        # Skipped runs or a journal may have put plain points among them.
+        weights = np.array([weight_of.get(bytes(point), 1.0) for point in x[split:]])
         if values.shape[1] <= _MOST_SEPARATE_OUTPUTS or np.isinf(ledger.round_off).all():
-            outcome = self._fit(t, values, ledger.round_off, split)
+            outcome = self._fit(t, values, ledger.round_off, weights)
         else:
             outputs = CompressedOutputs(values, ledger.round_off, self._task.tol)
-            outcome = self._fit(t, outputs.values, outputs.round_off, split, polish=False)
-            outcome = outputs.expand(outcome, self._rule, Validation(t[split:], values[split:]))
+            outcome = self._fit(t, outputs.values, outputs.round_off, weights, polish=False)
+            held_out = Validation(t[split:], values[split:], weights)
+            outcome = outputs.expand(outcome, self._rule, held_out)
         n_terms, error = len(outcome.surrogate.terms), float(outcome.error.max())
         history = (
             *outcome.history[:-1],
@@ -108,9 +121,9 @@ class AveragesSearch:
         self._outcome = ledger.restore(replace(outcome, message=message, history=history))
 
     def _fit(
-        self, t: Floats, values: Floats, round_off: Floats, split: int, polish: bool = True
+        self, t: Floats, values: Floats, round_off: Floats, weights: Floats, polish: bool = True
     ) -> Outcome:
-        inputs, rule = self._task.inputs, self._rule
+        inputs, rule, split = self._task.inputs, self._rule, len(t) - len(weights)
         order, most_terms = highest_order(rule), 2 * _limits.MAX_TERMS
         if isinstance(rule, Adaptive):
             order = min(order, max(math.isqrt(4 * split), 2))
@@ -118,7 +131,7 @@ class AveragesSearch:
         estimator = AveragesEstimator(
             Sample(inputs, t[:split], values[:split], round_off),
             self._ledger,
-            Validation(t[split:], values[split:]),
+            Validation(t[split:], values[split:], weights),
             highest_interaction(rule, inputs.max_orders),
             order,
             most_terms,
@@ -130,10 +143,9 @@ class AveragesSearch:
         assert outcome is not None
         found = outcome.surrogate.without_zeros()
         if polish:
-            everything, coefficients = (
-                Sample(inputs, t, values, round_off),
-                found.coefficients.copy(),
-            )
+            plain = slice(split + len(weights) // 2)
+            everything = Sample(inputs, t[plain], values[plain], round_off)
+            coefficients = found.coefficients.copy()
             free = coefficients != 0
             free[0] = True
             everything.settle(

@@ -60,7 +60,7 @@ class CompressedOutputs:
             if isinstance(rule, Adaptive):
                 own *= Shells(terms, own).kept_within(rule, self._tol)[0]
             coefficients[:, chunk] = own
-            part = Validation(held_out.t, held_out.values[:, chunk])
+            part = Validation(held_out.t, held_out.values[:, chunk], held_out.weights)
             error[chunk] = part.error(Surrogate(inputs, terms, own))
         error[self._constant] = 0
         message = f"The outputs were fitted through {len(self._loadings)} principal components."
