@@ -11,7 +11,15 @@ cython_args = [
   '-Xwraparound=False',
   '-Xinitializedcheck=False',
   '-Xcdivision=True',
+  '--shared=aspdd._core.memory_views',
 ]
+
+# Cython's own support code, built once and not into every module, which halves the build.
+support = custom_target(
+  output: 'memory_views.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+)
+py.extension_module('memory_views', support, subdir: 'aspdd/_core', install: true)
 
 instruction_sets = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64' and cc.has_argument('-mavx512f')
