@@ -2,9 +2,9 @@
 
 docs/bayesian.md has the mathematics. From the bottom up, each line using those above it:
 
-- the prior: hyperprior, layout, prior
-- learning it from the runs: evidence, descent, learning
-- the fit of some outputs: posterior, projection, group, surplus
-- the fit of all outputs: outputs, regression, estimate, uncertainty
-- choosing runs: sampling, finite, choice, stopping, search
+- what any prior needs: factor, projection, posterior
+- the two priors, and how each is learnt: polynomial/, stationary/, learner
+- the fit of some outputs: sampling, group, surplus, finite
+- the fit of all outputs: outputs, uncertainty, estimate, regression
+- the two entries: search (with choice and stopping) for `fit`, and given for `fit_data`
 """

@@ -40,15 +40,19 @@ class Estimate:
         self._terms, self._by_column, missed = _merged(len(inputs), outputs, parts)
         variance = _squares(self._by_column[1:], outputs.loadings)
         # However unsure the fit, it can miss little more than all that the runs vary by.
-        self._missed = np.minimum(missed, 1 + variance)
-        whole = np.maximum(variance + self._missed, 1e-300)
-        self.fit_error: Floats = self._missed / whole  # without what the truncation cuts
+        self.missed = np.minimum(missed, 1 + variance)
+        whole = np.maximum(variance + self.missed, 1e-300)
+        self.fit_error: Floats = self.missed / whole  # without what the truncation cuts
         if outputs.y.shape[1] < _FEWEST_RUNS and not complete:
             self.fit_error = np.ones_like(whole)
         self.error, self._n_terms = self.fit_error, len(self._terms)
         if truncation is not None:
             terms, _, cut = self._truncated
             self.error, self._n_terms = np.minimum(self.fit_error + cut / whole, 1), len(terms)
+
+    @property
+    def is_constant(self) -> bool:
+        return not self._outputs.scale.any()
 
     def step(self, n_evals: int) -> Step:
         n_computed = max(sum(part.n_computed for _, part in self._parts), self._n_terms)
@@ -57,7 +61,7 @@ class Estimate:
     def outcome(self, message: str, history: list[Step], out_of_budget: bool = False) -> Outcome:
         outputs = self._outputs
         whole = self._by_column @ outputs.loadings
-        spread = uncertainty(self._inputs, outputs, self._parts, self._terms, whole, self._missed)
+        spread = uncertainty(self._inputs, outputs, self._parts, self._terms, whole, self.missed)
         terms, coefficients = self._terms, whole
         if self._truncation is not None:
             terms, coefficients = self._truncated[0], self._truncated[1].copy()

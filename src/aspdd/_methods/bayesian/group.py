@@ -1,4 +1,4 @@
-"""The fit of some outputs under one prior, with its estimated error."""
+"""The fit of some outputs that share their priors, with its estimated error."""
 
 from functools import partial
 from typing import NamedTuple
@@ -16,10 +16,10 @@ _MOST_TERMS = 150_000
 _GAP_SHARE = 0.03  # of the error, that may come from terms never computed
 _DROPPED_SHARE = 0.01  # of the error, that may come from terms dropped as negligible
 _COVERED = 100.0  # the most by which the law's variance exceeds that at runs which cover it
-_SOLVED = 1e-12
+_SOLVED = 1e-12  # an error near round-off
 _ROUND_OFF = 1e-24  # a mean square that is not worth any term
-_BY_EVIDENCE = 2.5
-_LEAST_SHARE = 0.05
+_BY_EVIDENCE = 2.5  # the weight of the log evidence for each value, beside the log variance
+_LEAST_SHARE = 0.05  # of the leader's, under which a posterior is left out
 
 
 class Sparse(NamedTuple):
@@ -138,7 +138,10 @@ def _importance(posteriors: list[Posterior], t: Floats, weights: Floats) -> Floa
 
 
 def _inflation(optimism: float, occam_per_value: float) -> float:
-    """A prior that is fitted to the runs flatters them, the more so the more it has learnt."""
+    """A prior that is fitted to the runs flatters them, the more so the more it has learnt.
+
+    The constants come from a regression of true errors on these two, over a range of models.
+    """
     flattery = optimism**0.35 * np.exp(2.1 * min(occam_per_value, 1.5))
     return max(0.8 * float(flattery), 1.0)
 

@@ -47,6 +47,9 @@ class Sampler:
         unit, self._ahead = np.split(self._ahead, [count])
         return self._points(ndtri(unit))
 
+    def extremes(self, count: int) -> Floats:
+        return self._points(self._stretches * self._rng.standard_normal((count, len(self._inputs))))
+
     def candidates(self, count: int, importance: Importance) -> Floats:
         """A third each: under the law, towards its corners, and where a reference would be."""
         third = count // 3

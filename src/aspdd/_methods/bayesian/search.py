@@ -71,7 +71,7 @@ class _Search:
         self._n_evals = 0
         self._seen: set[bytes] = set()
         self._t = self._failed = np.empty((0, len(task.inputs)))
-        self._values: list[Floats] = []
+        self._values = np.empty((0, 0))
         self._latest: tuple[Estimate, list[Step], Reason | None] | None = None
 
     def steps(self) -> Generator[Batch, Runs, None]:
@@ -104,19 +104,23 @@ class _Search:
         self._seen.update(map(_key, points))
         self._t, self._failed = np.vstack([self._t, t[good]]), np.vstack([self._failed, t[~good]])
         if good.any():
-            self._values = [np.concatenate([*self._values, runs.values[good]])]
+            earlier = self._values.reshape(-1, runs.values.shape[1])  # the first good run tells
+            self._values = np.vstack([earlier, runs.values[good]])
 
     def _refit(self) -> bool:
         """Fit the runs so far, and say whether that is the end."""
-        task, regression, n = self._task, self._regression, len(self._t)
+        task, regression, stopping, n = self._task, self._regression, self._stopping, len(self._t)
         spent = self._n_evals >= self._budget
-        regression.update(self._t, self._values[0], relearn=spent or not self._batch_size)
+        regression.update(self._t, self._values, relearn=spent or not self._batch_size)
         if finite.is_complete(task.inputs, n):
             self._publish(regression.exact_estimate(task.truncation, task.tol), Reason.EXHAUSTED)
             return True
-        may_end = self._stopping.may_end(n, regression.error, regression.noise)
-        estimate = regression.estimate(task.truncation, task.tol, thorough=spent or may_end)
-        reason = self._stopping.reason(estimate) if may_end else None
+        thorough = spent or stopping.is_near(n, regression.error)
+        estimate = regression.estimate(task.truncation, task.tol, thorough)
+        reason = stopping.reason(n, estimate, regression.noise)
+        if reason and not thorough:
+            estimate = regression.estimate(task.truncation, task.tol, thorough=True)
+            reason = stopping.reason(n, estimate, regression.noise)
         if spent and reason is None:
             reason = Reason.BUDGET
         self._publish(estimate, reason)
@@ -140,26 +144,24 @@ class _Search:
         if n < self._first_size:
             return min(max(self._first_size - n, _SMALLEST_BATCH), left)
         # Fits grow costly, so batches widen while the end is not in sight.
-        growth = _GROWTH
+        growth, groups = _GROWTH, self._regression.groups
         if self._regression.error >= _FAR * self._task.tol:
-            growth = (
-                _SOLVED_GROWTH if self._is_solved() else _FAR_GROWTH if n > _CHEAP_RUNS else growth
-            )
+            if all(group.is_solved for group in groups):
+                growth = _SOLVED_GROWTH
+            elif n > _CHEAP_RUNS:
+                growth = _FAR_GROWTH
         batches = round(math.log(self._budget / n, growth))  # that are left, all growing alike
         size = round(n * (self._budget / n) ** (1 / max(batches, 1))) - n
         return min(max(size, _SMALLEST_BATCH), left)
-
-    def _is_solved(self) -> bool:
-        """True of constant outputs too."""
-        return all(group.is_solved for group in self._regression.groups)
 
     def _next_points(self) -> Floats:
         """Fewer than wanted only if the inputs have no more."""
         count, sampler = self._next_size(), self._sampler
         groups = self._regression.groups
-        can_choose = self._first_size <= len(self._t) < MOST_HELD and count <= _MOST_CHOSEN
-        if not groups or not can_choose:
+        if not self._first_size <= len(self._t) < MOST_HELD or not 0 < count <= _MOST_CHOSEN:
             return self._unseen(sampler.sequence(count), count)
+        if not groups:  # what seems constant may yet change in the tails
+            return self._unseen(sampler.extremes(count), count)
         # Counted over all runs, so that batches of one point explore too.
         forced = int(_EXPLORED * (self._n_evals + count)) - int(_EXPLORED * self._n_evals)
         size = int(np.clip(6 * count, 300, max(800, 2 * count)))

@@ -8,8 +8,7 @@ from ..._protocol import Task
 from ..._truncation.rules import Adaptive
 from .estimate import Estimate
 
-_STALL_GROWTH = 2.0  # of the runs, over which the error must fall
-_STALL_SHARE = 0.75  # of its earlier value, under which it must fall
+_STALL_SHARE = 0.75  # of the error at half the runs or fewer, under which it must fall
 _NOISY_STALL_SHARE, _MOSTLY_NOISE = 0.5, 0.75  # a steeper fall, where most of it is noise
 _CLUELESS = 0.5  # an error from which a fit may yet find the model's structure all at once
 
@@ -32,20 +31,19 @@ class Stopping:
         self._patience = max(150, 10 * int(np.count_nonzero(task.inputs.max_orders)))
         rule = task.truncation
         self._threshold = rule.component_tol if isinstance(rule, Adaptive) else None
-        self._errors: list[tuple[int, float]] = []
-        self._is_noisy = False
+        self._errors: dict[int, float] = {}  # by the number of runs
 
-    def may_end(self, n_runs: int, error: float, noise: float) -> bool:
-        """Note the error of a new fit, and say whether that fit is worth a close look."""
-        self._errors.append((n_runs, error))
-        self._is_noisy = noise > _MOSTLY_NOISE * error
-        near = error <= (self._threshold or self._tol)
-        return self._tol > 0 and n_runs >= self._fewest_runs and (near or self._has_stalled())
+    def is_near(self, n_runs: int, error: float) -> bool:
+        """Whether a fit with about that error may be the last."""
+        return self._may_end(n_runs) and error <= (self._threshold or self._tol)
 
-    def reason(self, estimate: Estimate) -> Reason | None:
-        """For a fit that `may_end`."""
+    def reason(self, n_runs: int, estimate: Estimate, noise: float) -> Reason | None:
+        """Why to end with this fit, if at all. `noise` is the part of its error that looks so."""
         error, fit_error = estimate.error.max(), estimate.fit_error.max()
-        if error == 0:
+        self._errors[n_runs] = fit_error
+        if not self._may_end(n_runs):
+            return None
+        if estimate.is_constant:
             return Reason.CONSTANT
         if self._threshold:
             if fit_error <= self._threshold:
@@ -54,18 +52,19 @@ class Stopping:
             return Reason.TOLERANCE
         elif fit_error <= self._tol < (estimate.error - estimate.fit_error).max():
             return Reason.TRUNCATION
-        return Reason.STALLED if self._has_stalled() else None
+        share = _NOISY_STALL_SHARE if noise > _MOSTLY_NOISE * estimate.missed.max() else _STALL_SHARE
+        return Reason.STALLED if self._has_stalled(share) else None
 
-    def _has_stalled(self) -> bool:
-        """Means over several fits are compared, since the estimates scatter."""
-        runs, errors = np.transpose(self._errors)
-        recent = errors[runs >= runs[-1] / 1.55]
-        earlier = errors[
-            (runs <= runs[-1] / _STALL_GROWTH) & (runs >= runs[-1] / 1.7 / _STALL_GROWTH)
-        ]
+    def _may_end(self, n_runs: int) -> bool:
+        return self._tol > 0 and n_runs >= self._fewest_runs
+
+    def _has_stalled(self, share: float) -> bool:
+        """Several fits are compared on either side, since the estimates scatter."""
+        runs, errors = np.transpose(list(self._errors.items()))
+        age = runs[-1] / runs
+        recent, earlier = errors[age < 1.55], errors[(age >= 2) & (age <= 3.4)]
         if runs[-1] < self._patience * (3 if errors[-1] > _CLUELESS else 1) or not len(earlier):
             return False
-        share = _NOISY_STALL_SHARE if self._is_noisy else _STALL_SHARE
         return bool(recent.min() > share * np.median(earlier))
 
 

@@ -33,7 +33,7 @@ class Evidence:
 
     def newton_step(self) -> tuple[Floats, float]:
         """The step and the Occam factor, from the average information as curvature."""
-        gradient, shares = self._derivatives()
+        gradient, shares = self.derivatives()
         hyperprior = self.prior.hyperprior
         gradient += self.prior.pull
         white = self.factor.whiten(shares)[0]
@@ -45,7 +45,7 @@ class Evidence:
         occam = np.log(root.diagonal()).sum() - hyperprior.log_determinant / 2
         return step * _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP), occam
 
-    def _derivatives(self) -> tuple[Floats, Floats]:
+    def derivatives(self) -> tuple[Floats, Floats]:
         """By each parameter: of minus the log likelihood, and of covariance times weights."""
         prior, features, weights = self.prior, self.features, self.weights.sum(axis=0)
         upper = self.factor.inverse(len(self.y), less=self.weights)

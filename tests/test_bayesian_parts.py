@@ -1,0 +1,206 @@
+"""The Bayesian method's kernels and algebra, against plain NumPy and finite differences."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import aspdd
+from aspdd._basis import Basis
+from aspdd._core import covariance, mixture
+from aspdd._inputs.reduce import reduce_inputs
+from aspdd._methods.bayesian import finite
+from aspdd._methods.bayesian.choice import Gains
+from aspdd._methods.bayesian.factor import Factor
+from aspdd._methods.bayesian.group import Member
+from aspdd._methods.bayesian.polynomial import evidence as polynomial
+from aspdd._methods.bayesian.polynomial.descent import Learnt
+from aspdd._methods.bayesian.polynomial.layout import Layout
+from aspdd._methods.bayesian.polynomial.posterior import PolynomialPosterior
+from aspdd._methods.bayesian.polynomial.prior import Prior as PolynomialPrior
+from aspdd._methods.bayesian.projection import Products
+from aspdd._methods.bayesian.sampling import Sampler
+from aspdd._methods.bayesian.stationary import evidence as stationary
+from aspdd._methods.bayesian.stationary.posterior import StationaryPosterior
+from aspdd._methods.bayesian.stationary.prior import Prior as StationaryPrior
+from aspdd._methods.bayesian.threads import serial_blas
+
+INPUTS = reduce_inputs([stats.uniform(), 3.0, stats.triang(0.3), stats.binom(3, 0.4)])
+T = INPUTS.standard_from_normal(np.random.default_rng(0).normal(size=(40, 4)))
+Y = np.sin(T[:, 0] + T[:, 2] * T[:, 3])[None]
+
+
+def polynomial_prior():
+    orders, leaders = np.array([[3, 0, 2, 3], [2, 0, 0, 1]]), np.array([[2, 0, 1, 0], [0] * 4])
+    prior = PolynomialPrior.initial(Layout(INPUTS, orders, leaders))
+    rng = np.random.default_rng(1)
+    logs = prior.logs + rng.normal(size=len(prior.logs))
+    return PolynomialPrior(prior.layout, logs, 0.3 * rng.normal(size=len(prior.shapes)))
+
+
+def stationary_prior():
+    prior = StationaryPrior.initial(np.array([0, 2, 3])).made_flexible()
+    parameters = prior.parameters + 0.2 * np.random.default_rng(2).normal(size=20)
+    parameters[:3], parameters[-1] = parameters[:3] - 1, -6
+    return replace(prior, parameters=parameters)
+
+
+def polynomial_posterior(n=30):
+    prior = polynomial_prior()
+    evidences = polynomial.linearised(prior, prior.layout.polynomials(T[:n]), Y[:, :n])
+    return PolynomialPosterior(Learnt(*evidences, np.empty(0), 0.0))
+
+
+def stationary_posterior(n=30):
+    return StationaryPosterior(INPUTS, stationary.Evidence(stationary_prior(), T[:n], Y[:, :n]), 0)
+
+
+def differences(function, at):
+    steps = 1e-5 * np.eye(len(at))
+    return np.array([(function(at + step) - function(at - step)) / 2e-5 for step in steps])
+
+
+@pytest.mark.parametrize("n", [1, 7, 64, 150])
+def test_product_kernels(n):
+    rng = np.random.default_rng(n)
+    left, right, start = rng.normal(size=(9, n)), rng.normal(size=(9, 31)), np.array([0, 1, 5, 9])
+    rows = [slice(*ends) for ends in itertools.pairwise(start)]
+    for other in right, left:
+        same = other is left
+        factors = np.array([other[r].T @ left[r] for r in rows])
+        matrix = rng.normal(size=factors[0].shape)
+        matrix = np.triu(matrix) if same else matrix
+        found = [
+            (
+                covariance.product(left, other, start, same, team),
+                covariance.contract(left, other, start, matrix, same, team),
+            )
+            for team in (1, 3)
+        ]
+        assert all(map(np.array_equal, *found))
+        np.testing.assert_allclose(found[0][0], factors.prod(axis=0), atol=1e-10)
+        contracted = [other[r] @ (matrix / f) for r, f in zip(rows, factors, strict=True)]
+        np.testing.assert_allclose(found[0][1], np.vstack(contracted), rtol=1e-6)
+    np.testing.assert_allclose(covariance.diagonal(left, start), found[0][0].diagonal())
+
+
+def test_a_factor_of_zero_can_be_divided_out():
+    features, start = np.array([[0.0, 1.0], [2.0, 3.0]]), np.array([0, 1, 2])
+    product = covariance.product(features, features, start, True, 1)
+    found = covariance.contract(features, features, start, product, False, 1)
+    np.testing.assert_allclose(found, [[6, 9], [0, 3]], atol=1e-90)
+
+
+def test_mixture_kernels():
+    bell, matrix = np.random.default_rng(0).random((2, 21, 21))
+    envelope, vector, weights = matrix[0], matrix[1], matrix[2, : mixture.PARTS]
+    parts = np.array([bell**4**m for m in range(mixture.PARTS)]) * np.outer(envelope, envelope)
+    mixes = [mixture.mix(bell, envelope, envelope, weights, team) for team in (1, 3)]
+    sums = [mixture.row_sums(bell, envelope, matrix, vector, team) for team in (1, 3)]
+    assert np.array_equal(*mixes)
+    assert np.array_equal(*sums)
+    np.testing.assert_allclose(mixes[0], np.tensordot(weights, parts, 1))
+    expected = np.array([(parts * matrix).sum(axis=2), parts @ vector]).transpose(2, 0, 1)
+    np.testing.assert_allclose(sums[0], expected, atol=1e-100)
+
+
+def test_the_largest_terms_are_those_of_a_full_search():
+    factors = np.exp(np.random.default_rng(0).normal(-1, 2, size=(4, 4)))
+    products = Products(INPUTS, np.full(4, 3))
+    products.add(np.arange(4), list(factors[:, :, None]))
+    every = np.einsum("a,b,c,d->abcd", *factors).ravel()
+    found = products.values(products.largest(60, 1e-300))
+    assert 48 < len(found) <= 61
+    np.testing.assert_allclose(np.sort(found[1:]), np.sort(every[1:])[1 - len(found) :])
+    assert len(products.largest(1000, 0.01)) == 1 + np.count_nonzero(every[1:] > 0.01)
+
+
+def test_an_unknown_mean_is_the_limit_of_a_vague_one():
+    root = np.random.default_rng(0).normal(size=(8, 8))
+    factor = Factor(root @ root.T, 0.0, 0.5)
+    inverse = np.linalg.inv(root @ root.T + 0.5 * np.eye(8) + 1e7)
+    np.testing.assert_allclose(factor.inverse(1, np.zeros((1, 8))), np.triu(inverse), atol=1e-6)
+    np.testing.assert_allclose(factor.precisions(), inverse.diagonal(), atol=1e-6)
+
+
+def test_the_gradient_of_the_polynomial_evidence():
+    prior = polynomial_prior()
+    at = polynomial.linearised(prior, prior.layout.polynomials(T), Y)[1]
+
+    def cost(logs):
+        return polynomial.Evidence(replace(prior, logs=logs), at.polynomials, Y, at.slopes).cost
+
+    np.testing.assert_allclose(at.gradient() + prior.pull, differences(cost, prior.logs), atol=1e-4)
+
+
+def test_the_derivatives_of_the_stationary_evidence():
+    prior = stationary_prior()
+    at = stationary.Evidence(prior, T, Y)
+    gradient, shares = at.derivatives()
+
+    def cost(parameters):
+        return stationary.Evidence(replace(prior, parameters=parameters), T, Y).cost
+
+    def fit(parameters):
+        moved = replace(prior, parameters=parameters)
+        features = moved.features(T)
+        return moved.covariance(features, features) @ at.weights[0] + moved.noise * at.weights[0]
+
+    np.testing.assert_allclose(gradient + prior.pull, differences(cost, prior.parameters), 1e-4)
+    np.testing.assert_allclose(shares, differences(fit, prior.parameters), atol=1e-5)
+
+
+@pytest.mark.parametrize("make", [polynomial_posterior, stationary_posterior])
+def test_the_terms_sum_to_the_posterior_mean(make):
+    posterior = make()
+    terms = posterior.term_variances().largest(5000, 1e-300)
+    coefficients = posterior.term_covariances().sums(terms, posterior.weights)
+    values = coefficients.T @ Basis(INPUTS, terms.input_orders).design(terms, T) + posterior.mean
+    np.testing.assert_allclose(values, posterior.forecast(T).mean, atol=1e-6)
+
+
+def test_a_gain_is_the_fall_in_variance_that_a_refit_finds():
+    reference = Sampler(INPUTS, np.random.default_rng(0)).reference(100, lambda t, weights: weights)
+    members = [Member(stationary_posterior(n), reference) for n in (30, 31, 32, 33)]
+    variances = [reference.weights @ member.forecast.variance for member in members]
+    gains = Gains(members[0], variances[0], T[30:], 3)
+    for row, fall in enumerate(-np.diff(variances)):
+        assert gains.errors_removed()[row] == pytest.approx(fall, rel=1e-5)
+        gains.take(row)
+
+
+def test_a_reference_stands_for_the_law_whatever_is_important():
+    sampler = Sampler(reduce_inputs([stats.norm(), stats.uniform()]), np.random.default_rng(0))
+    t, weights = sampler.reference(4000, lambda t, weights: weights * np.exp(2 * t[:, 0]))
+    assert np.mean(t[:, 0] > 2) > 0.2
+    assert weights @ t == pytest.approx([0, 0], abs=0.07)
+    assert weights @ t**2 == pytest.approx([1, 1], abs=0.1)
+
+
+def test_the_likeliest_points_of_discrete_inputs():
+    laws = stats.binom(4, 0.3), stats.poisson(1.7)
+    points = finite.likeliest_points(reduce_inputs(laws), 12)
+    every = np.outer(laws[0].pmf(range(5)), laws[1].pmf(range(20))).ravel()
+    found = laws[0].pmf(points[:, 0]) * laws[1].pmf(points[:, 1])
+    np.testing.assert_allclose(found, np.sort(every)[::-1][:12])
+
+
+def test_the_threads_change_nothing_and_are_given_back():
+    def blas_threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    x = np.random.default_rng(0).random((130, 12))
+    found = []
+    for count in 1, 2:
+        with threadpool_limits(count):
+            before = blas_threads()
+            found.append(aspdd.fit_data(x, np.sin(x.sum(axis=1)), tol=0).coefficients)
+            with serial_blas():
+                with serial_blas():
+                    pass
+                assert blas_threads() == {1}
+            assert blas_threads() == before
+    assert np.array_equal(*found)
