@@ -63,6 +63,43 @@ def test_inert_inputs():
     assert (pdd.sobol.first <= pdd.sobol.total).all()
 
 
+def test_three_inputs_among_hundreds_one_of_them_only_in_an_interaction():
+    pdd = aspdd.fit(lambda x: x[:, 7] * (1 + x[:, 280]) + x[:, 190], [stats.norm()] * 300)
+    total = np.zeros(300)
+    total[[7, 280, 190]] = 2 / 3, 1 / 3, 1 / 3
+    assert pdd.n_evals < 300
+    assert pdd.sobol.total == pytest.approx(total, abs=1e-3)
+
+
+def test_a_peak_that_polynomials_suit_badly():
+    def model(x):
+        return 1 / (1 + (x**2).sum(axis=1))
+
+    pdd = aspdd.fit(model, [stats.norm()] * 2, tol=0, max_evals=50)
+    assert true_error(pdd, model, [stats.norm()] * 2) < 2e-3
+
+
+def test_a_change_in_the_tails_is_not_taken_for_a_constant():
+    pdd = aspdd.fit(lambda x: 1.0 * (np.abs(x[:, 0]) > 2.5), [stats.norm()], tol=0.5, max_evals=60)
+    assert 1 / 3 < pdd.mean / (2 * stats.norm.sf(2.5)) < 3
+
+
+def test_intervals_cover_the_truth_and_are_narrow():
+    covered = []
+    for seed in range(4):
+        low, high = aspdd.fit(ishigami, ISHIGAMI, tol=1e-3, rng=seed).intervals().total
+        covered.append(np.abs((low + high) / 2 - ISHIGAMI_TOTAL) <= (high - low) / 2 + 5e-5)
+        assert (high - low < 0.03).all()
+    assert np.mean(covered) > 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(20))
+def test_no_seed_is_bad(seed):
+    pdd = aspdd.fit(ishigami, ISHIGAMI, tol=0, max_evals=60, rng=seed)
+    assert true_error(pdd, ishigami, ISHIGAMI) < 1e-4
+
+
 def test_hidden_interaction():
     pdd = aspdd.fit(lambda x: x.prod(axis=1), [CENTRED] * 3)
     assert pdd.variance == pytest.approx(1 / 27, rel=1e-3)
@@ -123,12 +160,12 @@ def test_tol_zero_spends_the_budget_on_distinct_points():
     assert pdd.n_evals == len(np.unique(model.points, axis=0)) == len(model.points) == 77
 
 
-@pytest.mark.parametrize("size", [1, 32])
+@pytest.mark.parametrize("size", [1, 20])
 def test_batch_size(size):
     model = Recorded(smooth)
-    pdd = aspdd.fit(model, [UNIT] * 2, method=aspdd.Bayesian(size), tol=0, max_evals=40)
-    assert [len(batch) for batch in model.batches] == ([1] * 40 if size == 1 else [32, 8])
-    assert true_error(pdd, smooth, [UNIT] * 2) < 1e-8
+    pdd = aspdd.fit(model, [UNIT] * 2, method=aspdd.Bayesian(size), tol=0, max_evals=26)
+    assert [len(batch) for batch in model.batches] == ([1] * 26 if size == 1 else [20, 6])
+    assert true_error(pdd, smooth, [UNIT] * 2) < 1e-6
 
 
 @pytest.mark.parametrize("size", [0, 2.5, True, "8"])

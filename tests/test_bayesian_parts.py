@@ -192,12 +192,12 @@ def test_the_threads_change_nothing_and_are_given_back():
     def blas_threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    x = np.random.default_rng(0).random((130, 12))
+    x = np.random.default_rng(0).random((100, 30))
     found = []
     for count in 1, 2:
         with threadpool_limits(count):
             before = blas_threads()
-            found.append(aspdd.fit_data(x, np.sin(x.sum(axis=1)), tol=0).coefficients)
+            found.append(aspdd.fit_data(x, x[:, 0] * x[:, 1], tol=0).coefficients)
             with serial_blas():
                 with serial_blas():
                     pass

@@ -7,6 +7,7 @@ from problems import PROBLEMS, draw, ishigami
 from scipy import stats
 
 import aspdd
+from aspdd._methods.bayesian import given, regression
 
 ISHIGAMI = PROBLEMS["ishigami"].inputs
 ISHIGAMI_TOTAL = 0.5576, 0.4424, 0.2437
@@ -108,6 +109,24 @@ def test_one_noisy_output_does_not_spoil_many_others():
     error = aspdd.fit_data(x, y, [UNIT] * 2, tol=0).error
     assert error[7] > 0.7
     assert np.delete(error, 7).max() < 1e-6
+
+
+def test_rows_beyond_what_a_posterior_holds_still_count(monkeypatch):
+    monkeypatch.setattr(regression, "MOST_HELD", 40)
+    monkeypatch.setattr(given, "MOST_LEARNT", 40)
+    x = uniform_rows(5000, 2)
+    noise = np.random.default_rng(1).normal(0, 0.2, size=(5000, 2))
+    clean = np.column_stack([np.sin(5 * x[:, 0]) + x[:, 1], x[:, 0] * np.exp(x[:, 1])])
+    pdd = aspdd.fit_data(x, clean + noise, [UNIT] * 2, tol=0)
+    assert (np.mean((pdd(x) - clean) ** 2, axis=0) < 0.04 / 25).all()
+    assert pdd.error == pytest.approx(0.04 / (clean + noise).var(axis=0), rel=0.2)
+
+
+def test_many_outputs_that_differ_only_in_scale_and_offset():
+    x, scales = uniform_rows(25, 2), np.linspace(-3, 3, 31)
+    pdd = aspdd.fit_data(x, np.outer(x[:, 0] * x[:, 1], scales) + scales**2, [UNIT] * 2)
+    assert pdd.mean == pytest.approx(scales / 4 + scales**2, abs=1e-4)
+    assert pdd.variance == pytest.approx(scales**2 * 7 / 144, rel=1e-3)
 
 
 def test_truncation():

@@ -11,6 +11,7 @@ from ..._terms import Terms
 from .posterior import Posterior
 from .projection import merged
 from .sampling import Reference, Sampler
+from .stationary.learning import OUT_OF_THE_RACE
 
 _MOST_TERMS = 150_000
 _GAP_SHARE = 0.03  # of the error, that may come from terms never computed
@@ -18,8 +19,8 @@ _DROPPED_SHARE = 0.01  # of the error, that may come from terms dropped as negli
 _COVERED = 100.0  # the most by which the law's variance exceeds that at runs which cover it
 _SOLVED = 1e-12  # an error near round-off
 _ROUND_OFF = 1e-24  # a mean square that is not worth any term
-_BY_EVIDENCE = 2.5  # the weight of the log evidence for each value, beside the log variance
-_LEAST_SHARE = 0.05  # of the leader's, under which a posterior is left out
+_FEW_RUNS = 3  # for each input; with fewer, a prior can pick inputs that fit by chance
+_DECISIVENESS = 6.0  # far under the number of runs, since no prior is the truth
 
 
 class Sparse(NamedTuple):
@@ -77,13 +78,17 @@ class Group:
         self.importance = partial(_importance, posteriors)
         reference = sampler.reference(int(np.clip(n, 400, 600)), self.importance)
         members = [Member(posterior, reference) for posterior in posteriors]
-        shares = _shares(members)
+        lags = _lags(members)
+        self.lags = dict(zip(posteriors, lags.tolist(), strict=True))
+        shares = np.exp(-_DECISIVENESS * lags) * (lags < OUT_OF_THE_RACE)
+        shares /= shares.sum()
         self.members = [(share, m) for share, m in zip(shares, members, strict=True) if share]
         self.leader = members[int(shares.argmax())]
         say = shares**2 / (shares @ shares)  # errors that are independent enter by these
         self.uncovered = float(say @ [m.uncovered for m in members])
         occam = float(say @ [p.occam / p.left_out.size for p in posteriors])
-        inflation = _inflation(optimism, occam)
+        inflation = _inflation(optimism, occam, float(self.leader.surprise.mean()))
+        inflation *= np.clip(_FEW_RUNS * reference.t.shape[1] / n, 1, 2)
         doubt = inflation * say @ [m.surprise * m.doubt for m in members]
         self.noise: Floats = np.sqrt(inflation) * say @ [m.surprise * m.noise for m in members]
         self._reducible = np.maximum(doubt, self.uncovered)
@@ -137,23 +142,26 @@ def _importance(posteriors: list[Posterior], t: Floats, weights: Floats) -> Floa
     return np.sum([share / share.sum() for share in shares], axis=0)
 
 
-def _inflation(optimism: float, occam_per_value: float) -> float:
+def _inflation(optimism: float, occam_per_value: float, surprise: float) -> float:
     """A prior that is fitted to the runs flatters them, the more so the more it has learnt.
 
-    The constants come from a regression of true errors on these two, over a range of models.
+    One that still expects far larger residuals than it has does so less. The constants come from
+    a regression of true errors on the three, over some twenty models.
     """
-    flattery = optimism**0.35 * np.exp(2.1 * min(occam_per_value, 1.5))
-    return max(0.8 * float(flattery), 1.0)
+    learnt = np.exp(1.55 * min(occam_per_value, 1.5))
+    return max(float(1.05 * optimism**0.2 * learnt * np.clip(surprise, 0.01, 1) ** 0.3), 1.0)
 
 
-def _shares(members: list[Member]) -> Floats:
-    """By the evidence, tempered since neither prior is the truth, and against the variance."""
+def _lags(members: list[Member]) -> Floats:
+    """How far each is behind the best, in log evidence for each value.
+
+    Half the log of the variance under the inputs' law measures the same, and has a say too.
+    """
     size = members[0].posterior.left_out.size
-    costs = np.array([m.posterior.cost + m.posterior.occam for m in members])
-    scores = -_BY_EVIDENCE * costs / size - np.log([m.noise + m.doubt for m in members])
-    shares = np.exp(scores - scores.max())
-    shares[shares < _LEAST_SHARE] = 0
-    return shares / shares.sum()
+    by_evidence = np.array([m.posterior.cost + m.posterior.occam for m in members]) / size
+    by_variance = np.log([m.noise + m.doubt for m in members]) / 2
+    lags = (by_evidence + by_variance) / 2
+    return lags - lags.min()
 
 
 def worth_keeping(coefficients: Floats, error: Floats) -> Flags:

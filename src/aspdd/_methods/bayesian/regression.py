@@ -79,6 +79,8 @@ class Regression:
             (key, rows, Group(posteriors, self._sampler, self._optimism(key)))
             for key, rows, posteriors in found
         ]
+        for key, _, group in self._fits:
+            self._learners[key].note(group.lags)
 
     def estimate(self, truncation: Truncation | None, tol: float, thorough: bool) -> Estimate:
         parts = []

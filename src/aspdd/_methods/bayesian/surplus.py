@@ -1,8 +1,7 @@
 """Runs beyond those that a posterior can hold correct its coefficients, at a linear cost."""
 
 import numpy as np
-from scipy import linalg
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
 from ..._arrays import Floats, blocks
 from ..._basis import Basis
@@ -17,7 +16,8 @@ _CANDIDATES = 20_000  # terms of each product that are screened against the resi
 _MOST_CORRECTED = 2000
 _MOST_HELD_OUT = 10_000
 _SIGNIFICANT = 9.0  # squared standard errors, from which a term is plainly in the residuals
-_BLOCK_RUNS = 1024
+_BLOCK_RUNS = 2048
+_ROUND_OFF = 1e-4  # of the Gram matrix's diagonal: more than single precision can take from it
 
 
 def corrected(fit: Sparse, group: Group, t: Floats, y: Floats) -> Sparse:
@@ -65,13 +65,18 @@ def _suspects(
 
 
 def _solve(inputs: Inputs, terms: Terms, variances: Floats, t: Floats, residuals: Floats) -> Floats:
-    """The posterior means. Normal equations are safe, since residuals are far from exact."""
+    """The posterior means, or zeros if the runs lie so far out that the terms overflow.
+
+    A correction need not be precise, so the normal equations and single precision will do.
+    """
     basis, spread = Basis(inputs, terms.input_orders), np.sqrt(variances)[:, None]
-    gram, sums = np.zeros((len(terms), len(terms)), order="F"), np.zeros((len(terms), 1))
-    for rows in blocks(len(t), _BLOCK_RUNS):
-        design = basis.design(terms, t[rows])
-        gram = blas.dsyrk(1.0, design.T, 1.0, gram, trans=1, lower=1, overwrite_c=1)
-        sums = sums + design @ residuals[rows]
-    gram *= spread * spread.T
-    gram.flat[:: len(gram) + 1] += 1 + 1e-10 * gram.diagonal()
-    return spread * linalg.cho_solve(linalg.cho_factor(gram, lower=True), spread * sums)
+    gram, sums = np.zeros((len(terms), len(terms)), order="F"), np.zeros_like(spread * residuals[0])
+    with np.errstate(over="ignore", invalid="ignore"):
+        for rows in blocks(len(t), _BLOCK_RUNS):
+            design = basis.design(terms, t[rows])
+            gram += blas.ssyrk(1.0, design.astype(np.float32).T, trans=1, lower=1)
+            sums += design @ residuals[rows]
+        gram *= spread * spread.T
+    gram.flat[:: len(gram) + 1] += 1 + _ROUND_OFF * gram.diagonal()
+    _, solution, failed = lapack.dposv(gram, spread * sums, lower=1, overwrite_a=1)
+    return 0 * sums if failed or not np.isfinite(solution).all() else spread * solution
