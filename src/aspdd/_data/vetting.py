@@ -1,9 +1,9 @@
 """Checks that given runs are fit to be used."""
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from .._arrays import Floats
 from .._basis import Basis
@@ -54,7 +54,7 @@ def warn_if_correlated(points: Floats, names: tuple[str, ...]) -> None:
     n, pairs = len(sample), len(varying) * (len(varying) - 1) / 2
     if not pairs:
         return
-    correlations = np.triu(np.corrcoef(rankdata(sample.T[varying], axis=1)), 1)
+    correlations = np.triu(np.corrcoef(scipy.stats.rankdata(sample.T[varying], axis=1)), 1)
     i, j = np.unravel_index(np.abs(correlations).argmax(), correlations.shape)
     by_chance = -ndtri(_FALSE_ALARMS / 2 / pairs) / np.sqrt(n - 1)
     if abs(correlations[i, j]) > max(_CLEAR_CORRELATION, by_chance):

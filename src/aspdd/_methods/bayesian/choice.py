@@ -1,12 +1,13 @@
 """The greedy choice of the points that lower the expected error most."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from ..._arrays import Flags, Floats
 from .group import Group, Member
 
 _MOST_GROUPS = 4  # those with the largest errors have a say
+_FEW_RUNS = 250  # from here on, only a group's leading posterior has a say
 
 
 class Gains:
@@ -51,6 +52,7 @@ def choose(groups: list[Group], t: Floats, forced: int, count: int) -> list[int]
         Gains(member, share * group.error.max(), t, count)
         for group in groups[:_MOST_GROUPS]
         for share, member in group.members
+        if member is group.leader or group.n_runs < _FEW_RUNS
     ]
     rows: list[int] = []
     for row in range(count):
@@ -66,4 +68,5 @@ def choose(groups: list[Group], t: Floats, forced: int, count: int) -> list[int]
 
 def likely_to_fail(candidates: Floats, good: Floats, failed: Floats) -> Flags:
     """Whether the nearest run failed. The fit stays unsure there, and would ask again and again."""
+    cdist = scipy.spatial.distance.cdist
     return cdist(candidates, failed).min(axis=1) < cdist(candidates, good).min(axis=1)

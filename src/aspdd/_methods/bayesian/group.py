@@ -55,7 +55,7 @@ class Member:
         """
         posterior, reference = self.posterior, self.reference
         variances, covariances = posterior.term_variances(), posterior.term_covariances()
-        limit = max(4 * posterior.left_out.shape[1], 500)
+        limit = max(2 * posterior.left_out.shape[1], 500)
         least = _GAP_SHARE * allowed.min() / limit
         while True:
             terms = variances.largest(limit, least)
@@ -146,10 +146,10 @@ def _inflation(optimism: float, occam_per_value: float, surprise: float) -> floa
     """A prior that is fitted to the runs flatters them, the more so the more it has learnt.
 
     One that still expects far larger residuals than it has does so less. The constants come from
-    a regression of true errors on the three, over some twenty models.
+    a regression of true errors on the three, over some twenty models, and lean to the high side.
     """
-    learnt = np.exp(1.55 * min(occam_per_value, 1.5))
-    return max(float(1.05 * optimism**0.2 * learnt * np.clip(surprise, 0.01, 1) ** 0.3), 1.0)
+    learnt = np.exp(1.75 * min(occam_per_value, 1.5))
+    return max(float(1.05 * optimism**0.25 * learnt * np.clip(surprise, 0.01, 1) ** 0.2), 1.0)
 
 
 def _lags(members: list[Member]) -> Floats:

@@ -48,7 +48,8 @@ class Learner:
         `error` is that of the fit before, or 0.
         """
         n = min(len(t), MOST_LEARNT)
-        learnt, evidences = None, {}
+        learnt = None
+        evidences: dict[int, Evidence | None] = {}
         found: list[Posterior] = []
         self._racing = {}
         with np.errstate(over="ignore", invalid="ignore"):  # a prior that overflows drops out

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from ..._arrays import Floats
 from ..._basis import Basis
@@ -35,7 +35,7 @@ class Sampler:
         tails = np.diff(inputs.standard_from_normal(z), axis=0)[::2].max(axis=0)
         self._stretches = np.interp(tails, [0, 0.4], [_MILD_STRETCH, _FULL_STRETCH])
         self._share = min(0.5, 2 / len(inputs))  # of the coordinates that are stretched
-        self._sobol = qmc.Sobol(len(inputs), rng=rng)
+        self._sobol = scipy.stats.qmc.Sobol(len(inputs), rng=rng)
         self._ahead = np.empty((0, len(inputs)))
         self.standardise = Basis(inputs, np.zeros(len(inputs), int)).standardise
 

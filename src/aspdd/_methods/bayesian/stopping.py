@@ -52,7 +52,9 @@ class Stopping:
             return Reason.TOLERANCE
         elif fit_error <= self._tol < (estimate.error - estimate.fit_error).max():
             return Reason.TRUNCATION
-        share = _NOISY_STALL_SHARE if noise > _MOSTLY_NOISE * estimate.missed.max() else _STALL_SHARE
+        share = (
+            _NOISY_STALL_SHARE if noise > _MOSTLY_NOISE * estimate.missed.max() else _STALL_SHARE
+        )
         return Reason.STALLED if self._has_stalled(share) else None
 
     def _may_end(self, n_runs: int) -> bool:

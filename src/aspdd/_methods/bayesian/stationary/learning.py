@@ -32,7 +32,7 @@ class Entrant(NamedTuple):
         """`error` is the last fit's, and `rival` the cost to beat. No evidence if it sits out."""
         n = len(t)
         if self.is_in_the_race or n / (1 + self.lag) ** 2 > self.learnt_at:
-            steps = int(np.clip(4000 / n, 4, 30)) if self.learnt_at else 30
+            steps = int(np.clip(2400 / n, 2, 30)) if self.learnt_at else 30
             prior = replace(self.prior, floor=_FLOOR * error * self.prior.is_flexible)
             with contextlib.suppress(np.linalg.LinAlgError):
                 evidence, occam = descend(prior, t, y, steps, rival + OUT_OF_THE_RACE * y.size)

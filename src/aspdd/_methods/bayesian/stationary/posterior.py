@@ -1,5 +1,6 @@
 """The posterior under the stationary prior, and its projection onto the PDD's terms."""
 
+import itertools
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -90,5 +91,8 @@ def _weighted_polynomials(marginal: Marginal) -> tuple[Floats, Floats]:
 
 def _bells(rows: Floats, columns: Floats) -> Floats:
     """Each squared exponential of one input, (n_parts, len(rows), len(columns))."""
-    exponents = np.multiply.outer(SHARPNESS / -2, np.subtract.outer(rows, columns) ** 2)
-    return np.exp(np.maximum(exponents, -200))
+    bells = np.empty((len(SHARPNESS), len(rows), len(columns)))
+    np.exp(np.maximum(np.subtract.outer(rows, columns) ** 2 / -2, -100), out=bells[0])
+    for wider, narrower in itertools.pairwise(bells):
+        np.square(wider**2 + 1e-60, out=narrower)  # clear of subnormal numbers, as in the kernel
+    return bells
