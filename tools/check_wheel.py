@@ -44,7 +44,7 @@ def main(source):
         folder = Path(name).resolve()
         if source == "wheel":
             # With neither --sdist nor --wheel, the wheel is built from the sdist.
-            run(sys.executable, "-m", "build", "--no-isolation", "-qq", "--outdir", folder, ROOT)
+            run(sys.executable, "-m", "build", "-qq", "--outdir", folder, ROOT)
             target = [*folder.glob("*.whl")]
         else:
             target = [f"git+{ROOT.as_uri()}", "--config-settings=setup-args=-Dopenmp=disabled"]

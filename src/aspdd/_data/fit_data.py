@@ -31,7 +31,7 @@ def fit_data(
     ----------
     x : array_like, DataFrame or dict, shape (n, N)
         The points. Named columns are matched to named inputs, in any order.
-    y : array_like, Series or DataFrame, shape (n,) or (n, *output_shape)
+    y : array_like, Series or DataFrame, shape (n,) or ``(n, *output_shape)``
         The model's values, row by row. They may be noisy.
     inputs : list or dict, optional
         The N independent laws, or a dict of them by name. The points need not follow them, but

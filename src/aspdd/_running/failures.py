@@ -25,7 +25,7 @@ class ModelError(RuntimeError, ValueError):
         The points that failed.
     x : ndarray, shape (n, N)
         The points of all good runs so far.
-    y : ndarray, shape (n, *output_shape)
+    y : ndarray, shape ``(n, *output_shape)``
         Their values. ``fit_data(error.x, error.y, inputs)`` makes use of them.
     """
 

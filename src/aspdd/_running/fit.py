@@ -42,7 +42,7 @@ def fit(
     Parameters
     ----------
     model : callable or scipy.LowLevelCallable
-        From points of shape (n, N) to values of shape (n,) or (n, *output_shape). A compiled
+        From points of shape (n, N) to values of shape (n,) or ``(n, *output_shape)``. A compiled
         model is ``double f(int N, double *x)``, optionally with a last ``void *data``, and must
         be safe to call from several threads.
     inputs : list or dict

@@ -160,7 +160,7 @@ def read_journal(path: str | os.PathLike[str]) -> tuple[Floats, Floats]:
     -------
     x : ndarray, shape (n, N)
         The points, in the order in which they were asked.
-    y : ndarray, shape (n, *output_shape)
+    y : ndarray, shape ``(n, *output_shape)``
         The model's values. Failed and pending points are left out, so both can go to `fit_data`.
     """
     path = _checks.path("path", path)

@@ -103,7 +103,7 @@ class Study:
         x : array_like, shape (k, N), or integers of shape (k,)
             The points, or their numbers. A point may have been rounded by a text file. A single
             point or number may be given without its first axis, and `y` then has none either.
-        y : array_like, shape (k, *output_shape)
+        y : array_like, shape ``(k, *output_shape)``
             The values. NaN marks a failed run.
 
         Raises
