@@ -55,7 +55,7 @@ def compare(model, inputs, x, y, modes, budgets):
 
 def draw_tails(fits, y, folder):
     figure, axes = pyplot.subplots(2, 3, figsize=(12, 7), layout="constrained")
-    ranks = np.unique(np.geomspace(3, len(y), 30).astype(int))
+    ranks = np.unique(np.geomspace(3, 0.9 * len(y), 25).astype(int))
     for mode, ax in enumerate(axes.flat):
         for name, pdd in fits.items():
             aspdd.plot.tail(pdd, output=mode, side="below", n=4 * len(y), ax=ax, label=name)
