@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 from problems import PROBLEMS, draw
@@ -15,7 +16,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import aspdd
-from aspdd._core import covariance
+from aspdd._core import covariance, mixture
 
 
 @contextmanager
@@ -107,12 +108,12 @@ def batches():
 def threads():
     """The best of many tries, since one busy core spoils a try."""
     features, start = np.random.default_rng(0).random((400, 1200)), np.arange(0, 401, 10)
-    matrix = np.ones((1200, 1200))
+    matrix, row = np.full((1200, 1200), 0.5), features[0]
     kernels = {
-        "product": lambda team: covariance.product(features, features, start, True, team),
-        "contract": lambda team: covariance.contract(
-            features, features, start, matrix, False, team
-        ),
+        "product": partial(covariance.product, features, features, start, True),
+        "contract": partial(covariance.contract, features, features, start, matrix, False),
+        "mix": partial(mixture.mix, matrix, row, row, row[: mixture.PARTS]),
+        "row_sums": partial(mixture.row_sums, matrix, row, matrix, row),
     }
     for name, kernel in kernels.items():
         best = {1: np.inf, 2: np.inf}
