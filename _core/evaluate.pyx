@@ -96,7 +96,9 @@ cdef class Basis:
         cdef double[:, ::1] t = np.empty((x.shape[0], x.shape[1]))
         cdef const input_t *inputs = self.data.inputs
         cdef Py_ssize_t p, i
-        for p in prange(x.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        for p in prange(
+            x.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=256
+        ):
             for i in range(x.shape[1]):
                 t[p, i] = input_value(&self.data, i, (x[p, i] - inputs[i].shift) / inputs[i].scale)
         return t.base
@@ -107,7 +109,7 @@ cdef class Basis:
         cdef double[:, ::1] table = np.empty((self.data.n_rows, n))
         cdef double[:, ::1] scratch = self.scratch(EVALUATE_SCRATCH, threads)
         if self.data.n_rows:
-            for task in prange(n_tasks(n), nogil=True, num_threads=threads, schedule="static"):
+            for task in prange(n_tasks(n), nogil=True, num_threads=threads, schedule="dynamic"):
                 first = task * POINTS_PER_TASK
                 tabulate_best(
                     &self.data, min(POINTS_PER_TASK, n - first), &t[first, 0], &table[0, first], n,
@@ -149,7 +151,9 @@ cdef class Basis:
         cdef double *values
         cdef double *slopes
         cdef double product
-        for p in prange(x.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        for p in prange(
+            x.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=4
+        ):
             values = &scratch[threadid(), 0]
             slopes = values + self.data.n_rows
             self.differentiate(&x[p, 0], values, slopes)
@@ -211,7 +215,7 @@ cdef class Evaluator:
         cdef Py_ssize_t task, first, n = points.shape[0]
         cdef int outside = 0
         cdef double[:, ::1] scratch = self.basis.scratch(EVALUATE_SCRATCH, threads)
-        for task in prange(n_tasks(n), nogil=True, num_threads=threads, schedule="guided"):
+        for task in prange(n_tasks(n), nogil=True, num_threads=threads, schedule="dynamic"):
             first = task * POINTS_PER_TASK
             outside |= evaluate_best(
                 &self.data, min(POINTS_PER_TASK, n - first), &points[first, 0], mapped,
@@ -287,7 +291,9 @@ def design(const double[:, ::1] table, const int32_t[::1] start, const int32_t[:
     cdef const double *factor
     if n == 0:
         return values.base
-    for term in prange(values.shape[0], nogil=True, num_threads=threads, schedule="static"):
+    for term in prange(
+        values.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=4
+    ):
         value = &values[term, 0]
         for p in range(n):
             value[p] = 1

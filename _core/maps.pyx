@@ -90,7 +90,9 @@ def from_normal(
     cdef double[:, ::1] t = np.empty((z.shape[0], z.shape[1]))
     cdef Py_ssize_t i, j, cell, k, n_cells = cells.shape[1] - 2
     cdef double value, offset, per_unit = n_cells / (2 * reach)
-    for i in prange(z.shape[0], nogil=True, schedule="static", num_threads=num_threads):
+    for i in prange(
+        z.shape[0], nogil=True, schedule="dynamic", chunksize=256, num_threads=num_threads
+    ):
         for j in range(z.shape[1]):
             value = z[i, j]
             if table_of[j] >= 0 and value == value:

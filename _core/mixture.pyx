@@ -28,7 +28,9 @@ def mix(
     result = np.empty((bell.shape[0], bell.shape[1]))
     cdef double[:, ::1] out = result
     cdef Py_ssize_t p
-    for p in prange(bell.shape[0], nogil=True, num_threads=num_threads, schedule="static"):
+    for p in prange(
+        bell.shape[0], nogil=True, num_threads=num_threads, schedule="dynamic", chunksize=16
+    ):
         mix_row(&bell[p, 0], rows[p], &columns[0], &weights[0], bell.shape[1], &out[p, 0])
     return result
 
@@ -55,7 +57,9 @@ def row_sums(
     result = np.empty((bell.shape[0], 2, N_PARTS))
     cdef double[:, :, ::1] out = result
     cdef Py_ssize_t p
-    for p in prange(bell.shape[0], nogil=True, num_threads=num_threads, schedule="static"):
+    for p in prange(
+        bell.shape[0], nogil=True, num_threads=num_threads, schedule="dynamic", chunksize=16
+    ):
         sum_row(
             &bell[p, 0], envelope[p], &envelope[0], &matrix[p, 0], &vector[0], bell.shape[1],
             &out[p, 0, 0],

@@ -11,11 +11,11 @@ RECORDS = {}
 
 @pytest.fixture
 def measure(benchmark):
-    """Time `job`, best of some rounds, and record `work` over its seconds under `name`."""
+    """Record, under `name`, `work` over the least seconds that `job` takes on one thread."""
 
-    def run(name, job, work=1, rounds=9, threads=1, memory=False):
+    def run(name, job, work=1, rounds=9, memory=False):
         peak = None
-        with threadpool_limits(threads):
+        with threadpool_limits(1):
             if memory:
                 tracemalloc.start()
                 job()
@@ -30,7 +30,7 @@ def measure(benchmark):
 
 @pytest.fixture
 def note():
-    """Record seconds that were taken in another process or language."""
+    """Record seconds that a test has taken itself."""
 
     def record(name, seconds, work=1):
         RECORDS[name] = table.Record(work / seconds, None)

@@ -1,4 +1,4 @@
-"""How the default method copes with many rows, outputs, inputs and threads.
+"""How the default method copes with many rows, outputs and inputs.
 
 python bench/scale.py [job ...]     runs each job, or those named, in a process of its own
 """
@@ -8,15 +8,12 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
-from functools import partial
 
 import numpy as np
 from problems import PROBLEMS, draw
 from scipy import stats
-from threadpoolctl import threadpool_limits
 
 import aspdd
-from aspdd._core import covariance, mixture
 
 
 @contextmanager
@@ -105,27 +102,7 @@ def batches():
         aspdd.fit(model, inputs, method=aspdd.Bayesian(32), tol=0, max_evals=512)
 
 
-def threads():
-    """The best of many tries, since one busy core spoils a try."""
-    features, start = np.random.default_rng(0).random((400, 1200)), np.arange(0, 401, 10)
-    matrix, row = np.full((1200, 1200), 0.5), features[0]
-    kernels = {
-        "product": partial(covariance.product, features, features, start, True),
-        "contract": partial(covariance.contract, features, features, start, matrix, False),
-        "mix": partial(mixture.mix, matrix, row, row, row[: mixture.PARTS]),
-        "row_sums": partial(mixture.row_sums, matrix, row, matrix, row),
-    }
-    for name, kernel in kernels.items():
-        best = {1: np.inf, 2: np.inf}
-        with threadpool_limits(2, "openmp"):
-            for team in [1, 2] * 30:
-                begun = time.perf_counter()
-                kernel(team)
-                best[team] = min(best[team], time.perf_counter() - begun)
-        print(f"{name}: {best[1] * 1e3:.1f} ms on one thread, {best[1] / best[2]:.2f}x on two")
-
-
-JOBS = {job.__name__: job for job in (ishigami, rows, outputs, field, inputs, batches, threads)}
+JOBS = {job.__name__: job for job in (ishigami, rows, outputs, field, inputs, batches)}
 
 if __name__ == "__main__":
     if len(sys.argv) == 2:

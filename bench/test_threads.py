@@ -1,16 +1,21 @@
-"""Every kernel with an OpenMP loop, on one thread and on two."""
+"""Every numerical kernel with an OpenMP loop, on one thread and on two."""
+
+import timeit
 
 import numpy as np
 import pytest
 from scipy import stats
+from threadpoolctl import ThreadpoolController
 from workloads import BIVARIATE, TOTAL_ORDER_3, expansion, points
 
 from aspdd._basis import Basis
-from aspdd._core import covariance, reduction
+from aspdd._core import covariance, mixture, reduction
 from aspdd._indices import Shape
 from aspdd._inputs.reduce import reduce_inputs
 from aspdd._projection import Projector
 from aspdd._runtime import threads
+
+POOLS = ThreadpoolController()
 
 
 def evaluation():
@@ -19,7 +24,7 @@ def evaluation():
 
 
 def gradient():
-    pdd, x = expansion(34, BIVARIATE), points(1000, 34)
+    pdd, x = expansion(34, BIVARIATE), points(300, 34)
     return lambda: pdd.gradient(x)
 
 
@@ -67,13 +72,32 @@ def kernel_gradient():
     return lambda: covariance.contract(features, features, starts, weights, True, threads())
 
 
+def mixture_matrix():
+    matrix, row = np.full((1200, 1200), 0.5), 1 + points(1, 1200)[0]
+    return lambda: mixture.mix(matrix, row, row, row[: mixture.PARTS], threads())
+
+
+def mixture_gradient():
+    matrix, row = np.full((1200, 1200), 0.5), 1 + points(1, 1200)[0]
+    return lambda: mixture.row_sums(matrix, row, matrix, row, threads())
+
+
 KERNELS = [
     evaluation, gradient, projection, design_matrix, polynomial_table, input_maps, sampling_maps,
-    reduction_sums, kernel_matrix, kernel_gradient,
+    reduction_sums, kernel_matrix, kernel_gradient, mixture_matrix, mixture_gradient,
 ]  # fmt: skip
 
 
-@pytest.mark.parametrize("count", [1, 2])
 @pytest.mark.parametrize("kernel", KERNELS)
-def test_kernel(measure, kernel, count):
-    measure(f"{kernel.__name__.replace('_', ' ')}, {count}", kernel(), rounds=20, threads=count)
+def test_kernel(benchmark, note, kernel):
+    """The two take turns, and medians count: a best time on two threads needs twice the luck."""
+    job, alone, name = kernel(), [], kernel.__name__.replace("_", " ")
+
+    def on_one_thread():
+        with POOLS.limit(limits=1):
+            alone.append(timeit.timeit(job, number=1))
+
+    with POOLS.limit(limits=2):
+        benchmark.pedantic(job, setup=on_one_thread, rounds=40, warmup_rounds=3)
+    note(f"{name}, 1", np.median(alone))
+    note(f"{name}, 2", benchmark.stats["median"])
