@@ -4,7 +4,7 @@
 /* Four vectors for each group of a full bundle nearly fill the 16 registers of AVX2. */
 #define VECTORS 4
 #define BLOCK (VECTORS * LANES)
-#define UNROLLED _Pragma("GCC unroll 4")
+#define UNROLLED _Pragma("GCC unroll 16")
 #define EACH_VECTOR UNROLLED for (int v = 0; v < VECTORS; v++)
 
 /* A projection ends each term with a sum across lanes, so it spreads that over more points. */
@@ -12,6 +12,13 @@
 #define LONG_BLOCK (LONG_VECTORS * LANES)
 
 _Static_assert(BLOCK <= EVALUATE_SCRATCH && LONG_BLOCK <= PROJECT_SCRATCH, "scratch too small");
+
+/* Passes a bundle's width as a constant, so that its sums stay in registers. */
+#define BY_WIDTH(function, groups, g, ...)                             \
+    ((groups)->width[g] == 1   ? function(1, groups, g, __VA_ARGS__)   \
+     : (groups)->width[g] == 2 ? function(2, groups, g, __VA_ARGS__)   \
+                               : function(3, groups, g, __VA_ARGS__))
+_Static_assert(BUNDLE == 3, "each width needs its branch");
 
 INLINE ptrdiff_t smaller(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
 
@@ -72,7 +79,7 @@ INLINE int fill_block(const basis_t *basis, ptrdiff_t count, const double *point
 }
 
 /* Adds the groups g to g + width, which have the same last rows, so that each is loaded once. */
-INLINE void add_bundle(const groups_t *groups, ptrdiff_t g, const int width, const double *c,
+INLINE void add_bundle(const int width, const groups_t *groups, ptrdiff_t g, const double *c,
                        const vector *table, vector *total)
 {
     const ptrdiff_t first = groups->first_term[g], length = groups->first_term[g + 1] - first;
@@ -94,20 +101,6 @@ INLINE void add_bundle(const groups_t *groups, ptrdiff_t g, const int width, con
     }
 }
 
-INLINE void sum_block(const groups_t *groups, const double *c, const vector *table, vector *total)
-{
-    _Static_assert(BUNDLE == 3, "each width needs its branch");
-    EACH_VECTOR total[v] = broadcast(0);
-    for (ptrdiff_t g = 0; g < groups->n_groups; g += groups->width[g]) {
-        if (groups->width[g] == 1)
-            add_bundle(groups, g, 1, c, table, total);
-        else if (groups->width[g] == 2)
-            add_bundle(groups, g, 2, c, table, total);
-        else
-            add_bundle(groups, g, 3, c, table, total);
-    }
-}
-
 int ISA_NAME(evaluate)(const expansion_t *e, ptrdiff_t n, const double *points, int mapped,
                        double *y, double *scratch)
 {
@@ -120,7 +113,9 @@ int ISA_NAME(evaluate)(const expansion_t *e, ptrdiff_t n, const double *points, 
             const double *c = e->coefficients + o * (1 + e->groups.n_terms);
             vector total[VECTORS];
             double lanes[BLOCK];
-            sum_block(&e->groups, c + 1, table, total);
+            EACH_VECTOR total[v] = broadcast(0);
+            for (ptrdiff_t g = 0; g < e->groups.n_groups; g += e->groups.width[g])
+                BY_WIDTH(add_bundle, &e->groups, g, c + 1, table, total);
             EACH_VECTOR ((vector *)lanes)[v] = total[v] + c[0];
             for (ptrdiff_t p = 0; p < count; p++)
                 y[(start + p) * e->n_outputs + o] = lanes[p];
@@ -150,19 +145,42 @@ int ISA_NAME(evaluate_point)(const expansion_t *e, const double *x, double *y, d
     for (ptrdiff_t o = 0; o < e->n_outputs; o++) {
         const double *c = e->coefficients + o * (1 + groups->n_terms) + 1;
         double total = 0;
-        ptrdiff_t k = 0, f = 0;
-        for (ptrdiff_t g = 1; g <= groups->n_groups; g++) {
-            double sum = 0;
-            do
+        for (ptrdiff_t g = 0; g < groups->n_groups; g++) {
+            ptrdiff_t k = groups->first_term[g];
+            double sum = c[k] * table[groups->last_row[k]];
+            for (const ptrdiff_t end = groups->first_term[g + 1]; ++k != end;)
                 sum = scalar_madd(c[k], table[groups->last_row[k]], sum);
-            while (++k < groups->first_term[g]);
-            for (; f < groups->first_shared[g]; f++)
+            for (ptrdiff_t f = groups->first_shared[g]; f != groups->first_shared[g + 1]; f++)
                 sum *= table[groups->shared_row[f]];
             total += sum;
         }
         y[o] = total + c[-1];
     }
     return outside;
+}
+
+INLINE void project_bundle(const int width, const groups_t *groups, ptrdiff_t g,
+                           const vector *weights, const vector *table, double *sums)
+{
+    const ptrdiff_t first = groups->first_term[g], length = groups->first_term[g + 1] - first;
+    _Alignas(64) vector shared[BUNDLE][LONG_VECTORS];
+    for (int b = 0; b < width; b++) {
+        memcpy(shared[b], weights, sizeof shared[b]);
+        for (int32_t f = groups->first_shared[g + b]; f < groups->first_shared[g + b + 1]; f++)
+            for (int v = 0; v < LONG_VECTORS; v++)
+                shared[b][v] *= table[(ptrdiff_t)groups->shared_row[f] * LONG_VECTORS + v];
+    }
+    for (ptrdiff_t k = first; k < first + length; k++) {
+        const vector *row = table + (ptrdiff_t)groups->last_row[k] * LONG_VECTORS;
+        vector chain[BUNDLE][2] = {0};
+        UNROLLED for (int v = 0; v < LONG_VECTORS; v++) {
+            const vector value = loaded_once(row + v);
+            UNROLLED for (int b = 0; b < width; b++)
+                chain[b][v % 2] = madd(shared[b][v], value, chain[b][v % 2]);
+        }
+        UNROLLED for (int b = 0; b < width; b++)
+            sums[k + b * length] += lane_sum(chain[b][0] + chain[b][1]);
+    }
 }
 
 void ISA_NAME(project)(const basis_t *basis, const groups_t *groups, ptrdiff_t n, const double *t,
@@ -182,21 +200,8 @@ void ISA_NAME(project)(const basis_t *basis, const groups_t *groups, ptrdiff_t n
                 table[k] *= table[k];
         double padded[LONG_BLOCK] = {0};
         memcpy(padded, weights + start, count * sizeof(double));
-        for (ptrdiff_t g = 0; g < groups->n_groups; g++) {
-            vector shared[LONG_VECTORS];
-            for (int v = 0; v < LONG_VECTORS; v++)
-                shared[v] = ((const vector *)padded)[v];
-            for (int32_t f = groups->first_shared[g]; f < groups->first_shared[g + 1]; f++)
-                for (int v = 0; v < LONG_VECTORS; v++)
-                    shared[v] *= table[(ptrdiff_t)groups->shared_row[f] * LONG_VECTORS + v];
-            for (ptrdiff_t k = groups->first_term[g]; k < groups->first_term[g + 1]; k++) {
-                const vector *row = table + (ptrdiff_t)groups->last_row[k] * LONG_VECTORS;
-                vector chain[2] = {shared[0] * row[0], shared[1] * row[1]};
-                for (int v = 2; v < LONG_VECTORS; v++)
-                    chain[v % 2] = madd(shared[v], row[v], chain[v % 2]);
-                sums[k] += lane_sum(chain[0] + chain[1]);
-            }
-        }
+        for (ptrdiff_t g = 0; g < groups->n_groups; g += groups->width[g])
+            BY_WIDTH(project_bundle, groups, g, (const vector *)padded, table, sums);
     }
 }
 

@@ -39,7 +39,8 @@ def intervals(outcome: Outcome, sobol: Sobol, shape: tuple[int, ...], level: flo
         if most is not None:
             # A step outwards, so that the root and the square cannot round past the estimate.
             outwards = 1 + 8 * np.finfo(float).eps * np.array([-1, 1]).reshape(2, *[1] * low.ndim)
-            ends = np.minimum((np.maximum(ends, 0) * outwards) ** 2, most)
+            with np.errstate(over="ignore"):  # a variance may be infinite where its root is not
+                ends = np.minimum((np.maximum(ends, 0) * outwards) ** 2, most)
         low, high = ends.reshape(2, *low.shape[:-1], *shape)
         return low, high
 
