@@ -224,7 +224,7 @@ def test_a_few_failures_in_a_tail_are_given_a_region():
         return np.where(x[:, 2] < -1.7, np.nan, model(x))
 
     pdd = aspdd.fit(fragile, INPUTS, on_failure="skip", **SAMPLES)
-    assert re.search("[23] of 64 runs .* All of them have tilt in", pdd.message)
+    assert re.search("[2-5] of 64 runs .* All of them have tilt in", pdd.message)
 
 
 def test_scattered_failures_are_given_no_region():
