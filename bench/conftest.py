@@ -1,5 +1,6 @@
 """Each benchmark records one rate. The tables at the end hold ratios of rates from the same run."""
 
+import timeit
 import tracemalloc
 
 import pytest
@@ -11,18 +12,29 @@ RECORDS = {}
 
 @pytest.fixture
 def measure(benchmark):
-    """Record, under `name`, `work` over the least seconds that `job` takes on one thread."""
+    """Record, under `name`, `work` over the least seconds that `job` takes on one thread.
 
-    def run(name, job, work=1, rounds=9, memory=False):
-        peak = None
+    `beside` is another (name, job, work), which takes turns with it, so both meet the same noise.
+    """
+
+    def run(name, job, work=1, rounds=9, memory=False, beside=None):
+        peak, turns = None, []
+
+        def take_turn():
+            if beside:
+                turns.append(timeit.timeit(beside[1], number=1))
+
         with threadpool_limits(1):
             if memory:
                 tracemalloc.start()
                 job()
                 peak = tracemalloc.get_traced_memory()[1]
                 tracemalloc.stop()
-            result = benchmark.pedantic(job, rounds=rounds, warmup_rounds=int(rounds > 3))
+            warmup = int(rounds > 3)
+            result = benchmark.pedantic(job, setup=take_turn, rounds=rounds, warmup_rounds=warmup)
         RECORDS[name] = table.Record(work / benchmark.stats["min"], peak)
+        if beside:
+            RECORDS[beside[0]] = table.Record(beside[2] / min(turns), None)
         return result
 
     return run

@@ -45,13 +45,9 @@ def test_small_by_chaospy(measure, small):
 def test_large(measure):
     pdd, x = expansion(34, BIVARIATE), points(20_000, 34)
     assert pdd.n_terms == 14_196
-    measure("large", lambda: pdd(x), len(x) * pdd.n_terms, rounds=20)
-
-
-def test_dgemm(measure):
-    a, out = points(1500, 1500), np.empty((1500, 1500))
-    b = a.T.copy()
-    measure("dgemm", lambda: np.matmul(a, b, out=out), 1500**3)
+    a, b, out = points(3000, 1000).reshape(3, 1000, 1000)
+    dgemm = "dgemm", lambda: np.matmul(a, b, out=out), 1000**3
+    measure("large", lambda: pdd(x), len(x) * pdd.n_terms, rounds=60, beside=dgemm)
 
 
 def test_one_point(measure, small):
@@ -65,16 +61,13 @@ def test_one_point(measure, small):
 
 
 def test_one_point_from_c(note, small):
-    seconds = c_call.seconds_per_call(small, X[:20_000])
+    seconds = c_call.seconds_per_call(small, X[:5000], repeats=1000)
     note("one point from C", seconds)
     note("small, unvectorised", seconds)
 
 
 def test_many_outputs(measure):
     pdd = expansion(10, TOTAL_ORDER_3, curves(1000))
-    measure("outputs", lambda: pdd(X[:10_000]))
-
-
-def test_many_outputs_by_dgemm(measure):
     design, coefficients = points(10_000, 286), points(286, 1000)
-    measure("outputs, dgemm", lambda: design @ coefficients)
+    dgemm = "outputs, dgemm", lambda: design @ coefficients, 1
+    measure("outputs", lambda: pdd(X[:10_000]), beside=dgemm)

@@ -14,24 +14,23 @@ GRID_RUNS = 1 + 100 * 6 + 4950 * 36
 
 
 def test_full_grid(measure):
-    pdd = measure("grid", lambda: expansion(100, BIVARIATE, law=NORMAL))
+    tile = "tile", lambda: exponential(np.tile(np.zeros(100), (GRID_RUNS, 1))), 1
+    pdd = measure("grid", lambda: expansion(100, BIVARIATE, law=NORMAL), rounds=20, beside=tile)
     assert GRID_RUNS <= pdd.n_evals < 1.01 * GRID_RUNS  # the rest check the error
 
 
-def test_filling_and_running_as_many_points(measure):
-    measure("tile", lambda: exponential(np.tile(np.zeros(100), (GRID_RUNS, 1))))
-
-
 def test_quasi_monte_carlo(measure):
-    options = {"method": aspdd.QuasiMonteCarlo(2**16), "truncation": BIVARIATE, "tol": 0}
-    pdd = measure(
-        "qmc", lambda: aspdd.fit(exponential, [NORMAL] * 34, **options), 1, 3, memory=True
-    )
+    def job():
+        method = aspdd.QuasiMonteCarlo(2**16)
+        return aspdd.fit(exponential, [NORMAL] * 34, method=method, truncation=BIVARIATE, tol=0)
+
+    by_numpy = averages_by_numpy()
+    pdd = measure("qmc", job, rounds=3, memory=True, beside=("qmc, NumPy", by_numpy, 1))
     assert pdd.variance == pytest.approx(np.exp(0.68) - np.exp(0.34), rel=0.03)
 
 
-def test_quasi_monte_carlo_by_numpy(measure):
-    """Plain averages, which are all that it makes, of points and values that are ready."""
+def averages_by_numpy():
+    """A job that makes plain averages alone, from points and values that are ready."""
     x = stats.norm.ppf(stats.qmc.Sobol(34, rng=0).random(2**16))
     y, (first, second) = exponential(x), np.triu_indices(34, 1)
     norms = np.sqrt(special.factorial(np.arange(1, 6)))[:, None]
@@ -43,9 +42,9 @@ def test_quasi_monte_carlo_by_numpy(measure):
             pairs = psi[first, :, None] * psi[second, None]
             design = np.vstack([np.ones(64), psi.reshape(-1, 64), pairs.reshape(-1, 64)])
             sums += design @ y[start : start + 64]
-        return sums / len(x)
+        assert sums[1] / len(x) == pytest.approx(0.1 * np.exp(0.17), rel=0.02)
 
-    assert measure("qmc, NumPy", job, rounds=3)[1] == pytest.approx(0.1 * np.exp(0.17), rel=0.02)
+    return job
 
 
 def test_ishigami(measure):
