@@ -29,15 +29,15 @@ class Recorded:
     """A model that keeps the points at which it was run."""
 
     def __init__(self, model):
-        self._model, self._calls = model, []
+        self.model, self.batches = model, []
 
     def __call__(self, x):
-        self._calls.append(x.copy())
-        return self._model(x)
+        self.batches.append(x.copy())
+        return self.model(x)
 
     @property
     def points(self):
-        return np.vstack(self._calls)
+        return np.vstack(self.batches)
 
 
 def draw(laws, n, seed=0):

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from methods import Recorded
 from problems import PROBLEMS, draw, ishigami
 from scipy import stats
 
@@ -18,19 +19,6 @@ def true_error(pdd, model, inputs):
     x = draw(inputs, 20_000, seed=5)
     y = model(x)
     return np.mean((pdd(x) - y) ** 2, axis=0) / y.var(axis=0)
-
-
-class Recorded:
-    def __init__(self, model):
-        self.model, self.batches = model, []
-
-    def __call__(self, x):
-        self.batches.append(x.copy())
-        return self.model(x)
-
-    @property
-    def points(self):
-        return np.vstack(self.batches)
 
 
 def smooth(x):

@@ -22,7 +22,7 @@ def halton(n: int, dim: int, seed: int) -> Floats:
     return _drawn(scipy.stats.qmc.Halton(dim, rng=seed), n)
 
 
-def _drawn(engine: scipy.stats.qmc.QMCEngine, n: int) -> Floats:
+def _drawn(engine: "scipy.stats.qmc.QMCEngine", n: int) -> Floats:
     points = np.empty((n, engine.d))
     points[:1] = engine.random(1)  # SciPy warns only of a first draw that is no power of two
     for rows in blocks(n - 1, _ENTRIES / engine.d):

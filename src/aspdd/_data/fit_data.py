@@ -12,7 +12,7 @@ from .._inputs.reduce import reduce_inputs
 from .._methods.bayesian.given import fit_runs
 from .._protocol import Task
 from .._results.report import Record
-from .._truncation.rules import Truncation
+from .._truncation.rules import Truncation, require_truncation
 from . import columns, tables, vetting
 
 
@@ -58,10 +58,7 @@ def fit_data(
     UserWarning
         If columns are clearly correlated, or if ``tol > 0`` is not met and the error is over 0.01.
     """
-    if not isinstance(truncation, Truncation | None):
-        raise TypeError(
-            f"truncation must be aspdd.Adaptive(...) or aspdd.Fixed(...), got {truncation!r}"
-        )
+    require_truncation(truncation)
     tol, seed = _checks.real("tol", tol, 0, 1), _checks.seed("rng", rng)
     if inputs is None:
         names, points = tables.read_points(x)

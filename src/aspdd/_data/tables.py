@@ -1,18 +1,17 @@
 """From a user's arrays and data frames to plain matrices."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .. import _checks, _limits
 from .._arrays import Floats
-from .._inputs.inputs import default_names
+from .._inputs.inputs import column_labels, default_names
 
 
 def read_points(x: Any) -> tuple[tuple[str, ...], Floats]:
     """The names and the (n, N) values of the columns, where no inputs say what to expect."""
-    labels = _labels(x)
+    labels = column_labels(x)
     if labels is None:
         points = _filled("x", x)
     else:
@@ -37,7 +36,7 @@ def read_points(x: Any) -> tuple[tuple[str, ...], Floats]:
 
 def names_for(x: Any, default: tuple[str, ...]) -> tuple[str, ...]:
     """The names of the columns, if they have any of their own."""
-    labels = _labels(x) or []
+    labels = column_labels(x) or []
     named = all(isinstance(label, str) for label in labels) and not set(labels) & set(default)
     return tuple(map(str, labels)) if named and len(set(labels)) == len(default) else default
 
@@ -57,14 +56,6 @@ def read_values(y: Any, n: int) -> tuple[Floats, tuple[int, ...]]:
     if not values.size:
         raise ValueError(f"y must have at least one run and one output, got shape {values.shape}")
     return values.reshape(n, -1), values.shape[1:]
-
-
-def _labels(x: Any) -> list[Any] | None:
-    if isinstance(x, Mapping):
-        return list(x)
-    if isinstance(x, np.ndarray):
-        return list(x.dtype.names) if x.dtype.names else None
-    return list(x.columns) if hasattr(x, "columns") else None
 
 
 def _filled(name: str, table: Any) -> Floats:

@@ -68,7 +68,7 @@ class Inputs:
 
     def columns(self, x: Any, name: str = "x") -> Floats:
         """Points as C-contiguous (n, N) doubles, from an array or a table of named columns."""
-        if (labels := _labels(x)) is not None:
+        if (labels := column_labels(x)) is not None:
             x = self._by_label(x, labels, name)
         points = _checks.real_array(name, x)
         if points.ndim != 2 or points.shape[1] != len(self):
@@ -128,7 +128,7 @@ def default_names(count: int) -> tuple[str, ...]:
     return tuple(f"x{i}" for i in range(count))
 
 
-def _labels(x: Any) -> list[Any] | None:
+def column_labels(x: Any) -> list[Any] | None:
     """The names of the columns of a dict, a data frame or a structured array."""
     if isinstance(x, Mapping):
         return list(x)

@@ -119,9 +119,6 @@ class Surrogate:
 
     def _sum_groups(self, points: Floats, mapped: bool) -> tuple[Floats, bool]:
         n = len(points)
-        if n <= 32:
-            y = np.empty((n, self.coefficients.shape[1]))
-            return y, self.evaluator.evaluate(points, mapped, y, 1)
         y = allocate("The result", (n, self.n_outputs))
         team, outside = threads(n * self._work_per_point), False
         for rows in blocks(n, max(team * WORK_PER_CALL / self._work_per_point, 32)):

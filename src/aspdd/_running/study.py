@@ -16,7 +16,7 @@ from .._inputs.reduce import reduce_inputs
 from .._methods.bayesian.search import Bayesian
 from .._protocol import Method, Task
 from .._results.report import Record
-from .._truncation.rules import Truncation
+from .._truncation.rules import Truncation, require_truncation
 from .campaign import Campaign, numbers_in
 from .failures import describe_skipped
 from .ledger import GOOD, PENDING
@@ -61,10 +61,7 @@ class Study:
     ) -> None:
         if not isinstance(method, Method | None):
             raise TypeError(f"method must be a method such as aspdd.FullGrid(), got {method!r}")
-        if not isinstance(truncation, Truncation | None):
-            raise TypeError(
-                f"truncation must be aspdd.Adaptive(...) or aspdd.Fixed(...), got {truncation!r}"
-            )
+        require_truncation(truncation)
         if max_evals is not None:
             max_evals = _checks.integer("max_evals", max_evals, 1)
         path = None if journal is None else _checks.path("journal", journal)

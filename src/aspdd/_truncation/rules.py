@@ -85,6 +85,13 @@ Truncation = Fixed | Adaptive
 DEFAULT_MAX_ORDER = 40
 
 
+def require_truncation(truncation: object) -> None:
+    if not isinstance(truncation, Truncation | None):
+        raise TypeError(
+            f"truncation must be aspdd.Adaptive(...) or aspdd.Fixed(...), got {truncation!r}"
+        )
+
+
 def _store_integer(rule: Truncation, name: str, most: float = math.inf) -> None:
     # As a Python integer, since counts made from a NumPy one would overflow.
     object.__setattr__(rule, name, _checks.integer(name, getattr(rule, name), 1, most))
