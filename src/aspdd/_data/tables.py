@@ -13,11 +13,11 @@ def read_points(x: Any) -> tuple[tuple[str, ...], Floats]:
     """The names and the (n, N) values of the columns, where no inputs say what to expect."""
     labels = column_labels(x)
     if labels is None:
-        points = _filled("x", x)
+        points = _checks.real_array("x", x)
     else:
         if len(set(map(str, labels))) < len(labels):
             raise ValueError(f"the columns of x must have distinct names, got {labels}")
-        columns = [_filled(f"x[{label!r}]", x[label]) for label in labels]
+        columns = [_checks.real_array(f"x[{label!r}]", x[label]) for label in labels]
         shapes = {column.shape for column in columns}
         if len(shapes) != 1 or columns[0].ndim != 1:
             raise ValueError(
@@ -45,7 +45,7 @@ def read_values(y: Any, n: int) -> tuple[Floats, tuple[int, ...]]:
     """The values as (n, n_outputs), and the shape of one output."""
     if y is None:
         raise TypeError("y must hold real numbers, got None")
-    values = _filled("y", y)
+    values = _checks.real_array("y", y)
     if values.ndim == 0 or len(values) != n:
         rows = len(values) if values.ndim else 0
         longer = "x" if n > rows else "y"
@@ -56,9 +56,3 @@ def read_values(y: Any, n: int) -> tuple[Floats, tuple[int, ...]]:
     if not values.size:
         raise ValueError(f"y must have at least one run and one output, got shape {values.shape}")
     return values.reshape(n, -1), values.shape[1:]
-
-
-def _filled(name: str, table: Any) -> Floats:
-    """As doubles, with NaN for what is masked."""
-    values = _checks.real_array(name, table)
-    return np.where(table.mask, np.nan, values) if np.ma.is_masked(table) else values
