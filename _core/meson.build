@@ -41,6 +41,7 @@ modules = {
   'covariance': ['covariance_tile.c'],
   'likeliest': [],
   'mixture': ['mixture_tile.c'],
+  'network': ['network_tile.c', 'network_training.c'],
   'compiled_model': [],
   'runtime': [],
 }

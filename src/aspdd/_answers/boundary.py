@@ -71,7 +71,7 @@ def _changes(
 
     NaN where nothing is known.
     """
-    error = outcome.posterior.error if outcome.posterior and outcome.sampled else outcome.error
+    error = outcome.signal_error
     error = np.where((outcome.spread == 0) & (error > 0), np.nan, error)
     budget = bound_at(level) ** 2 * error / np.maximum(1 - error, 1e-3)  # over the fit's variance
     worst = _worst_shift if of_bound else _worst_flip

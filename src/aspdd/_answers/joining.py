@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._base import Integers
+from .._base import Floats, Integers
 from .._polynomial.polynomial import Polynomial
+from .._posterior.link import LINK_SIZE
 from .._posterior.noise import Noise
 from .._posterior.posterior import BY_OUTPUT, Posterior
 from .dependent import JointSampled
@@ -36,6 +37,7 @@ def side_by_side(parts: list[tuple[Integers, Outcome]], history: tuple[Step, ...
         polynomial=polynomial,
         error=error,
         message=f"{worst.message} Each output uses the runs that it has.",
+        keeps_bounds=any(outcome.keeps_bounds for outcome in outcomes),
         history=(*(step for step in history if step.n_evals < n_evals), last),
         notes=tuple(dict.fromkeys(note for outcome in outcomes for note in outcome.notes)),
         doubts=tuple(dict.fromkeys(doubt for outcome in outcomes for doubt in outcome.doubts)),
@@ -93,7 +95,13 @@ def _noise(outcomes: list[Outcome]) -> Noise:
         ),
         _joined([o.noise.std if o.noise else np.zeros(len(o.error)) for o in outcomes]),
         np.max([noise.spread for noise in known], axis=0),
+        np.vstack(list(map(_links, outcomes))),
     )
+
+
+def _links(outcome: Outcome) -> Floats:
+    own = outcome.noise and outcome.noise.links
+    return np.zeros((len(outcome.error), 1 + LINK_SIZE)) if own is None else own
 
 
 def _uncertainty(outcome: Outcome) -> Uncertainty:

@@ -56,11 +56,22 @@ class Outcome:
     noise: Noise | None = None
     doubts: tuple[str, ...] = ()  # notes that are still to be warned of
     joint: JointSampled | None = None  # the signal's moments, if inputs are dependent
+    keeps_bounds: bool = False  # whether the posterior is the signal for the sake of its bounds
 
     @property
     def signal(self) -> Predictor:
         """The more accurate predictor, or the faster where they are alike."""
-        return self.posterior if self.posterior and self.sampled else self.polynomial
+        return (
+            self.posterior
+            if self.posterior and (self.sampled or self.keeps_bounds)
+            else self.polynomial
+        )
+
+    @property
+    def signal_error(self) -> Floats:
+        return (
+            self.posterior.error if self.posterior and self.signal is self.posterior else self.error
+        )
 
     @cached_property
     def predictor(self) -> Predictor:

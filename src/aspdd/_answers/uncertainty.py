@@ -9,7 +9,7 @@ import numpy as np
 from .._base import Floats, blocks
 from .._base.error import STANDARD_ERRORS
 from .._posterior.draws import TermDraws
-from .moments import Moments
+from .moments import Moments, SamplingErrors
 from .outcome import Uncertainty
 
 _ENTRIES = 2**18  # of an array, so that a block of outputs stays in the cache
@@ -19,13 +19,11 @@ def uncertainty(
     moments: Moments,
     errors: list[tuple[TermDraws, Floats]],
     unseen: Floats,
-    variance_error: Floats | float = 0.0,
-    effects_error: Floats | float = 0.0,
+    sampling: SamplingErrors,
 ) -> Uncertainty:
     """Each group's draws come with the root mean square that they have in each output.
 
     `unseen` is the root mean square of a further error, whose direction is not known.
-    Sampled moments have standard errors of their own, as shares of the variance.
     """
     fit, count = moments.polynomial, len(errors[0][0].squares)
     unit = np.maximum(moments.std, np.max([size for _, size in errors], axis=0))
@@ -61,12 +59,12 @@ def uncertainty(
         roots[..., part] = _centre_and_spread(np.minimum(effects / variance, 1))
     mean[0], std[:, std[0] < 1e-140 * unit] = moments.mean, 0
     # A share's standard error moves its root by half as much over the root, or by its own root.
-    std[1] = np.hypot(std[1], moments.std * np.nan_to_num(variance_error) / 2)
-    apart = np.nan_to_num(effects_error)
+    std[1] = np.hypot(std[1], moments.std * np.nan_to_num(sampling.variance) / 2)
+    apart = np.nan_to_num(sampling.effects)
     roots[1] = np.hypot(roots[1], apart / (2 * roots[0] + np.sqrt(apart) + 1e-300))
     worst = unseen / STANDARD_ERRORS
     mean[1], std[1], roots[1] = (
-        np.hypot(mean[1], worst),
+        np.hypot(np.hypot(mean[1], sampling.mean), worst),
         np.hypot(std[1], worst),
         np.hypot(roots[1], worst / unit),
     )

@@ -46,6 +46,7 @@ def save(path: str, outcome: Outcome, provenance: Provenance) -> None:
     )
     if outcome.posterior is not None:
         arrays |= grouped("posterior", outcome.posterior.to_arrays())
+        arrays["keeps_bounds"] = bool(outcome.keeps_bounds)
     optional = {
         "uncertainty": outcome.uncertainty,
         "sampled": outcome.sampled,
@@ -123,6 +124,7 @@ def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
         posterior=posterior,
         sampled=sampled,
         joint=joint,
+        keeps_bounds="keeps_bounds" in member and member("keeps_bounds", "b"),
         notes=_notes(member),
         noise=Noise.from_arrays(member.within("noise"), n_outputs)
         if "noise_std" in member

@@ -2,7 +2,7 @@
 
 A parameter is an `int`, a `float`, or a flat array: `Ints`, `Reals`, or `Sums`, which is written.
 A local is real, unless it counts a loop or is annotated as `int`. There are assignments, `while`,
-`if` without `else`, `for` over a `range`, and the functions exp, log, sqrt, asinh, min and max.
+`if` without `else`, `for` over a `range`, and the functions exp, log, sqrt, sin, asinh, min, max.
 """
 
 import ast

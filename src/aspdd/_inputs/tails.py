@@ -1,12 +1,14 @@
 """Samples that reach into the inputs' tails and corners, where a surrogate errs most."""
 
 import numpy as np
+from scipy.special import softmax
 
-from .._base import Floats
+from .._base import Flags, Floats
 from .inputs import Inputs
 
 STRETCH = 2.2  # of a Gaussian score: one in twenty-five then lies beyond 4.5
 _STRETCHED = 2  # coordinates of a point, on average; more would make the weights uneven
+_CUBIC, _MOST_CUBIC = 0.6, 0.15  # of a score's cube: shared among the scores, and for any one
 _SHRINK, _SHRINKINGS = 0.93, 40  # a step, and enough of them to reach the middle
 
 
@@ -34,6 +36,17 @@ def pulled_in(inputs: Inputs, z: Floats, reach: float) -> Floats:
                 break
             z[np.ix_(rows, own)] *= _SHRINK
     return inputs.from_normal(z)
+
+
+def stretched(z: Floats, which: Flags) -> tuple[Floats, Floats]:
+    """Those columns of Gaussian scores with longer tails, and weights that undo that and sum to 1.
+
+    The map is smooth, so quasi-random points stay evenly spread.
+    """
+    bend = which * min(_CUBIC / max(which.sum(), 1), _MOST_CUBIC)
+    longer = z * (1 + bend * z * z)
+    logs = (z * z - longer**2) / 2 + np.log1p(3 * bend * z * z)
+    return longer, softmax(logs.sum(axis=1))
 
 
 def tail_sample(inputs: Inputs, z: Floats, coins: Floats, reach: float) -> tuple[Floats, Floats]:

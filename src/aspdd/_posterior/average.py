@@ -4,17 +4,21 @@ import numpy as np
 
 from .._base import Floats
 from . import settings
-from .priors.prior import Prior
-from .priors.process import Process
+from .contender import Contender
 from .reference import Reference
 
 
 class Member:
     """One prior's posterior, and the variances that it expects under the inputs' law."""
 
-    def __init__(self, prior: Prior, process: Process, reference: Reference) -> None:
-        self.prior, self.process = prior, process
-        self.prediction = process.predict(reference.t)
+    def __init__(self, contender: Contender, reference: Reference, surprise: float = 1.0) -> None:
+        """`surprise` is how much worse its forecasts of new runs have been than it expected."""
+        self.contender, self.prior, self.process = contender, contender.prior, contender.process
+        self.prediction, process = contender.predict(reference.t), contender.process
+        self.surprise, slope = surprise, self.prediction.slope
+        # From the process's scale to the output's, on average under the inputs' law.
+        self.gain = 1.0 if slope is None else float(np.sqrt(reference.weights @ slope**2))
+        self.loo_variances: Floats = self.gain**2 * process.loo_variances
         # How much larger the squared residuals are than it expects, for each column.
         self.loo_chi2: Floats = np.maximum(np.mean(process.loo_residuals**2, axis=1), 1e-30)
         self.noise_variance = float(reference.weights @ self.prediction.noise)
@@ -23,6 +27,7 @@ class Member:
         self.expected_error = float(self.loo_chi2.mean()) * (
             self.posterior_variance + self.noise_variance
         )
+        self.likely_error = self.expected_error * surprise
         near, far = slice(reference.n_near), slice(reference.n_near, None)
         weights, mean = reference.weights, self.prediction.mean
         beyond = (self.prediction.variance - self.prediction.noise)[far]
@@ -37,8 +42,11 @@ class Member:
 class Average:
     def __init__(self, entrants: list[Member], reference: Reference) -> None:
         self.reference = reference
-        self.lags = _lags(entrants)  # of each entrant
-        counted = np.flatnonzero(self.lags < settings.OUT_OF_THE_RACE)
+        self.lags = lags_of(entrants)  # of each entrant
+        # The mean is taken on one scale, which keeps any bound that the leader's has.
+        self.link = entrants[self.lags.argmin()].contender.link
+        alike = [bool(each.contender.link) == bool(self.link) for each in entrants]
+        counted = np.flatnonzero((self.lags < settings.OUT_OF_THE_RACE) & alike)
         self.members = [entrants[k] for k in counted[np.argsort(self.lags[counted])]]
         weights = np.exp(-settings.DECISIVENESS * np.sort(self.lags[counted]))
         self.weights: Floats = weights / weights.sum()
@@ -48,26 +56,33 @@ class Average:
         self.n_runs = self.leader.process.loo_residuals.shape[1]
 
     @property
+    def has_closed_form(self) -> bool:
+        return all(member.contender.spectrum for member in self.members)
+
+    @property
     def constant(self) -> Floats:
         return self.weights @ [member.process.constant for member in self.members]
 
     @property
     def reference_mean(self) -> Floats:
         """At the reference's points, (n_columns, m)."""
-        return np.tensordot(self.weights, [each.prediction.mean for each in self.members], 1)
+        return self._combined([each.prediction.latent for each in self.members])
 
     def predict(self, t: Floats) -> Floats:
-        return np.tensordot(
-            self.weights, [each.process.predict(t).mean for each in self.members], 1
-        )
+        return self._combined([each.contender.latent(t) for each in self.members])
+
+    def _combined(self, means: list[Floats]) -> Floats:
+        mean = np.tensordot(self.weights, means, 1)
+        return self.link(mean) if self.link else mean
 
     @property
     def loo_errors(self) -> Floats:
-        """Each run's residual given the others, (n_columns, n)."""
-        processes = [member.process for member in self.members]
-        return np.tensordot(
-            self.weights, [p.loo_residuals * p.loo_variances**0.5 for p in processes], 1
-        )
+        """Each run's residual given the others, (n_columns, n).
+
+        Under a transform they are those on its scale, times the gain.
+        """
+        errors = [m.process.loo_residuals * m.process.loo_variances**0.5 for m in self.members]
+        return self.leader.gain * np.tensordot(self.weights, errors, 1)
 
     @property
     def noise_variance(self) -> Floats:
@@ -78,19 +93,19 @@ class Average:
         """The squared error at each of some new runs, over what is expected there."""
         expected = np.zeros_like(y)
         for weight, member in zip(self.weights, self.members, strict=True):
-            prediction = member.process.predict(t)
+            prediction = member.contender.predict(t)
             y = y - weight * prediction.mean
             expected += weight * np.outer(member.loo_chi2, prediction.variance)
         return np.mean(y**2 / expected, axis=0)
 
 
-def _lags(members: list[Member]) -> Floats:
+def lags_of(members: list[Member]) -> Floats:
     """How far each is behind the best, in log evidence for each value.
 
     Half the log of the variance under the inputs' law measures the same, and has a say too.
     """
     size = members[0].process.loo_residuals.size
-    by_evidence = np.array([m.process.cost + m.process.occam for m in members]) / size
-    by_variance = np.log([m.expected_error for m in members]) / 2
+    by_evidence = np.array([m.contender.cost for m in members]) / size
+    by_variance = np.log([m.likely_error for m in members]) / 2
     lags = (np.minimum(by_evidence - by_evidence.min(), settings.MOST_EVIDENCE) + by_variance) / 2
     return lags - lags.min()

@@ -13,8 +13,9 @@ from .._inputs.inputs import Inputs
 from . import draws, priors, settings
 from .calibration import variance_factors
 from .learner import Group
+from .link import LINK_SIZE, Link
 from .priors.prior import Mean, Prior
-from .priors.process import Process
+from .priors.process import Prediction, Process
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Block:
         Floats  # (n_priors, n_columns, n), with each prior's share; 0 if it only gives variance
     )
     factors: Floats  # (n_priors, 2), see `variance_factors`
+    link: Link | None = None  # for a single column, if y and the means are on another scale
 
     @classmethod
     def of(cls, inputs: Inputs, group: Group, t: Floats, y: Floats, in_mean: bool) -> Self:
@@ -35,7 +37,13 @@ class Block:
         weights = np.array([member.process.weights for member in average.members])
         weights *= in_mean * average.weights[:, None, None]
         learnt = tuple(member.prior for member in average.members)
-        whole = cls(learnt, t[:n], y[:, :n], weights, variance_factors(average, group.calibration))
+        scale, factors = (
+            average.leader.contender.transformed,
+            variance_factors(average, group.calibration),
+        )
+        # Without an offset, so that a value near 0 keeps its digits and its sign.
+        link = average.link and average.link._replace(offset=0.0)
+        whole = cls(learnt, t[:n], scale.z if scale else y[:, :n], weights, factors, link)
         # By way of its arrays, so that it holds none of the matrices that learning has cached.
         return cls.from_arrays(inputs, Members(whole.to_arrays()), whole.t)
 
@@ -45,7 +53,7 @@ class Block:
         arrays = {"priors": names, "y": self.y, "weights": self.weights, "factors": self.factors}
         for number, prior in enumerate(self.priors):
             arrays |= grouped(number, prior.to_arrays())
-        return arrays
+        return arrays | ({"link": self.link.to_array()} if self.link else {})
 
     @classmethod
     def from_arrays(cls, inputs: Inputs, member: Members, t: Floats) -> Self:
@@ -54,7 +62,9 @@ class Block:
         member.require(names and set(names) <= set(kinds) and y.size, "priors")
         kept = [kinds[name].from_arrays(inputs, member.within(k)) for k, name in enumerate(names)]
         weights = member("weights", "f", len(kept), *y.shape)
-        return cls(tuple(kept), t, y, weights, member("factors", "f", len(kept), 2))
+        link = Link.from_array(member("link", "f", LINK_SIZE)) if "link" in member else None
+        member.require(len(y) == 1 or not (link or any(prior.is_trained for prior in kept)), "y")
+        return cls(tuple(kept), t, y, weights, member("factors", "f", len(kept), 2), link)
 
     @cached_property
     def means(self) -> list[Mean]:
@@ -66,13 +76,22 @@ class Block:
         with serial_blas():  # as in the fit, whose factorisation succeeded with no digit to spare
             return [prior.condition(self.t, self.y) for prior in self.priors]
 
+    @property
+    def mean_link(self) -> Link | None:
+        """What takes the column back from the means' scale, unless terms have taken over."""
+        return self.link if self.means else None
+
+    def _predictions(self, t: Floats) -> list[Prediction]:
+        own = [process.predict(t) for process in self._processes]
+        return list(map(self.link.predicted, own)) if self.link else own
+
     def variance(self, t: Floats) -> Floats:
         """Of a new run's error at each point, with a mean of 1 under the inputs' law."""
-        return draws.variances(self.factors, [each.predict(t) for each in self._processes]).sum(0)
+        return draws.variances(self.factors, self._predictions(t)).sum(0)
 
     def draws(self, t: Floats, count: int, rng: np.random.Generator) -> Floats:
         """Of those errors together, (count, m)."""
-        predictions = [process.predict(t) for process in self._processes]
+        predictions = self._predictions(t)
         noise = np.sqrt(draws.variances(self.factors, predictions)[1])
         smooth = draws.smooth_draws(self.factors, self._processes, predictions, count, rng)
         errors = smooth + noise * rng.standard_normal(smooth.shape)

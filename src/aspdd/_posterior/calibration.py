@@ -50,6 +50,8 @@ def diagnose(average: Average, t: Floats, optimism: float) -> Diagnosis:
     signs = {
         "constant": 1.0,
         "parametric": average.weights @ [m.prior.is_parametric for m in members],
+        "trained": average.weights @ [m.prior.is_trained for m in members],
+        "transformed": bool(average.link),
         "optimism": np.log(optimism),
         "occam": min(occam, 1.5),
         "kurtosis": np.clip(np.log(np.mean(chi2**2) / 3), -1, 1),
@@ -67,7 +69,7 @@ def calibrate(average: Average, t: Floats, optimism: float) -> Calibration:
     near, far, noise, signs = diagnose(average, t, optimism)
     inflation = np.exp(signs @ list(settings.CALIBRATION.values()))
     beyond = [
-        m.posterior_variance - m.far_variance - settings.COVERED * m.process.loo_variances.mean()
+        m.posterior_variance - m.far_variance - settings.COVERED * m.loo_variances.mean()
         for m in average.members
     ]
     uncovered = variance_shares(average) @ np.maximum(beyond, 0)

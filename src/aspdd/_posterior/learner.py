@@ -10,11 +10,14 @@ import numpy as np
 from .._base import Floats
 from .._inputs.inputs import Inputs
 from . import priors, settings
-from .average import Average, Member
+from .average import Average, Member, lags_of
 from .calibration import Calibration, calibrate, optimism
+from .contender import Contender
+from .link import Column, Transformed
 from .priors.prior import Prior, Race
-from .priors.process import Process
+from .proposal import proposed
 from .reference import reference_sample
+from .transforms import Transform
 
 
 class Group(NamedTuple):
@@ -22,29 +25,53 @@ class Group(NamedTuple):
 
     average: Average
     calibration: Calibration
+    plain: tuple[Prior, ...] = ()  # what each prior has learnt on the output's own scale
+
+
+class Key(NamedTuple):
+    name: str
+    transformed: bool = False
 
 
 class Entrant(NamedTuple):
     prior: Prior
     learnt_at: int = 0  # the number of runs
     lag: float = 0.0  # behind the best, in log evidence for each value
+    is_racing: bool = True
     variance: float = np.inf  # the error that it expected, when it last raced
-
-    @property
-    def is_racing(self) -> bool:
-        return self.lag < settings.OUT_OF_THE_RACE or not self.prior.may_sit_out
+    forecasts: Floats = np.empty((2, 0))  # of new runs: the squared errors, and those expected
 
     def is_due(self, n_runs: int) -> bool:
         """One that sits out waits the longer, the further it lags."""
         return self.is_racing or n_runs / (1 + self.lag) ** 2 > self.learnt_at
 
+    @property
+    def surprise(self) -> float:
+        missed, expected = self.forecasts[:, -settings.FORECASTS :]
+        if not len(missed):
+            return settings.UNTESTED_SURPRISE if self.prior.is_trained else 1.0
+        ratio = np.sqrt(np.mean(missed / expected) * missed.sum() / expected.sum())
+        return float(np.clip(np.nan_to_num(ratio, nan=np.inf), 1, settings.MOST_SURPRISE))
+
+
+class Batch(NamedTuple):
+    """The runs of one fit, and how much care it takes."""
+
+    t: Floats
+    y: Floats
+    scale: Transformed | None
+    effort: float
+
 
 class Learner:
     def __init__(self, inputs: Inputs, seed: int) -> None:
         self._inputs, self._seed = inputs, seed
-        starts = {kind.name: kind.initial(inputs) for kind in priors.PRIORS}
-        self._entrants = {name: Entrant(prior) for name, prior in starts.items() if prior}
+        starts = {Key(kind.name): kind.initial(inputs) for kind in priors.PRIORS}
+        self._entrants = {key: Entrant(prior) for key, prior in starts.items() if prior}
         self._learnt_at, self._may_explore = 0, True
+        self._transform: Transform | None = None  # the one that races the output's own scale
+        self._propose_at = 0.0
+        self._members: dict[Key, Member] = {}  # of the last fit
         self._error = np.zeros(1)  # of each column in the last fit, if there was one
         self._forecast_chi2 = np.empty(0)  # of each run, before it was fitted
 
@@ -58,75 +85,146 @@ class Learner:
     def record_forecasts(self, chi2: Floats) -> None:
         self._forecast_chi2 = np.append(self._forecast_chi2, chi2)
 
-    def update(self, t: Floats, y: Floats, relearn: bool) -> Group:
-        """Fit these runs. The priors are learnt again if asked, or if the runs have grown much."""
+    def test_entrants(self, t: Floats, y: Floats) -> None:
+        """On new runs of a single column, standardised as in the last fit."""
+        for key, member in self._members.items():
+            with np.errstate(over="ignore", invalid="ignore"):
+                forecast, entrant = member.contender.predict(t), self._entrants[key]
+                own = (y[0] - forecast.mean[0]) ** 2, member.loo_chi2 * forecast.variance
+            self._entrants[key] = entrant._replace(
+                forecasts=np.c_[entrant.forecasts, np.array(own)]
+            )
+
+    def update(
+        self, t: Floats, y: Floats, relearn: bool, column: Column | None = None, last: bool = False
+    ) -> Group:
+        """Fit these runs. The priors are learnt again if asked, or if the runs have grown much.
+
+        Other scales are tried if the runs are given as a `column` too.
+        """
         n, flattery = min(len(t), settings.MOST_LEARNT), optimism(self._forecast_chi2, len(t))
         solved = 0 < self._error.max() < settings.SOLVED and flattery < settings.OPTIMISM_RANGE[1]
-        for entrant in list(self._entrants.values()):
+        for key, entrant in list(self._entrants.items()):
             for name, variant in entrant.prior.variants(n).items():
-                self._entrants.setdefault(name, entrant._replace(prior=variant))
+                self._entrants.setdefault(key._replace(name=name), entrant._replace(prior=variant))
         due = not solved and n > self._learnt_at * (1 if relearn else settings.RELEARNING)
-        with np.errstate(over="ignore", invalid="ignore"):  # a prior that overflows drops out
-            names = [name for name, each in self._entrants.items() if due and each.is_due(n)]
-            found = self._processes(t, y, names)
-            average = self._average(found, t, y)
+        batch = Batch(t, y, self._scale(column), settings.LAST_EFFORT if last else 1.0)
+        with np.errstate(all="ignore"):  # a prior that overflows drops out
+            keys = [key for key, each in self._entrants.items() if due and each.is_due(n)]
+            # A first fit only chooses a few runs, and a smooth model may need little more.
+            if hasty := not self._members and not last:
+                keys = [key for key in keys if not self._entrants[key].prior.is_trained]
+            found = self._contenders(batch, keys)
+            average = self._average(found, batch)
             # One that sits out comes back at once if the others have fallen behind where it was.
             if recalled := [
-                name
-                for name, each in self._entrants.items()
-                if name not in found
-                and each.variance < average.leader.expected_error / settings.RECALL
+                key
+                for key, each in self._entrants.items()
+                if key not in found
+                and each.variance < average.leader.likely_error / settings.RECALL
             ]:
-                found |= self._processes(t, y, recalled, found)
-                average = self._average(found, t, y)
-        for name, member, lag in zip(found, average.entrants, average.lags, strict=False):
-            self._entrants[name] = self._entrants[name]._replace(
-                lag=lag, variance=member.expected_error
-            )
-        group = Group(average, calibrate(average, t, flattery))
+                found |= self._contenders(batch, recalled, found)
+                average = self._average(found, batch)
+            if due and column and not hasty and (last or n >= self._propose_at):
+                found, average = self._with_other_scale(found, average, batch, column)
+        plain = {e.prior.name: e.prior for key, e in self._entrants.items() if not key.transformed}
+        group = Group(average, calibrate(average, t, flattery), tuple(plain.values()))
         self._error = group.calibration.error
+        self._take_note(found, average)
         return group
 
-    def _processes(
-        self, t: Floats, y: Floats, to_learn: list[str], known: Container[str] = ()
-    ) -> dict[str, Process]:
+    def _scale(self, column: Column | None) -> Transformed | None:
+        if column and self._transform and self._transform.admits(column.values):
+            return Transformed.of(column, self._transform)
+        self._transform = None
+        self._entrants = {key: each for key, each in self._entrants.items() if not key.transformed}
+        return None
+
+    def _with_other_scale(
+        self, found: dict[Key, Contender], average: Average, batch: Batch, column: Column
+    ) -> tuple[dict[Key, Contender], Average]:
+        """A new transform takes the place of the old one, if its priors then do better."""
+        self._propose_at = settings.RETRY * len(batch.t)
+        if (transform := proposed(average, column, self._transform)) is None:
+            return found, average
+        before, rivals = self._entrants.copy(), [key for key in found if key.transformed]
+        # Its priors go on from what they have learnt on the leader's scale.
+        self._entrants = {key: each for key, each in before.items() if not key.transformed}
+        for key, entrant in before.items():
+            if key.transformed == bool(average.link):
+                self._entrants[Key(key.name, True)] = entrant._replace(learnt_at=0)
+        keys = [k for k, each in self._entrants.items() if k.transformed and each.is_racing]
+        batch = batch._replace(scale=Transformed.of(column, transform))
+        plain = {key: each for key, each in found.items() if not key.transformed}
+        if new := self._contenders(batch, keys, plain):
+            members = dict(zip(found, average.entrants, strict=False))
+            tried = [Member(new[k], average.reference, self._entrants[k].surprise) for k in new]
+            if lags_of([*tried, *(members[key] for key in rivals)]).argmin() < len(new):
+                self._transform, tame = transform, average.entrants[len(found) :]
+                entrants = [*(members[key] for key in plain), *tried, *tame]
+                return plain | new, Average(entrants, average.reference)
+        self._entrants = before
+        return found, average
+
+    def _take_note(self, found: dict[Key, Contender], average: Average) -> None:
+        self._members = dict(zip(found, average.entrants, strict=False))
+        # Its evidence is steadier than its variance, which one odd point can spoil for a batch.
+        costs = np.array([member.contender.cost for member in average.entrants])
+        lags = np.minimum(average.lags, (costs - costs.min()) / average.leader.process.weights.size)
+        for (key, member), lag in zip(self._members.items(), lags, strict=False):
+            if member.prior.is_trained:  # while no fit is good, one may find the shape all at once
+                decades = np.log10(settings.ROUGH / (self._error.max() + 1e-300))
+                lag = np.clip(settings.LAG_A_DECADE * decades, 0, lag)
+            stays = not (member.prior.may_sit_out or key.transformed)
+            self._entrants[key] = self._entrants[key]._replace(
+                lag=lag + settings.OTHER_SCALE * (key.transformed != bool(average.link)),
+                is_racing=stays or member in average.members,
+                variance=member.likely_error,
+            )
+
+    def _contenders(
+        self, batch: Batch, to_learn: list[Key], known: Container[Key] = ()
+    ) -> dict[Key, Contender]:
         """Of those priors, once they have learnt, and of all others that race but the `known`."""
+        t, found, best = batch.t, {}, np.inf
         n = min(len(t), settings.MOST_LEARNT)
-        columns = np.unique(np.linspace(0, len(y) - 1, settings.LEARNT_COLUMNS).astype(int))
-        learnt = self._learn(t[:n], y[columns, :n], to_learn) if to_learn else {}
-        found = learnt if (len(columns), n) == y.shape else {}
-        for name, entrant in self._entrants.items():
+        columns = np.unique(np.linspace(0, len(batch.y) - 1, settings.LEARNT_COLUMNS).astype(int))
+        if to_learn:
+            self._learnt_at = n
+        for key, entrant in self._entrants.items():
+            if key not in to_learn and (key in known or not entrant.is_racing):
+                continue
+            scale = batch.scale if key.transformed else None
+            y, prior = scale.z if scale else batch.y, entrant.prior
             with contextlib.suppress(np.linalg.LinAlgError):
-                if (
-                    name not in found
-                    and name not in known
-                    and (entrant.is_racing or name in learnt)
-                ):
-                    found[name] = entrant.prior.condition(t, y)
+                if key in to_learn:
+                    to_beat = best - (scale.cost if scale else 0)
+                    to_beat += settings.OUT_OF_THE_RACE * len(columns) * n
+                    effort = batch.effort * max(1 - entrant.lag, settings.LEAST_EFFORT)
+                    error = min(self._error.min(), 1)
+                    race = Race(to_beat, error, self._may_explore, effort, self._seed)
+                    prior, process = prior.learn(t[:n], y[columns, :n], race)
+                    entrant = entrant._replace(learnt_at=n)
+                    best = min(best, process.cost + process.occam + (scale.cost if scale else 0))
+                if key not in to_learn or (len(columns), n) != y.shape:
+                    prior, process = prior.adapt(t, y)
+                self._entrants[key] = entrant._replace(prior=prior)
+                found[key] = Contender.of(prior, process, t, scale)
         return found
 
-    def _learn(self, t: Floats, y: Floats, names: list[str]) -> dict[str, Process]:
-        self._learnt_at, found, best = len(t), {}, np.inf
-        for name in names:
-            to_beat = best + settings.OUT_OF_THE_RACE * y.size
-            race = Race(to_beat, min(self._error.min(), 1), self._may_explore)
-            with contextlib.suppress(np.linalg.LinAlgError):
-                prior, found[name] = self._entrants[name].prior.learn(t, y, race)
-                self._entrants[name] = self._entrants[name]._replace(prior=prior, learnt_at=len(t))
-                best = min(best, found[name].cost + found[name].occam)
-        return found
-
-    def _average(self, found: dict[str, Process], t: Floats, y: Floats) -> Average:
+    def _average(self, found: dict[Key, Contender], batch: Batch) -> Average:
         """A tame prior joins in if all the others expect to do worse than a constant."""
-        racing = [(self._entrants[name].prior, process) for name, process in found.items()]
-        if racing and (average := self._weigh(racing, len(t))).leader.expected_error < 1:
+        racing = [(each, self._entrants[key].surprise) for key, each in found.items()]
+        if racing and (average := self._weigh(racing)).leader.expected_error < 1:
             return average
         prior = priors.last_resort(self._inputs)
-        return self._weigh([*racing, (prior, prior.condition(t, y))], len(t))
+        return self._weigh([*racing, (Contender(prior, prior.condition(*batch[:2]), batch.t), 1)])
 
-    def _weigh(self, racing: list[tuple[Prior, Process]], n_runs: int) -> Average:
+    def _weigh(self, racing: list[tuple[Contender, float]]) -> Average:
         # A stream of its own for each fit, so that the error and the choice of runs share none.
+        n_runs = len(racing[0][0].t)
         rng = np.random.default_rng([self._seed, 1, n_runs])
         count = int(np.clip(n_runs, *settings.REFERENCE_POINTS))
-        reference = reference_sample(self._inputs, [process for _, process in racing], count, rng)
-        return Average([Member(*pair, reference) for pair in racing], reference)
+        likeliest = sorted((each for each, _ in racing), key=lambda each: each.cost)
+        reference = reference_sample(self._inputs, likeliest[: settings.GUIDES], count, rng)
+        return Average([Member(each, reference, surprise) for each, surprise in racing], reference)

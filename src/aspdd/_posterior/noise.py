@@ -14,6 +14,8 @@ from .._base.predictor import Predictor
 from .._inputs import classical
 from .._inputs.inputs import Inputs
 from . import settings
+from .link import LINK_SIZE, Link
+from .transforms import Family
 
 _SCORES = np.linspace(-3, 3, 61)  # the Gaussian scores at which a law is tabulated
 _FEWEST_TESTED = 20  # residuals, for a test of their shape to hold
@@ -27,6 +29,9 @@ class Noise(NamedTuple):
     loadings: Floats  # (n_columns, n_outputs), in the user's units
     std: Floats  # (n_outputs,)
     spread: Floats  # (1,): the relative standard error of that
+    # If any output's noise is even on another scale: a row for each output, of zeros or else of
+    # the factor that takes its noise to that scale, and then its `Link`.
+    links: Floats | None = None
 
     @classmethod
     def of(cls, residuals: Floats, variances: Floats, loadings: Floats) -> Self:
@@ -51,12 +56,23 @@ class Noise(NamedTuple):
             member("mixing", "f", -1, len(quantiles)),
             member("loadings", "f", len(quantiles), n_outputs),
         )
-        return cls(
-            quantiles, mixing, loadings, member("std", "f", n_outputs), member("spread", "f", 1)
-        )
+        links = member("links", "f", n_outputs, 1 + LINK_SIZE) if "links" in member else None
+        member.require(links is None or np.isin(links[:, 1], [0, *Family]).all(), "links")
+        sizes = member("std", "f", n_outputs), member("spread", "f", 1)
+        return cls(quantiles, mixing, loadings, *sizes, links)
 
     def outputs(self, chosen: Any) -> Self:
-        return self._replace(loadings=self.loadings[:, chosen], std=self.std[chosen])
+        links = None if self.links is None else self.links[chosen]
+        return self._replace(loadings=self.loadings[:, chosen], std=self.std[chosen], links=links)
+
+    def added(self, signal: Floats, values: Floats) -> Floats:
+        """Runs, from their means and the noise's `values`. The outputs are along the last axis."""
+        runs = signal + values
+        if self.links is not None:
+            for o in np.flatnonzero(self.links[:, 0]):
+                link, own = Link.from_array(self.links[o, 1:]), self.links[o, 0] * values[..., o]
+                runs[..., o] = link.with_noise(signal[..., o], own)
+        return runs
 
     def values(self, z: Floats) -> Floats:
         """(n, n_outputs), from independent Gaussians. Beyond the table, the tails are Gaussian."""
@@ -136,11 +152,13 @@ class Noisy:
 
     def evaluate_standard(self, t: Floats) -> Floats:
         own, z = np.hsplit(t, [len(self.signal.inputs)])
-        return self.signal.evaluate_standard(np.ascontiguousarray(own)) + self.noise.values(z)
+        return self.noise.added(
+            self.signal.evaluate_standard(np.ascontiguousarray(own)), self.noise.values(z)
+        )
 
     def draws(self, t: Floats, count: int, rng: np.random.Generator) -> Floats | None:
         own, z = np.hsplit(t, [len(self.signal.inputs)])
         if (values := self.signal.draws(np.ascontiguousarray(own), count, rng)) is None:
             return None
         sizes = np.exp(self.noise.spread * rng.standard_normal(count))
-        return values + sizes[:, None, None] * self.noise.values(z)
+        return self.noise.added(values, sizes[:, None, None] * self.noise.values(z))

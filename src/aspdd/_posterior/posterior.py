@@ -17,6 +17,7 @@ from .._polynomial.basis import Basis
 from .._polynomial.polynomial import WORK_PER_CALL, Polynomial
 from . import draws
 from .block import Block
+from .link import Link
 
 _ENTRIES = 2**21  # of the arrays that one pass over some points makes
 BY_OUTPUT = "centre", "scale", "mean_square", "error"
@@ -33,8 +34,9 @@ def combine(n_columns: int, sums: Reals, n_sums: int, loadings: Reals, y: Sums):
 class Posterior:
     """An output is centre + scale * (columns @ loadings). Each block fits the next few columns.
 
-    The columns are `trend` plus the blocks' means. The trend is a constant, unless terms have
-    taken over from the means: for more runs than a block holds, or for an exact fit.
+    The columns are `trend` plus the blocks' means, taken back through any link. The trend is a
+    constant, unless terms have taken over from the means: for more runs than a block holds, or for
+    an exact fit.
     """
 
     trend: Polynomial
@@ -126,13 +128,28 @@ class Posterior:
         for rows in (
             self._passes(len(t), 8 * t.shape[1] + self.n_outputs) if len(self.loadings) else ()
         ):
-            columns = self.trend.evaluate_standard(t[rows])
-            for own, block in self._used:
-                for mean in block.means:
-                    columns[:, own] += mean.values(t[rows]).T
+            columns = self._latent(t[rows])
+            for own, link in self._links:
+                columns[:, own] = link(columns[:, own])
             y[rows] = self.scale * (columns @ self.loadings)
         y += self.centre
         return y
+
+    def _latent(self, t: Floats) -> Floats:
+        columns = self.trend.evaluate_standard(t)
+        for own, block in self._used:
+            for mean in block.means:
+                columns[:, own] += mean.values(t).T
+        return columns
+
+    @cached_property
+    def _links(self) -> list[tuple[slice, Link]]:
+        return [(own, block.mean_link) for own, block in self._used if block.mean_link]
+
+    @property
+    def is_transformed(self) -> bool:
+        """Whether some output is learnt on another scale, whose bounds no polynomial keeps."""
+        return bool(self._links)
 
     def gradient(self, x: Floats) -> Floats:
         """(n, N, n_outputs), at points in the user's units."""
@@ -147,6 +164,9 @@ class Posterior:
             for own, block in self._used:
                 for mean in block.means:
                     columns[:, :, own] += mean.gradient(t) * slopes[:, :, None]
+            latent = self._latent(t) if self._links else columns
+            for own, link in self._links:
+                columns[:, :, own] *= link.slope(latent[:, None, own])
             gradient[rows] = self.scale * (columns @ self.loadings)
         return gradient
 
@@ -197,6 +217,8 @@ class Posterior:
             for own, block in self._used:
                 for mean in block.means:
                     yield from mean.calls(Place("sums", own.start))
+            for own, link in self._links:
+                yield from link.calls(Place("sums", own.start))
             for part in blocks(self.n_outputs, MOST_ENTRIES / n_columns):
                 loadings = self.loadings[:, part] * self.scale[part]
                 own_outputs = loadings.shape[1], loadings, Place("y", part.start)

@@ -2,6 +2,7 @@
 
 import functools
 import operator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from .._inputs.inputs import Inputs
 from .._polynomial.polynomial import Polynomial
 from .._polynomial.terms import Terms
 from . import settings
-from .average import Member
+from .average import Average
+from .contender import Contender
 from .learner import Group
-from .priors.products import Products, Spectrum
-from .reference import Reference
+from .priors.products import Products
+from .stand_in import Sample, stand_in
 
 
 class Projection(NamedTuple):
@@ -32,53 +34,63 @@ class Projection(NamedTuple):
     own_errors: Floats | None = None
 
 
-def project(inputs: Inputs, group: Group, thorough: bool) -> Projection:
+def project(inputs: Inputs, group: Group, thorough: bool, tol: float = 0.0) -> Projection:
     """If `thorough`, terms are added until the gap is small beside the error.
 
-    Priors with no closed form leave the terms to those that have one, and widen the gap.
+    A mean with no closed form then has a stand-in. Otherwise it gets the terms of the best priors
+    that have one.
     """
-    average, calibration = group
-    reference, mean = average.reference, average.reference_mean
-    spectra = [member.process.spectrum() for member in average.members]
-    weights = average.weights * [spectrum is not None for spectrum in spectra]
+    average, calibration, _ = group
     allowed = np.maximum(settings.GAP_SHARE * calibration.reducible, settings.ROUND_OFF)
-    fits = [
-        _expansion(member, spectrum, weight / weights.sum(), reference, allowed, thorough)
-        for member, spectrum, weight in zip(average.members, spectra, weights, strict=True)
-        if spectrum
-    ]
-    if not fits:
-        constant = (mean @ reference.weights)[None]
-        fits = [(Polynomial(inputs, Terms.constant(len(inputs)), constant), constant.T)]
+    parts, sample = _closed_parts(average), Sample(*average.reference[:2], average.reference_mean)
+    if thorough and parts and not average.has_closed_form:
+        sample = Sample.of(inputs, average.predict, average.reference, 0)
+        variance = (sample.y - sample.y @ sample.weights[:, None]) ** 2 @ sample.weights
+        needed = max(float((tol * variance - calibration.error).min()), 0) or allowed.min()
+        enough = max(
+            settings.STAND_IN_SHARE * calibration.reducible.min(), settings.NEGLIGIBLE_GAP / 2
+        )
+        if found := stand_in(inputs, group, sample, enough, needed):
+            parts = [(found.contender, 1.0)]
+            allowed = np.maximum(allowed, settings.STAND_IN_SHARE * found.gap)
+    constant = Polynomial(inputs, Terms.constant(len(inputs)), (sample.y @ sample.weights)[None])
+    fits = [_expansion(*part, sample, allowed, thorough) for part in parts]
+    fits = fits or [(constant, constant.coefficients.T)]
     whole = functools.reduce(operator.add, [polynomial for polynomial, _ in fits])
-    keep = worth_keeping(whole.coefficients, np.maximum(calibration.reducible, settings.ROUND_OFF))
-    apart = mean - sum(values for _, values in fits)
-    if not all(spectra):
-        whole = whole.scaled(np.ones(len(mean)), apart @ reference.weights)
-    gap = apart**2 @ reference.weights
+    gap = (sample.y - sum(values for _, values in fits)) ** 2 @ sample.weights
+    keep = worth_keeping(whole.coefficients, allowed / settings.GAP_SHARE + gap)
     if not inputs.blocks:
         gap += (whole.coefficients[~keep] ** 2).sum(axis=0)
     else:  # the terms are not orthonormal, so a small coefficient may yet matter
-        left = (mean - whole.take(keep).evaluate_standard(reference.t).T) ** 2 @ reference.weights
+        left = (sample.y - whole.take(keep).evaluate_standard(sample.t).T) ** 2 @ sample.weights
         harmless = (left <= gap + allowed).all()
         gap, keep = (left, keep) if harmless else (gap, np.ones_like(keep))
     leader = average.leader
     residuals = leader.process.loo_residuals * np.sqrt(calibration.error / leader.loo_chi2)[:, None]
-    variances = next((spectrum.variances for spectrum in spectra if spectrum), None)
-    return Projection(whole.take(keep), residuals, gap, variances, len(keep))
+    spectrum = parts[0][0].spectrum if parts else None
+    return Projection(whole.take(keep), residuals, gap, spectrum and spectrum.variances, len(keep))
+
+
+def _closed_parts(average: Average) -> list[tuple[Contender, float]]:
+    """The members that have a closed form, with new weights; or else the best entrant that has."""
+    pairs = zip(average.members, average.weights, strict=True)
+    parts = [(member.contender, weight) for member, weight in pairs if member.contender.spectrum]
+    if total := sum(weight for _, weight in parts):
+        return [(contender, weight / total) for contender, weight in parts]
+    ranked = (average.entrants[k].contender for k in np.argsort(average.lags))
+    return [(each, 1.0) for each in islice((each for each in ranked if each.spectrum), 1)]
 
 
 def _expansion(
-    member: Member,
-    spectrum: Spectrum,
-    weight: float,
-    reference: Reference,
-    allowed: Floats,
-    thorough: bool,
+    contender: Contender, weight: float, sample: Sample, allowed: Floats, thorough: bool
 ) -> tuple[Polynomial, Floats]:
-    """A member's part of the mean, by falling prior variance, and its values at the reference."""
-    process, allowed = member.process, allowed / weight
-    limit = max(2 * process.weights.shape[1], settings.FIRST_TERMS)
+    """A prior's part of the mean, by falling prior variance, and its values at the sample."""
+    process, spectrum, allowed = contender.process, contender.spectrum, allowed / weight
+    assert spectrum is not None
+    limit, mean = (
+        max(2 * process.weights.shape[1], settings.FIRST_TERMS),
+        contender.latent(sample.t),
+    )
     least = settings.GAP_SHARE * allowed.min() / limit
     most = settings.MOST_TERMS / max(len(allowed) / settings.FULL_COLUMNS, 1)
     while True:
@@ -86,8 +98,8 @@ def _expansion(
         coefficients = weight * spectrum.covariances.sums(terms, process.weights)
         coefficients[0] += weight * process.constant
         polynomial = Polynomial(spectrum.variances.inputs, terms, coefficients)
-        values = polynomial.evaluate_standard(reference.t).T
-        gap = (values / weight - member.prediction.mean) ** 2 @ reference.weights
+        values = polynomial.evaluate_standard(sample.t).T
+        gap = (values / weight - mean) ** 2 @ sample.weights
         limit, least = settings.TERM_GROWTH * limit, least / settings.TERM_GROWTH
         if (gap <= allowed).all() or not thorough or limit > most:
             return polynomial, values

@@ -11,6 +11,7 @@ from .._inputs.inputs import Inputs
 from . import finite, settings, simplest, surplus
 from .compression import Compression, compress
 from .learner import Group, Learner
+from .link import Column
 from .projection import Projection, project
 
 
@@ -53,7 +54,19 @@ class Regression:
         """The largest error that looks like noise."""
         return max((group.calibration.noise.max() for group in self.groups), default=0.0)
 
-    def update(self, t: Floats, values: Floats, relearn: bool = False, trial: bool = False) -> None:
+    @property
+    def has_closed_form(self) -> bool:
+        """Whether the terms of every posterior mean are known without a stand-in."""
+        return all(group.average.has_closed_form for group in self.groups)
+
+    def update(
+        self,
+        t: Floats,
+        values: Floats,
+        relearn: bool = False,
+        trial: bool = False,
+        last: bool = False,
+    ) -> None:
         """Refit to these runs, which begin with those of the call before.
 
         A `trial` only prepares for later calls, so a sample of many outputs will do.
@@ -69,11 +82,12 @@ class Regression:
         self.t, self.outputs = t, compress(values[:, self._sampled], most)
         t, y = t[:n_held], self.outputs.y[:, :n_held]
         if self.outputs.are_few:
-            learners = [self._own[stride * column] for column in self.outputs.columns]
-            self._fits = {
-                learner: [(np.array([row]), learner.update(t, y[row : row + 1], relearn))]
-                for row, learner in enumerate(learners)
-            }
+            self._fits = {}
+            for row, o in enumerate(self.outputs.columns.tolist()):
+                learner, own = self._own[stride * o], values[:n_held, stride * o]
+                column = Column(own, self.outputs.centre[o], self.outputs.scale[o])
+                group = learner.update(t, y[row : row + 1], relearn, column, last)
+                self._fits[learner] = [(np.array([row]), group)]
         else:
             self._fits = {self._shared: self._bands(t, y, relearn, split=not trial)}
 
@@ -87,7 +101,7 @@ class Regression:
     def near_moments(self) -> tuple[Floats, Floats]:
         """Its mean and variance within reach of the runs, each (n_columns, 1)."""
         mean, variance = np.empty((2, len(self.outputs.y), 1))
-        for rows, (average, _) in self._placed:
+        for rows, (average, *_) in self._placed:
             _, weights, n = average.reference
             values = average.reference_mean[:, :n]
             mean[rows, 0] = values @ weights[:n]
@@ -98,14 +112,16 @@ class Regression:
     def _placed(self) -> list[tuple[Integers, Group]]:
         return [fit for fits in self._fits.values() for fit in fits]
 
-    def parts(self, thorough: bool, noisy: bool = True, blind: Flags | None = None) -> list[Part]:
+    def parts(
+        self, thorough: bool, tol: float, noisy: bool = True, blind: Flags | None = None
+    ) -> list[Part]:
         """A simpler explanation is sought unless the model is known not to be `noisy`.
 
         `blind` marks the pairs of inputs whose interaction the runs cannot show, (N, N).
         """
         y, parts = self.outputs.y, []
         for rows, group in self._placed:
-            projection = project(self.inputs, group, thorough)
+            projection = project(self.inputs, group, thorough, tol)
             if thorough and noisy:
                 projection = simplest.simplified(projection, group, self.t, y[rows], blind)
             if len(self.t) > group.average.n_runs:
@@ -139,3 +155,5 @@ class Regression:
             y = self.outputs.standardise(values)
             chi2 = [group.average.forecast_chi2(t, y[rows]) for rows, group in fits]
             learner.record_forecasts(np.mean(chi2, axis=0))
+            if self.outputs.are_few:
+                learner.test_entrants(t, y[fits[0][0]])

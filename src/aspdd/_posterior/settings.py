@@ -15,6 +15,23 @@ OUT_OF_THE_RACE = 0.5  # the lag at which a weight, under 5%, is not worth its c
 RECALL = 2.0  # the leader's expected error over that of one that sits out, at which it comes back
 MOST_EVIDENCE = 0.5  # that counts: fitting a flat stretch exactly earns much, and gains little
 
+FORECASTS = 40  # the latest, by which a prior's own variance is corrected for its lag
+UNTESTED_SURPRISE, MOST_SURPRISE = 4.0, 30.0  # of a network with none; so that no one run rules
+ROUGH, LAG_A_DECADE = 0.1, 0.25  # a network waits as for no more lag than the error is under that
+OTHER_SCALE = 0.15  # added to the lag of a prior on another scale than the leader's, as it waits
+LAST_EFFORT, LEAST_EFFORT = 1.5, 0.25  # of a prior in a fit's last race, and of one far behind
+
+# Transforms of an output.
+POWERS = 0.0, 0.5, -0.5, -1.0, -2.0, 2.0  # an amplitude near a resonance has a simple power -2
+CEILINGS = 1.0, 100.0  # of a share or a percentage
+ASINH_UNITS = 1.0, 0.1, 0.01  # as shares of the values' spread
+LEAST_SPREAD = 0.01  # of the values' size: over less, every power is all but straight
+PICKING_COST = 4.0  # in log evidence, of one among all those that are not the logarithm or logit
+LEAST_PROMISE = 0.05  # in lag, for any other to be tried
+RETRY = 1.5  # the growth of the runs from one proposal to the next
+# A prediction may pass the runs' range by that range times TRUSTED_ERROR over the fit's own error.
+TRUSTED_ERROR, BEYOND_THE_RUNS = 0.01, (0.05, 2.0)
+
 # Many outputs share priors in bands of like difficulty.
 MOST_BANDS = 3  # each costs a fit
 BAND_WIDTH = 4.0  # the least, in the log of the squared residuals
@@ -24,6 +41,7 @@ REACH = 4.5  # Gaussian standard deviations: how far out a model is promised to 
 REFERENCE_POINTS = 400, 600  # the least and the most; between, one for each run
 OVERSAMPLING = 12  # points drawn for each that is kept, so that rare corners are on offer
 MOST_COORDINATES = 200_000  # of those drawn
+GUIDES = 2  # the priors with the best evidence, whose variances say where to draw
 FAR_POINTS = 64  # beyond the reach
 FAR_FLATTENING = 0.25  # the power of their prior variance by which they are drawn
 
@@ -32,6 +50,8 @@ FAR_FLATTENING = 0.25  # the power of their prior variance by which they are dra
 CALIBRATION = {
     "constant": -0.03,
     "parametric": 0.73,  # the weight of priors that trust one form everywhere
+    "trained": 0.5,  # the same of networks
+    "transformed": 0.0,  # whether the fit is on another scale than the output's
     "optimism": 0.1,  # how much worse new runs were forecast than runs left out, as a log
     "occam": 0.35,  # how far the runs have narrowed down the parameters, for each value
     "kurtosis": 0.31,  # of the residuals, as a log: a few surprising runs outweigh the rest
@@ -59,6 +79,16 @@ FULL_COLUMNS = 20
 GAP_SHARE = 0.03  # of the error, that may come from terms never computed
 DROPPED_SHARE = 0.01  # of the error, that may come from terms dropped as negligible
 ROUND_OFF = 1e-24  # a mean square that is not worth any term
+
+# A stand-in with a closed form, for a mean that has none.
+STAND_IN_GROWTH, STAND_IN_RUNS, MOST_STAND_IN_RUNS = 2.5, 700, 2400  # the last if tol is in sight
+STAND_IN_EXPLORED = 400  # runs, beyond which it tries no other structures
+STAND_IN_POINTS = 2**12  # on which it is tested, and as many that it picks its runs from
+STAND_IN_REACH = 7.0  # Gaussian standard deviations
+STAND_IN_SHARE = 0.3  # of the posterior's error, at which it is near enough
+LEAST_GROWTH = 1.5  # of its runs, to be worth another fit
+HOPELESS = 3.0  # times the best gap, from which a prior is dropped
+DEBUG = False
 
 # The correction by runs beyond those held.
 CANDIDATE_TERMS = 20_000  # of each product, which are screened against the residuals

@@ -22,13 +22,16 @@ def simplified(
     fit: Projection, group: Group, t: Floats, y: Floats, blind: Flags | None
 ) -> Projection:
     """Those terms, if they forecast the runs as well as the fit or the design is `blind`."""
-    average, calibration = group
+    average, calibration, _ = group
     # A prior may have taken noise for detail, so a large error is cause enough to try.
     noisy = calibration.noise > np.maximum(calibration.reducible, settings.LEAST_NOISE)
     noisy |= calibration.error > settings.VISIBLE_NOISE
     # Which few terms of a Choice would be picked depends on the order of its levels.
     unordered = fit.polynomial.inputs.unordered.any()
-    if blind is None and (unordered or not (y.shape == (1, average.n_runs) and noisy.all())):
+    # Terms alone would lose the bounds of a transform, and the noise that grows with it.
+    if blind is None and (
+        unordered or average.link or not (y.shape == (1, average.n_runs) and noisy.all())
+    ):
         return fit
     inputs, n = fit.polynomial.inputs, average.n_runs
     terms = _candidates(fit.polynomial, blind)

@@ -41,6 +41,12 @@ def corrected(fit: Projection, group: Group, t: Floats, y: Floats) -> tuple[Proj
     unseen = group.calibration.uncovered + (whole.coefficients[~keep] ** 2).sum(axis=0)
     errors = residuals * np.sqrt(1 + unseen / measured)[:, None]
     n_computed = max(fit.n_computed, len(keep))
+    own = y[:, held_out] - group.average.predict(t[held_out])
+    if (own_squares := np.mean(own**2, axis=1) + 1e-300).sum() < measured.sum():
+        # The posterior of the first runs still beats any terms, as where the model has a kink.
+        errors = own * np.sqrt(1 + group.calibration.uncovered / own_squares)[:, None]
+        gap = np.maximum(measured - own_squares, 0) + unseen - group.calibration.uncovered
+        return fit._replace(polynomial=whole.take(keep), residuals=errors, gap=gap), group
     fit = Projection(
         whole.take(keep), errors, 0 * unseen, fit.term_variances, n_computed, residuals
     )

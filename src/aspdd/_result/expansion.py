@@ -542,13 +542,18 @@ def load(path: str | os.PathLike[str]) -> Expansion:
 def conclude(outcome: Outcome, provenance: Provenance, doubts: Sequence[str] = ()) -> Expansion:
     """The result of a new fit. `doubts` join its notes, and each is warned of once.
 
-    A fit that missed `tol` is doubtful if more runs would have helped, or if it is poor.
+    A fit that missed `tol` is doubtful if more runs would have helped, or if it is poor, unless
+    its answers rest on a posterior that has met it.
     """
     doubts = [*doubts, *outcome.doubts]
     for doubt in doubts:
         warn(doubt, FitWarning)
     worst, tol = outcome.error.max(), provenance.tol
-    if tol > 0 and not worst <= tol and (outcome.out_of_budget or not worst <= _POOR_ERROR):
+    if (
+        tol > 0
+        and not outcome.signal_error.max() <= tol
+        and (outcome.out_of_budget or not worst <= _POOR_ERROR)
+    ):
         doubts = [*doubts, f"The fit has not converged: its error is {worst:.1e}, tol {tol:g}."]
         warn(f"{doubts[-1]} {outcome.message}", FitWarning)
     return Expansion(replace(outcome, notes=(*doubts, *outcome.notes), doubts=()), provenance)

@@ -17,7 +17,7 @@ class Gains:
     ) -> None:
         """`weights` are those of the member's reference."""
         process, reference = member.process, member.prediction
-        candidates = process.predict(t)
+        candidates = member.contender.predict(t)
         self._noise, self._variance = candidates.noise, candidates.variance
         self._among = process.covariance(candidates, candidates)
         reach = process.covariance(candidates, reference) * np.sqrt(weights)
@@ -52,7 +52,7 @@ def choose(groups: list[Group], t: Floats, forced: int, count: int) -> list[int]
     """
     gains = [
         Gains(member, average.reference.near_weights, weight * calibration.error.max(), t, count)
-        for average, calibration in groups[: settings.MOST_GROUPS]
+        for average, calibration, _ in groups[: settings.MOST_GROUPS]
         for weight, member in zip(average.weights, average.members, strict=True)
         if member is average.leader or average.n_runs < settings.SETTLED_RUNS
     ]

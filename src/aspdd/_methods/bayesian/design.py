@@ -13,7 +13,7 @@ from ..._polynomial.basis import Basis
 from ..._posterior.finite import likeliest_points
 from ..._posterior.learner import Group
 from ..._posterior.reference import near_sample
-from ..._posterior.settings import REACH
+from ..._posterior.settings import GUIDES, REACH
 from . import settings
 from .choice import choose, likely_to_fail
 from .corners import corner_points
@@ -60,8 +60,8 @@ class Design:
         # Counted over all runs, so that batches of one point explore too.
         before, after = (int(settings.EXPLORED * (self.n_evals + more)) for more in (0, count))
         size = max(int(np.clip(settings.CANDIDATES_EACH * count, *settings.CANDIDATES)), 2 * count)
-        processes = [member.process for member in groups[0].average.members]
-        candidates, t, _ = near_sample(self._inputs, processes, size, self._rng)
+        contenders = [member.contender for member in groups[0].average.members[:GUIDES]]
+        candidates, t, _ = near_sample(self._inputs, contenders, size, self._rng)
         if len(self._failed):
             candidates = candidates[~likely_to_fail(t, self._good, self._failed)]
         pool = self._filled(np.vstack([self._sequence(after - before), candidates]), count)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..._answers.moments import Moments, SampledMoments, sample_moments
+from ..._answers.moments import Moments, SampledMoments, SamplingErrors, sample_moments
 from ..._answers.outcome import Outcome, Step
 from ..._answers.uncertainty import uncertainty
 from ..._base import Flags, Floats, limits
@@ -64,10 +64,17 @@ class Estimate:
         # However unsure the fit, it can miss little more than all that the runs vary by.
         unknown = len(self._t) < settings.FEWEST_RUNS and not exact
         self.missed = np.minimum(missed + gap + unknown * (1 + variance), 1 + variance)
-        self._posterior_missed = np.minimum(missed + unknown * (1 + variance), self.missed)
+        self.posterior_missed = np.minimum(missed + unknown * (1 + variance), self.missed)
         self.fit_error = np.clip(
             relative_error(self.missed, variance, 1), unknown, 1
         )  # untruncated
+        share = np.divide(
+            self.posterior_missed,
+            self.missed,
+            where=self.missed > 0,
+            out=np.ones_like(self.missed),
+        )
+        self.posterior_error = self.fit_error * share
         self.error, self._truncated = self.fit_error, None
         if task.truncation is not None:
             self._truncated, cut = self._truncate(task.truncation)
@@ -93,16 +100,16 @@ class Estimate:
         outputs, posterior = self._outputs, self._posterior()
         whole = (self._by_column @ outputs.loadings).scaled(outputs.scale, outputs.centre)
         moments, sampled, missed = Moments(whole), None, self.missed
-        sampling: list[Floats] = []
-        gap = self.missed - self._posterior_missed
-        apart = gap > settings.HOLDING_GAP * self._posterior_missed + settings.NEGLIGIBLE_GAP
+        sampling = SamplingErrors()
+        gap = self.missed - self.posterior_missed
+        apart = gap > settings.HOLDING_GAP * self.posterior_missed + settings.NEGLIGIBLE_GAP
         by_posterior = bool(apart.any()) and self._truncated is None
         linked = bool(self._task.inputs.blocks)
         if by_posterior and linked:
-            missed = self._posterior_missed
+            missed = self.posterior_missed
         elif by_posterior:
-            sampled, *sampling = sample_moments(whole, posterior)
-            moments, missed = SampledMoments(whole, posterior, sampled), self._posterior_missed
+            whole, sampled, sampling = sample_moments(whole, posterior)
+            moments, missed = SampledMoments(whole, posterior, sampled), self.posterior_missed
         noise, noise_shares, doubts = find_noise(self._regression, self._parts, self._twins)
         uncovered = np.zeros(len(outputs.loadings))
         for rows, _, group in self._parts:
@@ -121,7 +128,7 @@ class Estimate:
             " ".join([message, *notes]).strip(),
             tuple(history),
             out_of_budget,
-            uncertainty(moments, errors, outputs.scale * np.sqrt(unseen), *sampling)
+            uncertainty(moments, errors, outputs.scale * np.sqrt(unseen), sampling)
             if errors
             else None,
             posterior,
@@ -129,6 +136,7 @@ class Estimate:
             notes,
             noise,
             (*self._doubts, *doubts),
+            keeps_bounds=posterior.is_transformed and self._truncated is None,
         )
         if not linked:
             return outcome
@@ -139,29 +147,24 @@ class Estimate:
         """Its columns are put in the order of the parts."""
         inputs, outputs, t = self._task.inputs, self._outputs, self._t
         order = np.concatenate([np.empty(0, int), *(part.rows for part in self._parts)])
-        coefficients, kept = self._by_column.coefficients.copy(), []
+        coefficients, centre, kept = self._by_column.coefficients.copy(), outputs.centre.copy(), []
         for rows, projection, group in self._parts:
             if group is not None:
                 if in_mean := projection.own_errors is None:
                     coefficients[:, rows] = 0
                     coefficients[0, rows] = group.average.constant
+                    centre[outputs.columns[rows]] *= not group.average.link
                 kept.append(Block.of(inputs, group, t, outputs.y[rows], in_mean))
         trend = replace(self._by_column, coefficients=coefficients[:, order]).without_zeros()
-        share = np.divide(
-            self._posterior_missed,
-            self.missed,
-            where=self.missed > 0,
-            out=np.ones_like(self.missed),
-        )
         return Posterior(
             trend,
             tuple(kept),
             self._error_root[:, order],
             outputs.loadings[order],
-            outputs.centre,
+            centre,
             outputs.scale,
-            self._posterior_missed,
-            self.fit_error * share,
+            self.posterior_missed,
+            self.posterior_error,
         )
 
     def _term_draws(self, noise_shares: list[float]) -> list[TermDraws]:

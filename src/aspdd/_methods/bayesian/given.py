@@ -32,9 +32,11 @@ def fit_runs(task: Task, x: Floats, values: Floats, unseen: Unseen | None = None
         for n in _stages(
             len(t), np.clip(2 * n_varying, settings.FIRST_STAGE, settings.FIRST_RUNS[1])
         ):
-            regression.update(t[:n], values[:n], relearn=True, trial=n < len(t))
+            regression.update(t[:n], values[:n], relearn=True, trial=n < len(t), last=n == len(t))
         unseen, blind_pairs = (unseen, None) if unseen else blind_spots(task.inputs, t)
-        estimate = Estimate(task, regression, regression.parts(True, blind=blind_pairs), unseen)
+        estimate = Estimate(
+            task, regression, regression.parts(True, task.tol, blind=blind_pairs), unseen
+        )
         step = estimate.step(len(x))
         notes = too_few_runs(len(t), n_varying, step.error)
         return estimate.outcome("The fit is to the runs that were given.", notes, [step])

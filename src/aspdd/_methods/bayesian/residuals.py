@@ -7,6 +7,7 @@ import numpy as np
 from ..._base import Flags
 from ..._inputs.inputs import Inputs
 from ..._posterior import settings
+from ..._posterior.link import LINK_SIZE
 from ..._posterior.noise import Noise, is_gaussian, uneven_with
 from ..._posterior.regression import Part, Regression
 from .settings import LEAST_OF_RESIDUALS, NOISY_SHARE, RUNS_TO_TELL
@@ -22,11 +23,18 @@ def find_noise(regression: Regression, parts: list[Part], twins: Flags | None) -
     """`twins` says which outputs differed between runs at almost the same point, if known."""
     outputs, inputs = regression.outputs, regression.inputs
     rows, variances, residuals, certain, doubts = [], [], [], [], []
+    links = np.zeros((len(outputs.scale), 1 + LINK_SIZE))
     for own, projection, group in parts:
         if group is None:
             continue
         errors, variance = group.average.loo_errors, group.average.noise_variance
-        t, fitted = regression.t[: errors.shape[1]], outputs.y[own, : errors.shape[1]] - errors
+        t, fitted = (
+            regression.t[: errors.shape[1]],
+            (scale.z if (scale := group.average.leader.contender.transformed) else outputs.y[own])[
+                :, : errors.shape[1]
+            ]
+            - errors / group.average.leader.gain,
+        )
         visible = np.mean(errors[0] ** 2) > settings.VISIBLE_NOISE
         uneven = uneven_with(errors[0], np.c_[t, fitted[0]]) if visible else None
         if twins is not None:  # a prior may have taken part of it for detail
@@ -55,6 +63,9 @@ def find_noise(regression: Regression, parts: list[Part], twins: Flags | None) -
         certain.append(min(share, 1) if sure and noisy.all() else 0.0)
         if uneven is not None and noisy.any():
             doubts.append(_uneven(inputs, uneven))
+        if (link := group.average.link) and projection.own_errors is None and noisy.all():
+            gain = np.copysign(group.average.leader.gain * link.size, link.transform.unit)
+            links[outputs.columns[own]] = 1 / gain, *link.to_array()
         rows += own[noisy].tolist()
         variances += variance[noisy].tolist()
         residuals += list(errors[noisy])
@@ -62,6 +73,7 @@ def find_noise(regression: Regression, parts: list[Part], twins: Flags | None) -
         return NoiseFinding(None, certain, ())
     loadings = outputs.loadings[rows] * outputs.scale
     noise = Noise.of(np.array(residuals), np.array(variances), loadings)
+    noise = noise._replace(links=links if links.any() else None)
     return NoiseFinding(noise, certain, tuple(dict.fromkeys(doubts)))
 
 

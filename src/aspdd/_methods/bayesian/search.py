@@ -92,6 +92,12 @@ class _Search(Search):
         if self._latest is None:
             return None
         estimate, history, reason = self._latest
+        if (
+            reason is None and not self._regression.has_closed_form
+        ):  # its terms were only a rough guide
+            with serial_blas():
+                estimate = self._estimate(thorough=True)
+            history = [*history[:-1], estimate.step(history[-1].n_evals)]
         notes = too_few_runs(len(self._values), self._task.inputs.n_varying, history[-1].error)
         if reason == Reason.BUDGET and not notes and len(self._design.corners):
             notes = (NO_CORNERS,)
@@ -122,28 +128,29 @@ class _Search(Search):
     def _estimate(self, thorough: bool) -> Estimate:
         unseen = Unseen(self._audit.unseen, self._audit.doubts)
         noisy = self._twins.noisy_outputs(self._regression)
-        parts = self._regression.parts(thorough, noisy is None or bool(noisy.any()))
+        parts = self._regression.parts(thorough, self._task.tol, noisy is None or bool(noisy.any()))
         return Estimate(self._task, self._regression, parts, unseen, noisy)
 
     def _refit(self) -> bool:
         """Fit the runs so far, and say whether that is the end."""
         task, regression, n = self._task, self._regression, len(self._values)
         spent = self._design.n_evals >= self._budget
-        regression.update(self._t, self._values, relearn=spent or not self._batch_size)
+        regression.update(self._t, self._values, relearn=spent or not self._batch_size, last=spent)
         if finite.is_complete(task.inputs, n):
             estimate = Estimate(task, regression, regression.exact_parts(), exact=True)
             self._publish(estimate, Reason.EXHAUSTED)
             return True
         self._audit = self._tails.audit(regression, task.tol)
         # A quick projection will do, unless this fit may be the last.
-        near = spent or self._stopping.is_near(n, regression.error)
+        near = self._stopping.is_near(n, regression.error)
+        required = len(self._required())
+        near = spent or (near and regression.has_closed_form and not required)
         for thorough in [True] if near else [False, True]:
             estimate = self._estimate(thorough)
-            self._errors[n] = estimate.fit_error.max()
-            if not (reason := self._stopping.reason(estimate, self._errors, regression.noise)):
+            self._errors[n] = estimate.posterior_error.max()
+            reason = self._stopping.reason(estimate, self._errors, regression.noise)
+            if not (reason := reason if spent or not required else None):
                 break
-        if reason and not spent and len(self._required()):
-            reason = None
         reason = reason or (Reason.BUDGET if spent else None)
         self._publish(estimate, reason)
         return reason is not None

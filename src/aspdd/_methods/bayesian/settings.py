@@ -18,6 +18,8 @@ CANDIDATES_EACH, CANDIDATES = 6, (300, 800)  # for each point, and the least and
 MOST_GROUPS = 4  # those with the largest errors have a say
 SETTLED_RUNS = 250  # from here on, only a group's leading prior has a say
 
+HOPEFUL_GAP = 0.85  # of tol: with less of it left out by the terms, more runs can yet converge
+
 # A fit has stalled if its error has not fallen to a share of what it was at half the runs or fewer.
 STALL_SHARE = 0.75  # a jump in a few inputs still gains that much
 MOSTLY_NOISE, NOISY_STALL_SHARE = 0.75, 0.5  # a steeper fall, where most of the error is noise

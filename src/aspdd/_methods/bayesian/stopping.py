@@ -15,6 +15,7 @@ NO_CORNERS = "The runs were too few to meet the inputs' tails and corners, where
 
 class Reason(Enum):
     TOLERANCE = "The estimated error is within tol."
+    POSTERIOR = "The posterior is within tol, but the model needs more terms than can be held."
     CONSTANT = "The model is constant over the runs."
     THRESHOLDS = "The coefficients are known to within component_tol."
     TRUNCATION = "The terms that the truncation leaves out are over tol, whatever the runs."
@@ -39,7 +40,7 @@ class Stopping:
     def reason(self, estimate: Estimate, errors: dict[int, float], noise: float) -> Reason | None:
         """Why to end with this fit, if at all.
 
-        `errors` has every fit's, by its runs. `noise` is the part of this one's that looks so.
+        `errors` has each posterior's, by its runs. `noise` is the part of this one that looks so.
         """
         error, fit_error = estimate.error.max(), estimate.fit_error.max()
         if not self._may_end(max(errors)):
@@ -53,7 +54,10 @@ class Stopping:
             return Reason.TOLERANCE
         elif fit_error <= self._tol < (estimate.error - estimate.fit_error).max():
             return Reason.TRUNCATION
-        noisy = noise > settings.MOSTLY_NOISE * estimate.missed.max()
+        goal, gap = self._threshold or self._tol, estimate.fit_error - estimate.posterior_error
+        if estimate.posterior_error.max() <= goal < gap.max() / settings.HOPEFUL_GAP:
+            return Reason.POSTERIOR
+        noisy = noise > settings.MOSTLY_NOISE * estimate.posterior_missed.max()
         share = settings.NOISY_STALL_SHARE if noisy else settings.STALL_SHARE
         return Reason.STALLED if self._has_stalled(errors, share) else None
 

@@ -34,7 +34,7 @@ class Twins:
         long = len(x) >= settings.LONG_FIT * self._fewest_runs
         suspects = [
             average
-            for average, (reducible, noise, _) in regression.groups
+            for average, (reducible, noise, _), _ in regression.groups
             if (noise + long * reducible > max(tol, LEAST_NOISE)).any()
             and (long or (noise > settings.NOISY_SHARE * (noise + reducible)).any())
         ]

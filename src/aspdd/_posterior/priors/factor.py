@@ -18,6 +18,7 @@ class Factor:
         """`matrix` is overwritten. Only its upper triangle is read."""
         n = len(matrix)
         self.variances = matrix.diagonal().copy()
+        self.noise = noise + nugget * float(self.variances.min())
         matrix.flat[:: n + 1] += (nugget + round_off(n)) * self.variances + noise
         self.root, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
         if failed or not np.isfinite(self.root[-1, -1]):

@@ -17,6 +17,8 @@ class Race(NamedTuple):
     cost_to_beat: float  # it may give up once this is out of reach
     last_error: float  # of the fit before, as a share of the variance; 0 if there was none
     may_explore: bool  # whether to try other structures, or only to adapt the one that it has
+    effort: float  # as a multiple of the usual, for a prior that can spend any amount
+    seed: int
 
 
 class Mean(ABC):
@@ -49,6 +51,8 @@ class Prior(ABC):
     may_sit_out: ClassVar[bool] = True
     # One that carries a form from the runs to all other points is the more often too sure.
     is_parametric: ClassVar[bool] = False
+    # So is one whose features were themselves fitted to the runs.
+    is_trained: ClassVar[bool] = False
 
     @classmethod
     @abstractmethod
@@ -61,7 +65,7 @@ class Prior(ABC):
 
     @abstractmethod
     def condition(self, t: Floats, y: Floats) -> Process:
-        """The same without learning."""
+        """What it makes of these runs as it is."""
 
     @abstractmethod
     def mean(self, t: Floats, weights: Floats) -> Mean:
@@ -74,6 +78,10 @@ class Prior(ABC):
     @classmethod
     @abstractmethod
     def from_arrays(cls, inputs: Inputs, member: Members) -> "Prior": ...
+
+    def adapt(self, t: Floats, y: Floats) -> tuple["Prior", Process]:
+        """As `learn`, but only as far as new runs make it necessary."""
+        return self, self.condition(t, y)
 
     def variants(self, n_runs: int) -> dict[str, "Prior"]:
         """Richer forms that so many runs can support. Each name joins the race once."""

@@ -12,7 +12,7 @@ from .products import Spectrum
 
 
 class Prediction(NamedTuple):
-    """At m points. The last three fields let `Process.covariance` relate two predictions."""
+    """At m points. The later fields let `Process.covariance` relate two predictions."""
 
     mean: Floats  # (n_columns, m)
     variance: Floats  # (m,), with the noise
@@ -20,6 +20,9 @@ class Prediction(NamedTuple):
     features: Floats
     white: Floats  # (m, n)
     level: Floats  # (m,)
+    # Under a transform: the process's own mean, and the slope by which the rest was taken back.
+    latent: Floats
+    slope: Floats | None = None
 
 
 class PriorAt(NamedTuple):
@@ -54,6 +57,16 @@ class Process(ABC):
         """Each run's residual given the others, over its standard deviation, (n_columns, n)."""
         return self._factor_weights * np.sqrt(self.loo_variances)
 
+    @property
+    def noise(self) -> float:
+        """The variance of the runs about the mean that no further run would explain."""
+        return self._factor.noise * float(np.mean(self.loo_residuals**2))
+
+    def trial(self, y: Floats) -> tuple[Floats, Floats]:
+        """For other values at the same runs: each row's misfit, and its errors when left out."""
+        white = self._factor.whiten(y)[0]
+        return (white**2).sum(axis=1), self._factor.weigh(white) * self.loo_variances
+
     @abstractmethod
     def _prior_at(self, t: Floats) -> PriorAt: ...
 
@@ -63,7 +76,7 @@ class Process(ABC):
 
     @abstractmethod
     def prior_variance(self, t: Floats) -> Floats:
-        """Of the model's value at each point."""
+        """Of the model's value at each point, up to a factor: a cheap guide to where it errs."""
 
     def spectrum(self) -> Spectrum | None:
         """For a prior whose terms are known in closed form."""
@@ -75,7 +88,7 @@ class Process(ABC):
         level -= 0.5 / self._factor.mean_precision
         variance = np.maximum(variance - np.einsum("pq,pq->p", white, white) - 2 * level, 0)
         mean = self.constant[:, None] + fit
-        return Prediction(mean, variance + noise, noise, features, white, level)
+        return Prediction(mean, variance + noise, noise, features, white, level, mean)
 
     def covariance(self, rows: Prediction, columns: Prediction) -> Floats:
         """Of the model's values, without the noise."""
@@ -83,4 +96,7 @@ class Process(ABC):
         result -= rows.white @ columns.white.T
         result -= rows.level[:, None]
         result -= columns.level
+        if rows.slope is not None and columns.slope is not None:
+            result *= rows.slope[:, None]
+            result *= columns.slope
         return result

@@ -1,0 +1,167 @@
+"""From a process for a transformed output back to the output."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._base import Floats
+from .._base.code import Call, Place
+from . import settings
+from .priors.process import Prediction, Process
+from .transforms import Family, Transform
+
+_NODES = np.sqrt(3) * np.array([0.0, -1.0, 1.0])  # of the Gauss rule over the noise
+_WEIGHTS = np.array([4.0, 1.0, 1.0]) / 6
+LINK_SIZE = 11  # numbers
+_QUIET = 1e-6  # a noise whose effect on the mean, its square, is round-off
+
+_BACK = """
+def back_from_{name}(
+    n_nodes: int, nodes: Reals, weights: Reals, low: float, high: float,
+    power: float, origin: float, unit: float, sums: Sums,
+):
+    total = 0.0
+    for k in range(n_nodes):
+        g = min(max(sums[0] * nodes[n_nodes] + nodes[k], low), high)
+        total += weights[k] * {formula}
+    sums[0] = origin + unit * total
+"""
+_FORMULAS = {
+    "log": "exp(g)",
+    "power": "exp(log(1.0 + power * g) / power)",
+    "logit": "1.0 / (1.0 + exp(0.0 - g))",
+    "asinh": "(exp(g) - exp(0.0 - g)) / 2.0",
+}
+
+
+class Column(NamedTuple):
+    """One output's runs in the user's units, and what standardises them."""
+
+    values: Floats
+    centre: float
+    scale: float
+
+
+class Transformed(NamedTuple):
+    """A column under a transform, standardised again."""
+
+    column: Column
+    transform: Transform
+    z: Floats  # (1, n)
+    centre: float
+    scale: float
+
+    @classmethod
+    def of(cls, column: Column, transform: Transform) -> Self:
+        g = transform.forward(column.values)
+        return cls(column, transform, ((g - g.mean()) / g.std())[None], g.mean(), g.std())
+
+    @property
+    def cost(self) -> float:
+        """What its Jacobian adds to minus the log evidence. One value goes to the unknown mean."""
+        slopes = np.abs(self.transform.slope(self.column.values) / self.column.scale) * self.scale
+        picking = settings.PICKING_COST * (not self.transform.is_natural)
+        return float((len(slopes) - 1) * np.log(slopes + 1e-300).mean() + picking)
+
+    def link(self, error: float, noise: float = 0.0) -> "Link":
+        """For a fit with that root mean squared error and noise in z.
+
+        The way back may be steep beyond the runs, so a rough fit is held near their range.
+        """
+        (column, transform, z, centre, scale), power = self, self.transform.power
+        beyond = np.clip(settings.TRUSTED_ERROR / (error + 1e-300), *settings.BEYOND_THE_RUNS)
+        margin = beyond * np.ptp(z) + 3 * noise
+        seen = centre + scale * np.array([z.min(), z.max()])
+        low, high = np.clip(seen + scale * np.array([-margin, margin]), -1e300, 1e300)
+        if power > 0:
+            low = max(low, -(1 - 1e-15) / power)
+        elif power < 0:  # it has a pole
+            apart = -1 / power - seen[1]
+            high = min(high, -1 / power - np.clip(3 * error * scale, 1e-3 * apart, apart) / 2)
+        else:  # short of an overflow in any square
+            low, high = max(low, min(seen[0], -100)), min(high, max(seen[1], 100))
+        own = centre, scale, low, high, noise * (noise > _QUIET), column.centre, column.scale
+        return Link(transform, *map(float, own))
+
+    def link_of(self, process: Process) -> "Link":
+        squares = process.loo_residuals**2 * process.loo_variances
+        return self.link(np.sqrt(squares.mean()), np.sqrt(process.noise))
+
+
+class Link(NamedTuple):
+    """The column is (the mean of backward(centre + scale * (z + noise)) - offset) / size."""
+
+    transform: Transform
+    centre: float
+    scale: float
+    low: float  # these two bound the argument of `backward`
+    high: float
+    noise: float  # a standard deviation
+    offset: float
+    size: float
+
+    def to_array(self) -> Floats:
+        return np.array([*self.transform, *self[1:]])
+
+    @classmethod
+    def from_array(cls, row: Floats) -> Self:
+        """Raises ValueError for an unknown family."""
+        family, *rest = row.tolist()
+        return cls(Transform(Family(family), *rest[:3]), *rest[3:])
+
+    @property
+    def _rule(self) -> tuple[Floats, Floats]:
+        return (self.noise * _NODES, _WEIGHTS) if self.noise else (np.zeros(1), np.ones(1))
+
+    def _backward(self, z: Floats) -> Floats:
+        return self.transform.backward((self.centre + self.scale * z).clip(self.low, self.high))
+
+    def _forward(self, y: Floats) -> Floats:
+        ends = np.sort(self.transform.backward(np.array([self.low, self.high])))
+        g = self.transform.forward(y.clip(*ends)).clip(self.low, self.high)
+        return (g - self.centre) / self.scale
+
+    def _mean(self, z: Floats) -> Floats:
+        parts = (w * self._backward(z + node) for node, w in zip(*self._rule, strict=True))
+        return np.sum(list(parts), axis=0)
+
+    def __call__(self, z: Floats) -> Floats:
+        return (self._mean(z) - self.offset) / self.size
+
+    def slope(self, z: Floats) -> Floats:
+        total = np.zeros_like(z)
+        for node, weight in zip(*self._rule, strict=True):
+            g = self.centre + self.scale * (z + node)
+            within = (self.low < g) & (g < self.high)
+            total += weight * within * self.transform.slope(self._backward(z + node))
+        return total * self.scale / self.size
+
+    def secant(self, z: Floats, step: Floats | float) -> Floats:
+        """Over `step` to either side. Beyond a bound it is that at the bound, not 0."""
+        z = z.clip(*((np.array([self.low, self.high]) - self.centre) / self.scale))
+        step = np.maximum(step, _QUIET)
+        return (self._backward(z + step) - self._backward(z - step)) / (2 * step * self.size)
+
+    def predicted(self, own: Prediction) -> Prediction:
+        slope = self.secant(own.mean[0], np.sqrt(own.variance))
+        return own._replace(
+            mean=self(own.mean),
+            variance=own.variance * slope**2 + 1e-300,
+            noise=own.noise * slope**2 + 1e-300,
+            slope=slope,
+        )
+
+    def with_noise(self, mean: Floats, noise: Floats) -> Floats:
+        """Runs about that mean, in the user's units, from their noise in z."""
+        z = self._forward(mean)
+        return self._backward(2 * z - self._forward(self._mean(z)) + noise)
+
+    def calls(self, place: Place) -> Iterator[Call]:
+        """For exported code: z at that place becomes the column."""
+        (family, unit, origin, power), (nodes, weights) = self.transform, self._rule
+        name = "log" if family == Family.POWER and not power else Family(family).name.lower()
+        rule = len(nodes), np.r_[self.centre + self.scale * nodes, self.scale], weights
+        ends = (origin - self.offset) / self.size, unit / self.size
+        routine = _BACK.format(name=name, formula=_FORMULAS[name])
+        yield Call(routine, (*rule, self.low, self.high, float(power), *ends, place))

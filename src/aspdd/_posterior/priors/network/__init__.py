@@ -1,0 +1,1 @@
+"""Small networks, trained to convergence, with their weights' priors set by the evidence."""

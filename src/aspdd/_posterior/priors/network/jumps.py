@@ -1,0 +1,94 @@
+"""The doubt about where a network's jumps lie, which its Jacobian does not show.
+
+A network can pass through every run with a step that lies anywhere in the gap between them. Its
+derivatives then vanish except in a layer that no sample meets.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy
+from scipy.special import ndtr
+
+from ...._base import Flags, Floats, Integers
+from . import settings
+
+Function = Callable[[Floats], Floats]  # from points (m, N) to values (m,)
+
+_COARSE, _FINE = 7, 12  # halvings of a line: a jump is about as high after either number
+_WITHIN = 26  # halvings that end within the layer, where the gradient is its normal
+_SEARCHED = 1.0  # to either side of a run, in the standard variables
+_BAND = 2.5  # gaps, beyond which a jump is not expected
+
+
+class _Stretches(NamedTuple):
+    """Some lines' steepest parts."""
+
+    ends: Floats  # (2, m, N)
+    values: Floats  # (2, m)
+
+    @classmethod
+    def between(cls, function: Function, starts: Floats, stops: Floats) -> Self:
+        return cls(np.array([starts, stops]), np.array([function(starts), function(stops)]))
+
+    @property
+    def heights(self) -> Floats:
+        return np.abs(self.values[1] - self.values[0])
+
+    def halved(self, function: Function, count: int) -> Self:
+        ends, values, rows = self.ends.copy(), self.values.copy(), np.arange(self.ends.shape[1])
+        for _ in range(count):
+            value = function(middle := (ends[0] + ends[1]) / 2)
+            calm = np.abs(values - value).argmin(axis=0)
+            ends[calm, rows], values[calm, rows] = middle, value
+        return type(self)(ends, values)
+
+    def jumps(self, function: Function, coarse: int, fine: int) -> tuple[Self, Flags]:
+        before = self.halved(function, coarse)
+        after = before.halved(function, fine - coarse)
+        return after, after.heights > np.maximum(before.heights / 3, settings.LEAST_JUMP)
+
+
+class Jumps(NamedTuple):
+    function: Function
+    anchors: Floats  # (k, N): some points on them
+    normals: Floats  # (k, N)
+    gap: float  # the distance from them within which enough runs lie to hold them in place
+
+    @classmethod
+    def find(
+        cls, function: Function, gradient: Function, t: Floats, movable: Flags, n_holding: int
+    ) -> Self | None:
+        """On lines between the runs t, along the `movable` inputs."""
+        lines = _Stretches.between(function, t, np.where(movable, np.roll(t, 1, axis=0), t))
+        lines, steep = lines.jumps(function, _COARSE, _FINE)
+        if not len(kept := np.flatnonzero(steep)[: settings.MOST_ANCHORS]):
+            return None
+        lines = _Stretches(lines.ends[:, kept], lines.values[:, kept])
+        anchors = lines.halved(function, _WITHIN - _FINE).ends[0]
+        normals = gradient(anchors) * movable
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
+        found = cls(function, anchors, normals, 0.0)
+        _, heights, distances = found._nearby(t, _SEARCHED, _COARSE - 1, _FINE - 1)
+        distances = np.sort(np.where(heights > 0, distances, _SEARCHED / _BAND))
+        return found._replace(gap=float(distances[:n_holding].max()))
+
+    def _nearby(
+        self, t: Floats, reach: float, coarse: int, fine: int
+    ) -> tuple[Integers, Floats, Floats]:
+        """Each point's nearest anchor, and the height and distance of any jump along its normal."""
+        nearest = scipy.spatial.distance.cdist(t, self.anchors, "sqeuclidean").argmin(axis=1)
+        steps = reach * self.normals[nearest]
+        lines = _Stretches.between(self.function, t - steps, t + steps)
+        lines, steep = lines.jumps(self.function, coarse, fine)
+        return nearest, steep * lines.heights, np.linalg.norm(lines.ends.mean(axis=0) - t, axis=1)
+
+    def deviations(self, t: Floats) -> Floats:
+        """Independent parts of the error, (k, m): each anchor's part of a jump moves alone."""
+        # A narrower band would hold too few of the points on which errors are averaged.
+        width, parts = max(self.gap, settings.NARROWEST_BAND), np.zeros((len(self.anchors), len(t)))
+        nearest, heights, distances = self._nearby(t, _BAND * width, 1, 5)
+        chances = ndtr(-distances / width) * self.gap / width
+        parts[nearest, np.arange(len(t))] = heights * np.sqrt(chances)
+        return parts

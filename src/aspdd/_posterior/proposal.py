@@ -1,0 +1,46 @@
+"""Which transform of an output to try: the one that the priors at hand say would do best."""
+
+import numpy as np
+
+from .._base import Floats
+from . import settings
+from .average import Average, Member
+from .link import Column, Transformed
+from .transforms import Transform, transforms_for
+
+
+def proposed(average: Average, column: Column, current: Transform | None) -> Transform | None:
+    """One other than the `current`, if any promises to beat that and the output's own scale.
+
+    A prior is not learnt again for this, so the promise is if anything too modest. Networks have
+    no say, since their features are made for the scale that they are on.
+    """
+    offered = [each for each in transforms_for(column.values) if not each.is_like(current)]
+    if current is None and (natural := [each for each in offered if each.is_natural]):
+        offered = natural  # these get a try in any case
+    pairs = zip(average.entrants, average.lags, strict=True)
+    judges = [(member, lag) for member, lag in pairs if not member.prior.is_trained]
+    judges = sorted(judges, key=lambda pair: pair[1])[: settings.GUIDES]
+    if not offered or not judges:
+        return None
+    scales = [Transformed.of(column, each) for each in offered]
+    lags = np.min([lag + _changes(member, column, scales) for member, lag in judges], axis=0)
+    best = offered[lags.argmin()]
+    promising = lags.min() < min(lag for _, lag in judges) - settings.LEAST_PROMISE
+    return best if promising or (current is None and best.is_natural) else None
+
+
+def _changes(member: Member, column: Column, offered: list[Transformed]) -> Floats:
+    """In the member's lag, on each other scale. Its errors are judged in the user's units."""
+    own, y = member.contender.transformed, (column.values - column.centre) / column.scale
+    z = np.vstack([own.z if own else y, *(each.z for each in offered)])
+    misfits, errors = member.process.trial(z)
+    costs = np.array([each.cost if each else 0.0 for each in (own, *offered)])
+    by_evidence = np.log(misfits + 1e-300) / 2 + costs / len(y)
+    squares = []
+    for each, values, missed in zip((own, *offered), z, errors, strict=True):
+        forecast = each.link(np.sqrt(np.mean(missed**2)))(values - missed) if each else y - missed
+        squares.append(np.mean((forecast - y) ** 2) + 1e-300)
+    by_variance = np.log(squares) / 2
+    gains = np.maximum(by_evidence[1:] - by_evidence[0], -settings.MOST_EVIDENCE)
+    return np.nan_to_num((gains + by_variance[1:] - by_variance[0]) / 2, nan=np.inf)

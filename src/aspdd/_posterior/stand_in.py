@@ -1,0 +1,123 @@
+"""A prior with a closed form, fitted to a posterior mean that has none.
+
+That mean costs next to nothing to run, so the stand-in gets many more runs than the model did,
+and gets them where it is furthest off.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._base import Floats
+from .._inputs.designs import sobol
+from .._inputs.inputs import Inputs
+from .._inputs.sampling import thinned
+from .._inputs.tails import stretched, within_reach
+from .._polynomial.basis import Basis
+from . import settings
+from .contender import Contender
+from .learner import Group
+from .priors.prior import Prior, Race
+from .reference import Reference
+
+Function = Callable[[Floats], Floats]  # from points (m, N) to columns (n_columns, m)
+
+
+class Sample(NamedTuple):
+    t: Floats
+    weights: Floats
+    y: Floats  # (n_columns, m)
+
+    @classmethod
+    def of(cls, inputs: Inputs, function: Function, reference: Reference, seed: int) -> "Sample":
+        """Stretched, since terms of high order live in the tails and corners, and with the
+        reference's far points.
+        """
+        z = ndtri(sobol(settings.STAND_IN_POINTS, len(inputs), seed))
+        z, weights = stretched(z, inputs.max_orders > 0)
+        t = Basis(inputs).standardise(within_reach(inputs, z, settings.STAND_IN_REACH))
+        far = slice(reference.n_near, None)
+        t = np.vstack([t, reference.t[far]])
+        return cls(t, np.r_[weights, reference.weights[far]], function(t))
+
+    def gap(self, contender: Contender) -> float:
+        return float(np.sum((contender.latent(self.t) - self.y) ** 2 @ self.weights))
+
+
+class StandIn(NamedTuple):
+    contender: Contender
+    gap: float
+
+
+def stand_in(
+    inputs: Inputs, group: Group, test: Sample, enough: float, needed: float
+) -> StandIn | None:
+    """The best that is met until its gap is small `enough`, or its runs grow dear.
+
+    It goes further if a gap that is `needed` comes in sight.
+    """
+    average, rng = group.average, np.random.default_rng(0)
+    starts = (member.contender for member in average.entrants if member.contender.spectrum)
+    if not (field := _ranked(starts, test, enough)):
+        return None
+    best, priors = field[0], [prior for prior in group.plain if not prior.is_trained]
+    t, most, pool = best.contender.t, settings.STAND_IN_RUNS, None
+    while best.gap > enough and settings.LEAST_GROWTH * (n := len(t)) < most:
+        pool = pool or Sample.of(inputs, average.predict, average.reference, 1)
+        near = slice(settings.STAND_IN_POINTS)
+        misses = (field[0].contender.latent(pool.t[near]) - pool.y[:, near]) ** 2
+        misses = np.sqrt(np.nan_to_num(misses.sum(axis=0)) * pool.weights[near]) + 1e-300
+        count = int(settings.STAND_IN_GROWTH * n)
+        count = most if settings.LEAST_GROWTH * count > most else count
+        rows = thinned(misses + misses.mean() / 2, count - n, rng)[0]
+        if len(t := np.unique(np.vstack([t, pool.t[rows]]), axis=0)) < (n + count) / 2:
+            most = 0  # discrete inputs have few more points
+        before = best.gap
+        if not (field := _ranked(_refitted(priors, t, average.predict(t), before), test, enough)):
+            break
+        best = min(best, field[0], key=lambda each: each.gap)
+        print(
+            "   ",
+            len(t),
+            [(e.contender.prior.name[:4], f"{e.gap:.1e}") for e in field],
+            f"{__import__('time').process_time():.2f}",
+        ) if settings.DEBUG else 0
+        hopeful = [e.contender.prior for e in field if e.gap < settings.HOPELESS * field[0].gap]
+        priors = list({prior.name: prior for prior in reversed(hopeful)}.values())
+        # The gap so far, carried on as a power of the runs.
+        power = np.log(best.gap / before) / np.log(count / n)
+        in_sight = best.gap * (settings.MOST_STAND_IN_RUNS / count) ** power < 2 * needed
+        most = most and (
+            settings.MOST_STAND_IN_RUNS
+            if in_sight and needed < best.gap
+            else settings.STAND_IN_RUNS
+        )
+    return best
+
+
+def _ranked(contenders: Iterable[Contender], test: Sample, enough: float) -> list[StandIn]:
+    """Up to the first whose gap is small enough."""
+    found = []
+    for contender in contenders:
+        if np.isfinite(gap := test.gap(contender)):
+            found.append(StandIn(contender, gap))
+        if gap <= enough:
+            break
+    return sorted(found, key=lambda each: each.gap)
+
+
+def _refitted(priors: list[Prior], t: Floats, y: Floats, gap: float) -> Iterator[Contender]:
+    """The cheapest come first."""
+    explore, learn = len(t) <= settings.STAND_IN_EXPLORED, len(t) <= settings.MOST_LEARNT
+    for prior in priors if explore or not learn else []:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            yield Contender(prior, prior.condition(t, y), t)
+    for prior in priors if learn else []:
+        richest = next(iter(prior.variants(len(t)).values()), prior)
+        with contextlib.suppress(np.linalg.LinAlgError):
+            yield Contender(
+                *richest.learn(t, y, Race(np.inf, min(gap, 1) / 10, explore, 1.0, 0)), t
+            )
