@@ -11,11 +11,10 @@ from .reference import Reference
 class Member:
     """One prior's posterior, and the variances that it expects under the inputs' law."""
 
-    def __init__(self, contender: Contender, reference: Reference, surprise: float = 1.0) -> None:
-        """`surprise` is how much worse its forecasts of new runs have been than it expected."""
+    def __init__(self, contender: Contender, reference: Reference) -> None:
         self.contender, self.prior, self.process = contender, contender.prior, contender.process
         self.prediction, process = contender.predict(reference.t), contender.process
-        self.surprise, slope = surprise, self.prediction.slope
+        slope = self.prediction.slope
         # From the process's scale to the output's, on average under the inputs' law.
         self.gain = 1.0 if slope is None else float(np.sqrt(reference.weights @ slope**2))
         self.loo_variances: Floats = self.gain**2 * process.loo_variances
@@ -27,7 +26,6 @@ class Member:
         self.expected_error = float(self.loo_chi2.mean()) * (
             self.posterior_variance + self.noise_variance
         )
-        self.likely_error = self.expected_error * surprise
         near, far = slice(reference.n_near), slice(reference.n_near, None)
         weights, mean = reference.weights, self.prediction.mean
         beyond = (self.prediction.variance - self.prediction.noise)[far]
@@ -106,6 +104,6 @@ def lags_of(members: list[Member]) -> Floats:
     """
     size = members[0].process.loo_residuals.size
     by_evidence = np.array([m.contender.cost for m in members]) / size
-    by_variance = np.log([m.likely_error for m in members]) / 2
+    by_variance = np.log([m.expected_error for m in members]) / 2
     lags = (np.minimum(by_evidence - by_evidence.min(), settings.MOST_EVIDENCE) + by_variance) / 2
     return lags - lags.min()

@@ -46,11 +46,13 @@ def diagnose(average: Average, t: Floats, optimism: float) -> Diagnosis:
     variance = shares @ [m.loo_chi2.mean() * m.prediction.variance for m in members]
     nearest = scipy.spatial.distance.cdist(points, t, "sqeuclidean").argmin(axis=1)
     occam = shares @ [m.process.occam / m.process.loo_residuals.size for m in members]
+    trained = average.weights @ [m.prior.is_trained for m in members]
     # Each is kept within the range on which its weight was fitted.
     signs = {
         "constant": 1.0,
         "parametric": average.weights @ [m.prior.is_parametric for m in members],
-        "trained": average.weights @ [m.prior.is_trained for m in members],
+        "trained": trained,
+        "trained_optimism": trained * np.log(optimism),
         "transformed": bool(average.link),
         "optimism": np.log(optimism),
         "occam": min(occam, 1.5),
@@ -68,8 +70,10 @@ def calibrate(average: Average, t: Floats, optimism: float) -> Calibration:
     """A prior that is fitted to the runs flatters them, the more so the more it has learnt."""
     near, far, noise, signs = diagnose(average, t, optimism)
     inflation = np.exp(signs @ list(settings.CALIBRATION.values()))
+    # A network's variance gathers at its kinks and jumps, whether or not the runs cover the law.
     beyond = [
-        m.posterior_variance - m.far_variance - settings.COVERED * m.loo_variances.mean()
+        (m.posterior_variance - m.far_variance - settings.COVERED * m.loo_variances.mean())
+        * (not m.prior.is_trained)
         for m in average.members
     ]
     uncovered = variance_shares(average) @ np.maximum(beyond, 0)

@@ -39,19 +39,10 @@ class Entrant(NamedTuple):
     lag: float = 0.0  # behind the best, in log evidence for each value
     is_racing: bool = True
     variance: float = np.inf  # the error that it expected, when it last raced
-    forecasts: Floats = np.empty((2, 0))  # of new runs: the squared errors, and those expected
 
     def is_due(self, n_runs: int) -> bool:
         """One that sits out waits the longer, the further it lags."""
         return self.is_racing or n_runs / (1 + self.lag) ** 2 > self.learnt_at
-
-    @property
-    def surprise(self) -> float:
-        missed, expected = self.forecasts[:, -settings.FORECASTS :]
-        if not len(missed):
-            return settings.UNTESTED_SURPRISE if self.prior.is_trained else 1.0
-        ratio = np.sqrt(np.mean(missed / expected) * missed.sum() / expected.sum())
-        return float(np.clip(np.nan_to_num(ratio, nan=np.inf), 1, settings.MOST_SURPRISE))
 
 
 class Batch(NamedTuple):
@@ -71,7 +62,6 @@ class Learner:
         self._learnt_at, self._may_explore = 0, True
         self._transform: Transform | None = None  # the one that races the output's own scale
         self._propose_at = 0.0
-        self._members: dict[Key, Member] = {}  # of the last fit
         self._error = np.zeros(1)  # of each column in the last fit, if there was one
         self._forecast_chi2 = np.empty(0)  # of each run, before it was fitted
 
@@ -84,16 +74,6 @@ class Learner:
 
     def record_forecasts(self, chi2: Floats) -> None:
         self._forecast_chi2 = np.append(self._forecast_chi2, chi2)
-
-    def test_entrants(self, t: Floats, y: Floats) -> None:
-        """On new runs of a single column, standardised as in the last fit."""
-        for key, member in self._members.items():
-            with np.errstate(over="ignore", invalid="ignore"):
-                forecast, entrant = member.contender.predict(t), self._entrants[key]
-                own = (y[0] - forecast.mean[0]) ** 2, member.loo_chi2 * forecast.variance
-            self._entrants[key] = entrant._replace(
-                forecasts=np.c_[entrant.forecasts, np.array(own)]
-            )
 
     def update(
         self, t: Floats, y: Floats, relearn: bool, column: Column | None = None, last: bool = False
@@ -112,7 +92,7 @@ class Learner:
         with np.errstate(all="ignore"):  # a prior that overflows drops out
             keys = [key for key, each in self._entrants.items() if due and each.is_due(n)]
             # A first fit only chooses a few runs, and a smooth model may need little more.
-            if hasty := not self._members and not last:
+            if hasty := not self._learnt_at and not last:
                 keys = [key for key in keys if not self._entrants[key].prior.is_trained]
             found = self._contenders(batch, keys)
             average = self._average(found, batch)
@@ -121,7 +101,7 @@ class Learner:
                 key
                 for key, each in self._entrants.items()
                 if key not in found
-                and each.variance < average.leader.likely_error / settings.RECALL
+                and each.variance < average.leader.expected_error / settings.RECALL
             ]:
                 found |= self._contenders(batch, recalled, found)
                 average = self._average(found, batch)
@@ -158,7 +138,7 @@ class Learner:
         plain = {key: each for key, each in found.items() if not key.transformed}
         if new := self._contenders(batch, keys, plain):
             members = dict(zip(found, average.entrants, strict=False))
-            tried = [Member(new[k], average.reference, self._entrants[k].surprise) for k in new]
+            tried = [Member(each, average.reference) for each in new.values()]
             if lags_of([*tried, *(members[key] for key in rivals)]).argmin() < len(new):
                 self._transform, tame = transform, average.entrants[len(found) :]
                 entrants = [*(members[key] for key in plain), *tried, *tame]
@@ -167,11 +147,10 @@ class Learner:
         return found, average
 
     def _take_note(self, found: dict[Key, Contender], average: Average) -> None:
-        self._members = dict(zip(found, average.entrants, strict=False))
         # Its evidence is steadier than its variance, which one odd point can spoil for a batch.
         costs = np.array([member.contender.cost for member in average.entrants])
         lags = np.minimum(average.lags, (costs - costs.min()) / average.leader.process.weights.size)
-        for (key, member), lag in zip(self._members.items(), lags, strict=False):
+        for key, member, lag in zip(found, average.entrants, lags, strict=False):
             if member.prior.is_trained:  # while no fit is good, one may find the shape all at once
                 decades = np.log10(settings.ROUGH / (self._error.max() + 1e-300))
                 lag = np.clip(settings.LAG_A_DECADE * decades, 0, lag)
@@ -179,7 +158,7 @@ class Learner:
             self._entrants[key] = self._entrants[key]._replace(
                 lag=lag + settings.OTHER_SCALE * (key.transformed != bool(average.link)),
                 is_racing=stays or member in average.members,
-                variance=member.likely_error,
+                variance=member.expected_error,
             )
 
     def _contenders(
@@ -214,17 +193,16 @@ class Learner:
 
     def _average(self, found: dict[Key, Contender], batch: Batch) -> Average:
         """A tame prior joins in if all the others expect to do worse than a constant."""
-        racing = [(each, self._entrants[key].surprise) for key, each in found.items()]
+        racing = list(found.values())
         if racing and (average := self._weigh(racing)).leader.expected_error < 1:
             return average
         prior = priors.last_resort(self._inputs)
-        return self._weigh([*racing, (Contender(prior, prior.condition(*batch[:2]), batch.t), 1)])
+        return self._weigh([*racing, Contender(prior, prior.condition(batch.t, batch.y), batch.t)])
 
-    def _weigh(self, racing: list[tuple[Contender, float]]) -> Average:
+    def _weigh(self, racing: list[Contender]) -> Average:
         # A stream of its own for each fit, so that the error and the choice of runs share none.
-        n_runs = len(racing[0][0].t)
+        n_runs, guides = len(racing[0].t), sorted(racing, key=lambda each: each.cost)
         rng = np.random.default_rng([self._seed, 1, n_runs])
         count = int(np.clip(n_runs, *settings.REFERENCE_POINTS))
-        likeliest = sorted((each for each, _ in racing), key=lambda each: each.cost)
-        reference = reference_sample(self._inputs, likeliest[: settings.GUIDES], count, rng)
-        return Average([Member(each, reference, surprise) for each, surprise in racing], reference)
+        reference = reference_sample(self._inputs, guides[: settings.GUIDES], count, rng)
+        return Average([Member(each, reference) for each in racing], reference)

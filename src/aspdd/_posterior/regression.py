@@ -155,5 +155,3 @@ class Regression:
             y = self.outputs.standardise(values)
             chi2 = [group.average.forecast_chi2(t, y[rows]) for rows, group in fits]
             learner.record_forecasts(np.mean(chi2, axis=0))
-            if self.outputs.are_few:
-                learner.test_entrants(t, y[fits[0][0]])

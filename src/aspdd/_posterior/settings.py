@@ -13,10 +13,8 @@ SOLVED = 1e-12  # an error so near round-off that a better prior would not show
 DECISIVENESS = 6.0  # a weight is exp(-this * lag); far under the runs, since no prior is the truth
 OUT_OF_THE_RACE = 0.5  # the lag at which a weight, under 5%, is not worth its cost
 RECALL = 2.0  # the leader's expected error over that of one that sits out, at which it comes back
-MOST_EVIDENCE = 0.5  # that counts: fitting a flat stretch exactly earns much, and gains little
+MOST_EVIDENCE = 2.0  # that counts: fitting a flat stretch exactly earns much, and gains little
 
-FORECASTS = 40  # the latest, by which a prior's own variance is corrected for its lag
-UNTESTED_SURPRISE, MOST_SURPRISE = 4.0, 30.0  # of a network with none; so that no one run rules
 ROUGH, LAG_A_DECADE = 0.1, 0.25  # a network waits as for no more lag than the error is under that
 OTHER_SCALE = 0.15  # added to the lag of a prior on another scale than the leader's, as it waits
 LAST_EFFORT, LEAST_EFFORT = 1.5, 0.25  # of a prior in a fit's last race, and of one far behind
@@ -51,6 +49,7 @@ CALIBRATION = {
     "constant": -0.03,
     "parametric": 0.73,  # the weight of priors that trust one form everywhere
     "trained": 0.5,  # the same of networks
+    "trained_optimism": 0.3,  # that weight times the optimism below
     "transformed": 0.0,  # whether the fit is on another scale than the output's
     "optimism": 0.1,  # how much worse new runs were forecast than runs left out, as a log
     "occam": 0.35,  # how far the runs have narrowed down the parameters, for each value
@@ -88,7 +87,6 @@ STAND_IN_REACH = 7.0  # Gaussian standard deviations
 STAND_IN_SHARE = 0.3  # of the posterior's error, at which it is near enough
 LEAST_GROWTH = 1.5  # of its runs, to be worth another fit
 HOPELESS = 3.0  # times the best gap, from which a prior is dropped
-DEBUG = False
 
 # The correction by runs beyond those held.
 CANDIDATE_TERMS = 20_000  # of each product, which are screened against the residuals

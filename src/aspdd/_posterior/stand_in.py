@@ -79,12 +79,6 @@ def stand_in(
         if not (field := _ranked(_refitted(priors, t, average.predict(t), before), test, enough)):
             break
         best = min(best, field[0], key=lambda each: each.gap)
-        print(
-            "   ",
-            len(t),
-            [(e.contender.prior.name[:4], f"{e.gap:.1e}") for e in field],
-            f"{__import__('time').process_time():.2f}",
-        ) if settings.DEBUG else 0
         hopeful = [e.contender.prior for e in field if e.gap < settings.HOPELESS * field[0].gap]
         priors = list({prior.name: prior for prior in reversed(hopeful)}.values())
         # The gap so far, carried on as a power of the runs.

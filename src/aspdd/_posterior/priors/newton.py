@@ -90,7 +90,12 @@ def solve_step(
     if failed or not np.isfinite(step).all():
         return np.zeros_like(gradient), 0.0
     occam = np.log(root.diagonal()).sum() - hyperprior.log_determinant / 2
-    return step * _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP), occam
+    return step, occam
+
+
+def shortened(step: Floats, reach: Floats) -> Floats:
+    """`reach` is how far each parameter moves where that shows in the fit."""
+    return step * _LONGEST_STEP / max(reach.max(), _LONGEST_STEP)
 
 
 def warm_steps(n_runs: int) -> int:

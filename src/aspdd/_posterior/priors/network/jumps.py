@@ -16,7 +16,7 @@ from . import settings
 
 Function = Callable[[Floats], Floats]  # from points (m, N) to values (m,)
 
-_COARSE, _FINE = 7, 12  # halvings of a line: a jump is about as high after either number
+_COARSE, _FINE = 5, 9  # halvings of a line: a jump is about as high after either number
 _WITHIN = 26  # halvings that end within the layer, where the gradient is its normal
 _SEARCHED = 1.0  # to either side of a run, in the standard variables
 _BAND = 2.5  # gaps, beyond which a jump is not expected

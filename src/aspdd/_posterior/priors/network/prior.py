@@ -121,7 +121,7 @@ class _Heat:
         """Of a round, as a share of the budget."""
         n = len(self._y)
         work = np.array([network.work_per_step(n) + settings.STEP_OVERHEAD for network in field])
-        shares = np.maximum(work / settings.MOST_WORK, 1 / (settings.STEPS_A_RUN * n))
+        shares = np.maximum(work / settings.MOST_WORK, 1 / (settings.STEPS * n * n))
         return settings.ROUND * shares.sum() / self._effort
 
     def affords(self, field: list[Network], share: float) -> bool:

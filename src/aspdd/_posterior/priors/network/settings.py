@@ -28,21 +28,21 @@ VARIANCE_SPREAD = 2.0  # half the variance of the logarithm of a group's varianc
 
 # The race within one batch.
 ROUND = 18  # steps, after which the field is halved
-SURVIVORS = 4
+SURVIVORS = 5
 NEW_SHARE = 0.8  # of the budget, for new networks
 LEAST_GAIN, HOPE = 1.0, 6  # of a round in log evidence, and how many such may be still to come
-STEPS_A_RUN = 10  # in all, unless the work would be more than this:
+STEPS = 0.2  # in all, times the square of the runs, unless the work would be more than this:
 MOST_WORK = 3e9  # multiply-adds
 STEP_OVERHEAD = 2e5  # the same, of the smallest step
 WIDENING = 1.4  # of each layer of a survivor's offspring
 MOST_WEIGHTS = 600
 ADAPTING_STEPS = 9  # for new runs, between races
-RESET = 0.1  # of the mean squared residual: the least noise with which a survivor meets new runs
+RESET = 0.5  # of the mean squared residual: the least noise with which a survivor meets new runs
 
 LEAST_JUMP = 1e-3  # of the output's standard deviation
-MOST_ANCHORS = 12
-NARROWEST_BAND = 0.01  # in the standard variables
+MOST_ANCHORS = 48  # each has a part of the jump, which one run is taken to settle
+NARROWEST_BAND = 0.003  # in the standard variables
 WEIGHTS_A_HOLD = 3  # that the runs determine, for each run that is needed to hold a jump in place
 
-DECISIVENESS = 8.0  # a survivor's weight is exp(-this * its lag in log evidence for each run)
+DECISIVENESS = 5.0  # a survivor's weight is exp(-this * its lag in log evidence for each run)
 LEAST_WEIGHT = 0.02

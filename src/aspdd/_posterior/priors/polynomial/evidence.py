@@ -9,7 +9,7 @@ from scipy.linalg import blas
 
 from ...._base import Floats
 from ..factor import Factor, round_off
-from ..newton import Evidence, solve_step
+from ..newton import Evidence, shortened, solve_step
 from . import settings
 from .kernel import ProductKernel
 
@@ -85,7 +85,12 @@ class PolynomialEvidence(Evidence):
         active = np.flatnonzero(self.usage > settings.IDLE)
         white = self.factor.whiten(self._shares[active] * scaling[active, None])[0]
         kernel = self.kernel
-        return solve_step(kernel.layout.hyperprior, kernel.logs, self.gradient, white, active)
+        step, occam = solve_step(
+            kernel.layout.hyperprior, kernel.logs, self.gradient, white, active
+        )
+        # An idle parameter may fall at will, and rise until it starts to show.
+        spare = np.log(self.usage / settings.IN_USE)
+        return shortened(step, np.where(spare > 0, np.abs(step), step + spare)), occam
 
     @property
     def usage(self) -> Floats:

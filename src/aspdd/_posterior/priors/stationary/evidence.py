@@ -8,7 +8,7 @@ import numpy as np
 from ...._base import Floats, threads
 from ...._core import mixture
 from ..factor import Factor
-from ..newton import Evidence, solve_step
+from ..newton import Evidence, shortened, solve_step
 from .kernel import SHARPNESS, MixtureKernel, bell, bends, envelopes, mixed
 
 
@@ -31,7 +31,8 @@ class StationaryEvidence(Evidence):
     def newton_step(self) -> tuple[Floats, float]:
         kernel, (gradient, shares) = self.kernel, self.derivatives()
         white, every = self.factor.whiten(shares)[0] / np.sqrt(2), np.arange(len(gradient))
-        return solve_step(kernel.hyperprior, kernel.parameters, gradient, white, every)
+        step, occam = solve_step(kernel.hyperprior, kernel.parameters, gradient, white, every)
+        return shortened(step, np.abs(step)), occam
 
     def derivatives(self) -> tuple[Floats, Floats]:
         """By each parameter: of minus the log likelihood, and of covariance times weights."""
