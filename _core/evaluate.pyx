@@ -7,7 +7,7 @@ from cython.parallel cimport prange, threadid
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcmp
+from libc.string cimport memcmp, memcpy, memset
 
 import numpy as np
 
@@ -60,6 +60,7 @@ cdef extern from "c_api.h":
 
 cdef enum:
     POINTS_PER_TASK = 256  # a multiple of every block length
+    PAGE = 512  # doubles between two threads' scratch, since a core prefetches within a page
     FEW_POINTS = 3  # up to here, one point at a time beats a padded block
 
 
@@ -88,8 +89,8 @@ cdef class Basis:
             integers(first_row), doubles(knots), <const step_t *> doubles(steps),
         )
 
-    cdef double[:, ::1] scratch(self, Py_ssize_t per_row, int threads):
-        return np.empty((threads, (self.data.n_rows + 1) * per_row))
+    cdef double[:, ::1] scratch(self, Py_ssize_t per_row, int threads, Py_ssize_t more=0):
+        return np.empty((threads, (self.data.n_rows + 1) * per_row + more + PAGE))
 
     def standardise(self, const double[:, ::1] x, int threads):
         """The standard variables of the points."""
@@ -157,17 +158,21 @@ cdef class Basis:
         const int32_t[::1] rows, const double[:, ::1] coefficients, double[:, :, ::1] out,
         int threads,
     ):
-        """Add the gradient of the terms' sum to `out`, (n, N, n_outputs)."""
-        cdef double[:, ::1] scratch = self.scratch(2, threads)
-        cdef Py_ssize_t p, term, f, other, o
+        """Fill `out`, (n, N, n_outputs), with the gradient of the terms' sum."""
+        cdef Py_ssize_t p, term, f, other, o, n_outputs = out.shape[2]
+        cdef Py_ssize_t size = out.shape[1] * n_outputs
+        cdef double[:, ::1] scratch = self.scratch(2, threads, size)
         cdef double *values
         cdef double *slopes
+        cdef double *sums  # apart from `out`, whose rows share cache lines with another thread's
         cdef double product
         for p in prange(
             x.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=4
         ):
             values = &scratch[threadid(), 0]
             slopes = values + self.data.n_rows
+            sums = slopes + self.data.n_rows
+            memset(sums, 0, size * sizeof(double))
             self.differentiate(&x[p, 0], True, values, slopes)
             for term in range(coefficients.shape[0]):
                 for f in range(start[term], start[term + 1]):
@@ -175,8 +180,9 @@ cdef class Basis:
                     for other in range(start[term], start[term + 1]):
                         if other != f:
                             product = product * values[rows[other]]
-                    for o in range(coefficients.shape[1]):
-                        out[p, inputs[f], o] += product * coefficients[term, o]
+                    for o in range(n_outputs):
+                        sums[inputs[f] * n_outputs + o] += product * coefficients[term, o]
+            memcpy(&out[p, 0, 0], sums, size * sizeof(double))
 
 
 cdef bundle_widths(const int32_t[::1] first_term, const int32_t[::1] last_row):
@@ -279,19 +285,25 @@ def project(
     Basis basis, Groups groups, const double[:, ::1] t, const double[::1] weights, bint squared,
     Py_ssize_t slabs, int threads,
 ):
-    """Sums of weight * term, or of weight * term^2, for each slab of points: (slabs, n_terms)."""
-    cdef double[:, ::1] sums = np.zeros((slabs, groups.data.n_terms))
+    """Each term's sum of weight * term, or of weight * term^2, added up slab by slab of points."""
+    cdef Py_ssize_t n_terms = groups.data.n_terms
+    cdef double[:, ::1] sums = np.empty((slabs, n_terms + PAGE))
     cdef double[:, ::1] scratch = basis.scratch(PROJECT_SCRATCH, threads)
-    cdef Py_ssize_t slab, first, end, n = t.shape[0]
+    cdef Py_ssize_t slab, first, end, task, term, n = t.shape[0]
     for slab in prange(slabs, nogil=True, num_threads=threads, schedule="dynamic"):
         first = n_tasks(n) * slab // slabs * POINTS_PER_TASK
         end = min(n, n_tasks(n) * (slab + 1) // slabs * POINTS_PER_TASK)
-        if first < end and groups.data.n_terms:
+        memset(&sums[slab, 0], 0, n_terms * sizeof(double))
+        if first < end and n_terms:
             project_best(
                 &basis.data, &groups.data, end - first, &t[first, 0], &weights[first], squared,
                 &sums[slab, 0], &scratch[threadid(), 0],
             )
-    return sums.base
+    for task in prange(n_tasks(n_terms), nogil=True, num_threads=threads, schedule="static"):
+        for slab in range(1, slabs):
+            for term in range(task * POINTS_PER_TASK, min((task + 1) * POINTS_PER_TASK, n_terms)):
+                sums[0, term] += sums[slab, term]
+    return sums.base[0, :n_terms]
 
 
 def design(const double[:, ::1] table, const int32_t[::1] start, const int32_t[::1] rows,

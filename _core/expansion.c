@@ -1,9 +1,12 @@
 #include "expansion.h"
 #include "simd.h"
 
-/* Four vectors for each group of a full bundle nearly fill the 16 registers of AVX2. */
+/* Four vectors for each group of a bundle nearly fill the 16 registers of AVX2, or 32 of AVX-512. */
 #define VECTORS 4
+#define WIDEST (LANES == 8 ? BUNDLE : 3)
 #define BLOCK (VECTORS * LANES)
+#define COLUMNS 16 /* inputs that are transposed at a time */
+#define APART static __attribute__((noinline)) /* so that its loops have the registers to themselves */
 #define UNROLLED _Pragma("GCC unroll 16")
 #define EACH_VECTOR UNROLLED for (int v = 0; v < VECTORS; v++)
 
@@ -13,70 +16,112 @@
 
 _Static_assert(BLOCK <= EVALUATE_SCRATCH && LONG_BLOCK <= PROJECT_SCRATCH, "scratch too small");
 
-/* Passes a bundle's width as a constant, so that its sums stay in registers. */
-#define BY_WIDTH(function, groups, g, ...)                             \
-    ((groups)->width[g] == 1   ? function(1, groups, g, __VA_ARGS__)   \
-     : (groups)->width[g] == 2 ? function(2, groups, g, __VA_ARGS__)   \
-                               : function(3, groups, g, __VA_ARGS__))
-_Static_assert(BUNDLE == 3, "each width needs its branch");
+/* Passes each bundle's width as a constant, so that its sums stay in registers. */
+#define EACH_BUNDLE(function, widest, groups, ...)                              \
+    for (ptrdiff_t g = 0, width; g < (groups)->n_groups; g += width) {          \
+        width = smaller((groups)->width[g], widest);                            \
+        width == 1                  ? function(1, groups, g, __VA_ARGS__)       \
+        : width == 2                ? function(2, groups, g, __VA_ARGS__)       \
+        : width == 3 || widest == 3 ? function(3, groups, g, __VA_ARGS__)       \
+        : width == 4                ? function(4, groups, g, __VA_ARGS__)       \
+                                    : function(5, groups, g, __VA_ARGS__);      \
+    }
+_Static_assert(BUNDLE == 5, "each width needs its branch");
 
 INLINE ptrdiff_t smaller(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
 
 INLINE vector *aligned(double *scratch) { return (vector *)(((uintptr_t)scratch + 63) & ~(uintptr_t)63); }
 
-INLINE int is_affine(const basis_t *basis, ptrdiff_t i)
+INLINE int is_shift_and_gain(const basis_t *basis, ptrdiff_t i)
 {
-    return basis->inputs[i].warp == WARP_IDENTITY && basis->first_knot[i] == basis->first_knot[i + 1];
+    const input_t *input = basis->inputs + i;
+    return input->warp == WARP_IDENTITY && input->scale == 1 && basis->first_knot[i] == basis->first_knot[i + 1];
 }
 
-/* One block of the table, whose rows are `stride` vectors apart. Lanes past `count` hold zeros. */
-INLINE int fill_block(const basis_t *basis, ptrdiff_t count, const double *points, int mapped,
-                      vector *table, ptrdiff_t stride)
+/* The columns of a block of points, for a run of inputs. Lanes past `count` repeat the last point. */
+APART void transpose(const double *points, ptrdiff_t stride, ptrdiff_t count, ptrdiff_t n_columns,
+                     vector columns[][VECTORS])
 {
-    const ptrdiff_t n_inputs = basis->n_inputs;
-    int outside = 0;
-    for (ptrdiff_t i = 0; i < n_inputs; i++) {
-        const int32_t first = basis->first_row[i], end = basis->first_row[i + 1];
-        if (first == end && !mapped)
-            continue;
-        union { vector vectors[VECTORS]; double lanes[BLOCK]; } t;
-        if (count == BLOCK)
-            for (int p = 0; p < BLOCK; p++)
-                t.lanes[p] = points[p * n_inputs + i];
-        else
-            for (int p = 0; p < BLOCK; p++)
-                t.lanes[p] = points[smaller(p, count - 1) * n_inputs + i];
-        if (mapped) {
-            const input_t input = basis->inputs[i];
-            __typeof__(t.vectors[0] < 0) inside = t.vectors[0] == t.vectors[0];
-            EACH_VECTOR inside &= (t.vectors[v] >= input.low) & (t.vectors[v] <= input.high);
-            for (int lane = 0; lane < LANES; lane++)
-                outside |= !inside[lane];
-            if (first == end)
-                continue;
-            EACH_VECTOR t.vectors[v] = (t.vectors[v] - input.shift) / input.scale;
-            if (is_affine(basis, i))
-                EACH_VECTOR t.vectors[v] *= input.gain;
-            else
-                for (int p = 0; p < count; p++)
-                    t.lanes[p] = input_value(basis, i, t.lanes[p]);
-        }
-        for (int p = count; p < BLOCK; p++)
-            t.lanes[p] = 0;
-        vector before[VECTORS], now[VECTORS];
-        EACH_VECTOR before[v] = broadcast(0), now[v] = broadcast(1);
-        for (int32_t row = first; row < end; row++) {
-            const step_t step = basis->steps[row];
-            EACH_VECTOR {
-                vector factor = madd(broadcast(step.slope), t.vectors[v], broadcast(step.offset));
-                vector next = madd(factor, now[v], step.carry * before[v]);
-                before[v] = now[v];
-                table[row * stride + v] = now[v] = next;
-            }
+    for (int v = 0; v < VECTORS; v++) {
+        const double *row[LANES];
+        UNROLLED for (int lane = 0; lane < LANES; lane++)
+            row[lane] = points + smaller(v * LANES + lane, count - 1) * stride;
+        for (ptrdiff_t i = 0; i < n_columns; i++)
+            columns[i][v] = (vector){
+                row[0][i], row[1][i],
+#if LANES > 2
+                row[2][i], row[3][i],
+#endif
+#if LANES > 4
+                row[4][i], row[5][i], row[6][i], row[7][i],
+#endif
+            };
+    }
+}
+
+/* One input's rows of the table, which are `stride` vectors apart. */
+INLINE void recur(const step_t *step, const step_t *end, const vector *t, vector *row, ptrdiff_t stride)
+{
+    vector before[VECTORS], now[VECTORS];
+    EACH_VECTOR before[v] = broadcast(1), now[v] = madd(broadcast(step->slope), t[v], broadcast(step->offset));
+    for (;; row += stride) {
+        EACH_VECTOR row[v] = now[v];
+        if (++step == end)
+            return;
+        EACH_VECTOR {
+            const vector factor = madd(broadcast(step->slope), t[v], broadcast(step->offset));
+            const vector next = madd(factor, now[v], step->carry * before[v]);
+            before[v] = now[v], now[v] = next;
         }
     }
+}
+
+/* One block of the table. Nonzero if a mapped point is outside the support. */
+APART int fill_block(const basis_t *basis, ptrdiff_t count, const double *points, int mapped,
+                     vector *table, ptrdiff_t stride)
+{
+    const ptrdiff_t n_inputs = basis->n_inputs;
+    _Alignas(64) vector columns[COLUMNS][VECTORS];
+    __typeof__(*table < 0) inside = broadcast(0) == 0;
+    for (ptrdiff_t i = 0, from = 0, ready = 0; i < n_inputs; i++) {
+        const ptrdiff_t first = basis->first_row[i], end = basis->first_row[i + 1];
+        if (first == end && !mapped)
+            continue;
+        if (i >= ready) {
+            from = i, ready = smaller(i + COLUMNS, n_inputs);
+            while (!mapped && basis->first_row[ready - 1] == basis->first_row[ready])
+                ready--;
+            transpose(points + from, n_inputs, count, ready - from, columns);
+        }
+        /* The next block's points arrive from memory while this one's terms are summed. */
+        UNROLLED for (int p = 0; p < BLOCK; p += 8)
+            __builtin_prefetch((void *)((uintptr_t)points + sizeof(double) * ((n_inputs + i) * BLOCK + p)));
+        vector t[VECTORS], *column = columns[i - from];
+        EACH_VECTOR t[v] = column[v];
+        if (mapped) {
+            const input_t input = basis->inputs[i];
+            EACH_VECTOR inside &= (t[v] >= input.low) & (t[v] <= input.high);
+            if (first == end)
+                continue;
+            if (is_shift_and_gain(basis, i)) {
+                EACH_VECTOR t[v] = (t[v] - input.shift) * input.gain;
+            } else {
+                EACH_VECTOR column[v] = (t[v] - input.shift) / input.scale;
+                double *lanes = (double *)column;
+                for (int p = 0; p < BLOCK; p++)
+                    lanes[p] = p < count ? input_value(basis, i, lanes[p]) : lanes[count - 1];
+                EACH_VECTOR t[v] = column[v];
+            }
+        }
+        recur(basis->steps + first, basis->steps + end, t, table + first * stride, stride);
+    }
+    int outside = 0;
+    for (int lane = 0; lane < LANES; lane++)
+        outside |= !inside[lane];
     return outside;
 }
+
+INLINE const vector *row_of(const vector *table, ptrdiff_t row) { return table + row * VECTORS; }
 
 /* Adds the groups g to g + width, which have the same last rows, so that each is loaded once. */
 INLINE void add_bundle(const int width, const groups_t *groups, ptrdiff_t g, const double *c,
@@ -84,20 +129,27 @@ INLINE void add_bundle(const int width, const groups_t *groups, ptrdiff_t g, con
 {
     const ptrdiff_t first = groups->first_term[g], length = groups->first_term[g + 1] - first;
     vector sum[BUNDLE][VECTORS];
+    const vector *row = row_of(table, groups->last_row[first]);
     UNROLLED for (int b = 0; b < width; b++)
-        EACH_VECTOR sum[b][v] = broadcast(0);
-    for (ptrdiff_t k = first; k < first + length; k++) {
-        const vector *row = table + (ptrdiff_t)groups->last_row[k] * VECTORS;
+        EACH_VECTOR sum[b][v] = c[first + b * length] * row[v];
+    for (ptrdiff_t k = first + 1; k < first + length; k++) {
+        row = row_of(table, groups->last_row[k]);
         EACH_VECTOR {
-            const vector value = loaded_once(row + v);
+            const vector value = width == 1 ? row[v] : loaded_once(row + v);
             UNROLLED for (int b = 0; b < width; b++)
                 sum[b][v] = madd(broadcast(c[k + b * length]), value, sum[b][v]);
         }
     }
     UNROLLED for (int b = 0; b < width; b++) {
-        for (int32_t f = groups->first_shared[g + b]; f < groups->first_shared[g + b + 1]; f++)
-            EACH_VECTOR sum[b][v] *= table[(ptrdiff_t)groups->shared_row[f] * VECTORS + v];
-        EACH_VECTOR total[v] += sum[b][v];
+        const int32_t *shared = groups->shared_row + groups->first_shared[g + b];
+        const int32_t *end = groups->shared_row + groups->first_shared[g + b + 1];
+        if (shared == end) {
+            EACH_VECTOR total[v] += sum[b][v];
+            continue;
+        }
+        for (row = row_of(table, *shared); ++shared != end; row = row_of(table, *shared))
+            EACH_VECTOR sum[b][v] *= row[v];
+        EACH_VECTOR total[v] = madd(sum[b][v], row[v], total[v]);
     }
 }
 
@@ -114,10 +166,10 @@ int ISA_NAME(evaluate)(const expansion_t *e, ptrdiff_t n, const double *points, 
             vector total[VECTORS];
             double lanes[BLOCK];
             EACH_VECTOR total[v] = broadcast(0);
-            for (ptrdiff_t g = 0; g < e->groups.n_groups; g += e->groups.width[g])
-                BY_WIDTH(add_bundle, &e->groups, g, c + 1, table, total);
-            EACH_VECTOR ((vector *)lanes)[v] = total[v] + c[0];
-            for (ptrdiff_t p = 0; p < count; p++)
+            EACH_BUNDLE(add_bundle, WIDEST, &e->groups, c + 1, table, total);
+            const int direct = e->n_outputs == 1 && count == BLOCK;
+            EACH_VECTOR ((vector *)(direct ? y + start : lanes))[v] = total[v] + c[0];
+            for (ptrdiff_t p = 0; p < count && !direct; p++)
                 y[(start + p) * e->n_outputs + o] = lanes[p];
         }
     }
@@ -150,9 +202,10 @@ int ISA_NAME(evaluate_point)(const expansion_t *e, const double *x, double *y, d
             double sum = c[k] * table[groups->last_row[k]];
             for (const ptrdiff_t end = groups->first_term[g + 1]; ++k != end;)
                 sum = scalar_madd(c[k], table[groups->last_row[k]], sum);
+            double factor = 1;
             for (ptrdiff_t f = groups->first_shared[g]; f != groups->first_shared[g + 1]; f++)
-                sum *= table[groups->shared_row[f]];
-            total += sum;
+                sum *= factor, factor = table[groups->shared_row[f]];
+            total = scalar_madd(sum, factor, total);
         }
         y[o] = total + c[-1];
     }
@@ -200,8 +253,7 @@ void ISA_NAME(project)(const basis_t *basis, const groups_t *groups, ptrdiff_t n
                 table[k] *= table[k];
         double padded[LONG_BLOCK] = {0};
         memcpy(padded, weights + start, count * sizeof(double));
-        for (ptrdiff_t g = 0; g < groups->n_groups; g += groups->width[g])
-            BY_WIDTH(project_bundle, groups, g, (const vector *)padded, table, sums);
+        EACH_BUNDLE(project_bundle, 3, groups, (const vector *)padded, table, sums);
     }
 }
 

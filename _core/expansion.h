@@ -29,7 +29,7 @@ typedef struct {
 /* The terms but the constant, in groups that share all factors but their last. A group then
  * costs one multiply-add for each term, and its shared factors are multiplied in once.
  * Successive groups with the same last factors, as a dense expansion has, form a bundle. */
-enum { BUNDLE = 3 };
+enum { BUNDLE = 5 };
 typedef struct {
     ptrdiff_t n_groups, n_terms;
     const int32_t *first_shared, *first_term; /* n_groups + 1 each */

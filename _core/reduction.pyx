@@ -88,7 +88,8 @@ def project_components(
     """
     cdef Py_ssize_t b, k, o, stage, axis, n_outputs = values.shape[1], width = matrices.shape[2]
     cdef double[:, :, ::1] blocks = np.empty((rows.shape[0], rows.shape[1], n_outputs))
-    cdef double[:, ::1] scratch = np.empty((threads, width * n_outputs + 16))
+    # A page apart, since a core prefetches the lines beside those that it writes.
+    cdef double[:, ::1] scratch = np.empty((threads, width * n_outputs + 512))
     for b in prange(
         rows.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=16
     ):

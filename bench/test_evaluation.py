@@ -10,6 +10,11 @@ from workloads import BIVARIATE, TOTAL_ORDER_3, curves, expansion, points
 X = points(200_000, 10)
 
 
+def dgemm(name):
+    a, b, out = points(3000, 1000).reshape(3, 1000, 1000)
+    return name, lambda: np.matmul(a, b, out=out), 1000**3
+
+
 @pytest.fixture(scope="module")
 def small():
     pdd = expansion(10, TOTAL_ORDER_3)
@@ -18,7 +23,7 @@ def small():
 
 
 def test_small(measure, small):
-    measure("small", lambda: small(X), len(X), rounds=30)
+    measure("small", lambda: small(X), len(X), rounds=60, beside=dgemm("small, dgemm"))
 
 
 def test_small_by_openturns(measure, small):
@@ -45,9 +50,7 @@ def test_small_by_chaospy(measure, small):
 def test_large(measure):
     pdd, x = expansion(34, BIVARIATE), points(20_000, 34)
     assert pdd.n_terms == 14_196
-    a, b, out = points(3000, 1000).reshape(3, 1000, 1000)
-    dgemm = "dgemm", lambda: np.matmul(a, b, out=out), 1000**3
-    measure("large", lambda: pdd(x), len(x) * pdd.n_terms, rounds=60, beside=dgemm)
+    measure("large", lambda: pdd(x), len(x), rounds=60, beside=dgemm("large, dgemm"))
 
 
 def test_one_point(measure, small):
@@ -69,5 +72,5 @@ def test_one_point_from_c(note, small):
 def test_many_outputs(measure):
     pdd = expansion(10, TOTAL_ORDER_3, curves(1000))
     design, coefficients = points(10_000, 286), points(286, 1000)
-    dgemm = "outputs, dgemm", lambda: design @ coefficients, 1
-    measure("outputs", lambda: pdd(X[:10_000]), beside=dgemm)
+    product = "outputs, dgemm", lambda: design @ coefficients, 1
+    measure("outputs", lambda: pdd(X[:10_000]), beside=product)

@@ -1,9 +1,10 @@
 """Every numerical kernel with an OpenMP loop, on one thread and on two."""
 
 import timeit
+from collections import defaultdict
+from itertools import product
 
 import numpy as np
-import pytest
 from scipy import stats
 from threadpoolctl import ThreadpoolController
 from workloads import BIVARIATE, TOTAL_ORDER_3, expansion, points
@@ -99,16 +100,17 @@ KERNELS = [
 ]  # fmt: skip
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
-def test_kernel(benchmark, note, kernel):
-    """The two take turns, and medians count: a best time on two threads needs twice the luck."""
-    job, alone, name = kernel(), [], kernel.__name__.replace("_", " ")
+def test_kernels(note):
+    """Medians count, since a best time on two threads needs twice the luck.
 
-    def on_one_thread():
-        with POOLS.limit(limits=1):
-            alone.append(timeit.timeit(job, number=1))
-
-    with POOLS.limit(limits=2):
-        benchmark.pedantic(job, setup=on_one_thread, rounds=40, warmup_rounds=3)
-    note(f"{name}, 1", np.median(alone))
-    note(f"{name}, 2", benchmark.stats["median"])
+    A shared core can be slow for seconds, so each kernel's turns are spread over the whole test.
+    """
+    jobs = {kernel.__name__.replace("_", " "): kernel() for kernel in KERNELS}
+    seconds = defaultdict(list)
+    for _, (name, job), turn, count in product(range(12), jobs.items(), range(4), (1, 2)):
+        with POOLS.limit(limits=count):
+            taken = timeit.timeit(job, number=1)
+        if turn:  # the first brings the data into the cache
+            seconds[f"{name}, {count}"].append(taken)
+    for name, times in seconds.items():
+        note(name, np.median(times))

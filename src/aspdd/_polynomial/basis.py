@@ -91,8 +91,14 @@ class Basis:
                 order[part] = part.start + np.lexsort(keys.T[-2::-1])
         order = order[1:]
         start, source = term_kernels.gather(terms.start, order)
+        first_term = term_kernels.run_starts(start, rows[source], trim=1)
+        # Groups with the same last factors come together, since they can read the table as one.
+        first_last = rows[terms.start[order[first_term[:-1]] + 1] - 1]
+        alike = int32(np.lexsort([np.diff(first_term), first_last]))
+        first_term, source = term_kernels.gather(first_term, alike)
+        order = order[source]
+        start, source = term_kernels.gather(terms.start, order)
         rows = rows[source]
-        first_term = term_kernels.run_starts(start, rows, trim=1)
         first_shared, shared = term_kernels.gather(start, first_term[:-1], trim=1)
         return kernels.Groups(first_shared, rows[shared], first_term, rows[start[1:] - 1]), order
 
@@ -107,7 +113,10 @@ def _header(marginal: Marginal) -> tuple[float, ...]:
             low = max(low, np.nextafter(mapping.shift, np.inf))
         else:
             high = min(high, np.nextafter(mapping.shift, -np.inf))
-    return float(mapping.warp), mapping.shift, mapping.scale, mapping.gain, low, high
+    scale, gain = float(mapping.scale), float(mapping.gain)
+    if mapping.warp == Warp.IDENTITY and not len(mapping.knots) and np.isfinite(gain / scale):
+        scale, gain = 1.0, gain / scale  # a division costs as much as ten terms
+    return float(mapping.warp), mapping.shift, scale, gain, low, high
 
 
 def _steps(marginal: Marginal) -> Floats:

@@ -11,7 +11,7 @@ from .basis import Basis
 from .polynomial import DESIGN_ENTRIES, MANY_OUTPUTS, WORK_PER_CALL
 from .terms import Terms
 
-_MOST_SLABS = 16  # the points are split by their number alone, so that threads cannot change a sum
+_MOST_SLABS = 32  # the points are split by their number alone, so that threads cannot change a sum
 
 
 class Projector:
@@ -39,5 +39,5 @@ class Projector:
             for total, column in zip(sums.T, weights[rows].T, strict=True):
                 total[order] += kernels.project(
                     self._basis.compiled, groups, t[rows], column.copy(), squared, slabs, team
-                ).sum(axis=0)
+                )
         return sums
