@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 export PATH := $(abspath $(VENV))/bin:$(PATH)
+# Bytecode is written on first use and not by pip. Without it, each call of Cython compiles Cython.
+unexport PYTHONDONTWRITEBYTECODE
 INSTALL = python -m pip install --quiet --disable-pip-version-check --no-compile
 EDITABLE = $(INSTALL) --no-build-isolation --editable
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1

@@ -21,7 +21,13 @@ support = custom_target(
   output: 'memory_views.c',
   command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
 )
-py.extension_module('memory_views', support, subdir: 'aspdd/_core', install: true)
+# It has no loop over data, and optimising it further would make it the longest step of the build.
+py.extension_module(
+  'memory_views', support,
+  override_options: ['optimization=1'],
+  subdir: 'aspdd/_core',
+  install: true,
+)
 
 instruction_sets = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64' and cc.has_argument('-mavx512f')
