@@ -61,10 +61,15 @@ clean:
 	rm -rf $(VENV) build dist docs/_build examples/output
 
 # Extras that come as source are built here too, and need a setuptools that makes wheels.
+BUILD_TOOLS = "meson-python>=0.16" "Cython>=3.1" ninja "build>=1.4" "setuptools>=70.1"
+DEPENDENCIES = $$(python -c \
+	"import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'])")
+
+# The build needs none of the dependencies, so they are unpacked while it leaves a core idle.
 $(VENV)/.installed: pyproject.toml
 	test -d $(VENV) || $(PYTHON) -m venv $(VENV)
-	$(INSTALL) "meson-python>=0.16" "Cython>=3.1" ninja "build>=1.4" "setuptools>=70.1"
-	$(EDITABLE) .
+	$(INSTALL) $(DEPENDENCIES) & \
+		$(INSTALL) $(BUILD_TOOLS) && $(EDITABLE) . --no-deps; built=$$?; wait $$! && exit $$built
 	touch $@
 
 $(VENV)/.extra-%: $(VENV)/.installed

@@ -45,7 +45,7 @@ def lines(const int32_t[:, ::1] indices):
     return successor.base
 
 
-cdef void transform_line(
+cdef inline void transform_line(
     double *block, Py_ssize_t first, const int32_t *successor, const double *matrix,
     Py_ssize_t width, Py_ssize_t n_outputs, bint anchor, double *line,
 ) noexcept nogil:
@@ -75,6 +75,19 @@ cdef void transform_line(
         k = successor[k]
 
 
+cdef void transform_axis(
+    double *block, const int32_t[:, ::1] indices, Py_ssize_t axis, const int32_t *successor,
+    const double *matrix, Py_ssize_t width, Py_ssize_t n_outputs, bint anchor, double *line,
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(indices.shape[0]):
+        if indices[k, axis] == 0:
+            if n_outputs == 1:  # as a constant, so that the loops over outputs vanish
+                transform_line(block, k, successor, matrix, width, 1, anchor, line)
+            else:
+                transform_line(block, k, successor, matrix, width, n_outputs, anchor, line)
+
+
 def project_components(
     const double[:, ::1] values, const int32_t[:, ::1] rows, const int32_t[:, ::1] kinds,
     const int32_t[:, ::1] indices, const int32_t[:, ::1] successor,
@@ -98,13 +111,11 @@ def project_components(
                 blocks[b, k, o] = values[rows[b, k], o]
         for stage in range(matrices.shape[0]):
             for axis in range(indices.shape[1]):
-                for k in range(indices.shape[0]):
-                    if indices[k, axis] == 0:
-                        transform_line(
-                            &blocks[b, 0, 0], k, &successor[axis, 0],
-                            &matrices[stage, kinds[b, axis], 0, 0], width, n_outputs, stage == 0,
-                            &scratch[threadid(), 0],
-                        )
+                transform_axis(
+                    &blocks[b, 0, 0], indices, axis, &successor[axis, 0],
+                    &matrices[stage, kinds[b, axis], 0, 0], width, n_outputs, stage == 0,
+                    &scratch[threadid(), 0],
+                )
     return blocks.base
 
 

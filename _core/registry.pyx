@@ -1,20 +1,21 @@
 """Numbers for sparse tuples of (input, label): a grid's points, or an expansion's terms."""
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.stdint cimport int32_t, uint64_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 import numpy as np
 
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch"(const void *)
 
-cdef inline uint64_t digest(const int32_t *inputs, const int32_t *labels,
-                            Py_ssize_t size) noexcept nogil:
-    cdef uint64_t state = 0
-    cdef Py_ssize_t f
-    for f in range(size):
-        state ^= <uint64_t> inputs[f] << 20 ^ <uint64_t> labels[f]
-        state *= 0x9E3779B97F4A7C15ULL
-        state ^= state >> 29
-    return state
+cdef enum:
+    AHEAD = 16  # look-ups, which together take about as long as a read from memory
+
+
+cdef inline uint64_t mixed(uint64_t state, uint64_t input, uint64_t label) noexcept nogil:
+    """A tuple's digest, from that of the tuple without its last pair."""
+    state = (state ^ input << 20 ^ label) * 0x9E3779B97F4A7C15ULL
+    return state ^ state >> 29
 
 
 cdef inline int heed_ctrl_c(Py_ssize_t step) except -1 nogil:
@@ -36,7 +37,7 @@ cdef class Registry:
     """A hash table that numbers tuples as they first appear. Number 0 is the empty tuple."""
 
     cdef int32_t[::1] slots, start, inputs, labels
-    cdef Py_ssize_t count
+    cdef Py_ssize_t count, mask
 
     def __init__(self):
         self.start, self.inputs, self.labels = np.zeros((3, 16), dtype=np.int32)
@@ -62,19 +63,24 @@ cdef class Registry:
             self.rehash(self.slots.shape[0])
 
     cdef rehash(self, Py_ssize_t n_slots):
-        cdef Py_ssize_t k
-        self.slots = np.full(n_slots, -1, dtype=np.int32)
+        cdef Py_ssize_t k, f, at, end
+        cdef uint64_t state
+        self.slots, self.mask = np.full(n_slots, -1, dtype=np.int32), n_slots - 1
         with nogil:
             for k in range(self.count):
                 heed_ctrl_c(k)
-                self.slots[self.slot(self.start[k], self.start[k + 1] - self.start[k])] = k
+                at, end, state = self.start[k], self.start[k + 1], 0
+                for f in range(at, end):
+                    state = mixed(state, self.inputs[f], self.labels[f])
+                self.slots[self.slot(state, at, end - at)] = k
 
-    cdef inline Py_ssize_t slot(self, Py_ssize_t at, Py_ssize_t size) noexcept nogil:
+    cdef inline Py_ssize_t slot(
+        self, uint32_t digest, Py_ssize_t at, Py_ssize_t size
+    ) noexcept nogil:
         """The slot that holds the tuple stored from `at`, or the free one that would."""
         cdef const int32_t *inputs = &self.inputs[0]
         cdef const int32_t *labels = &self.labels[0]
-        cdef Py_ssize_t mask = self.slots.shape[0] - 1, other, f
-        cdef Py_ssize_t slot = digest(inputs + at, labels + at, size) & mask
+        cdef Py_ssize_t other, f, slot = digest & self.mask
         while self.slots[slot] >= 0:
             other = self.start[self.slots[slot]]
             if self.start[self.slots[slot] + 1] - other == size:
@@ -83,7 +89,7 @@ cdef class Registry:
                         break
                 else:
                     break
-            slot = (slot + 1) & mask
+            slot = (slot + 1) & self.mask
         return slot
 
     def locate(self, const int32_t[:, ::1] subsets, const int32_t[:, ::1] indices,
@@ -104,13 +110,29 @@ cdef class Registry:
         self.labels = grown(self.labels, self.inputs.shape[0])
         if 2 * (self.count + most) > self.slots.shape[0]:
             self.rehash(1 << int(2 * (self.count + most)).bit_length())
+        if not numbers.shape[0] * numbers.shape[1]:
+            return numbers.base
+        # The digests come first, so that a slot can be fetched from memory before its turn.
+        cdef uint32_t *digests = <uint32_t *> &numbers[0, 0]
+        cdef Py_ssize_t step, last = numbers.shape[0] * numbers.shape[1] - 1
+        cdef uint64_t state
         with nogil:
             for b in range(subsets.shape[0]):
                 for k in range(indices.shape[0]):
-                    heed_ctrl_c(b * indices.shape[0] + k)
+                    state = 0
+                    for f in range(width):
+                        label = labels[subsets[b, f], indices[k, f]]
+                        state = mixed(state, subsets[b, f], label) if label else state
+                    digests[b * indices.shape[0] + k] = <uint32_t> state
+            for b in range(subsets.shape[0]):
+                for k in range(indices.shape[0]):
+                    step = b * indices.shape[0] + k
+                    heed_ctrl_c(step)
+                    prefetch(&self.slots[digests[min(step + AHEAD, last)] & self.mask])
+                    state = digests[step]
+                    numbers[b, k] = -1
                     # Written past the last tuple, where it stays if it turns out to be new.
                     at, size = self.start[self.count], 0
-                    numbers[b, k] = -1
                     for f in range(width):
                         label = labels[subsets[b, f], indices[k, f]]
                         if label < 0:
@@ -119,7 +141,7 @@ cdef class Registry:
                         self.labels[at + size] = label
                         size += label > 0
                     else:
-                        slot = self.slot(at, size)
+                        slot = self.slot(state, at, size)
                         if add and self.slots[slot] < 0:
                             self.slots[slot] = self.count
                             self.count += 1

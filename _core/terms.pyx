@@ -66,19 +66,20 @@ def sort_order(const int32_t[::1] start, const int32_t[::1] first_key,
     return order.base
 
 
-def gather(const int32_t[::1] start, const int32_t[::1] chosen, int32_t trim=0):
-    """The starts of the chosen terms, less their last `trim` factors, and where those stood."""
+def gather(const int32_t[::1] start, const int32_t[::1] chosen, const int32_t[::1] keys,
+           int32_t trim=0):
+    """The starts and the keys of the chosen terms, less their last `trim` factors."""
     cdef int32_t[::1] new_start = np.zeros(chosen.shape[0] + 1, dtype=np.int32)
     cdef Py_ssize_t k, f
     with nogil:
         for k in range(chosen.shape[0]):
             new_start[k + 1] = new_start[k] + start[chosen[k] + 1] - start[chosen[k]] - trim
-    cdef Py_ssize_t[::1] source = np.empty(new_start[chosen.shape[0]], dtype=np.intp)
+    cdef int32_t[::1] new_keys = np.empty(new_start[chosen.shape[0]], dtype=np.int32)
     with nogil:
         for k in range(chosen.shape[0]):
             for f in range(new_start[k + 1] - new_start[k]):
-                source[new_start[k] + f] = start[chosen[k]] + f
-    return new_start.base, source.base
+                new_keys[new_start[k] + f] = keys[start[chosen[k]] + f]
+    return new_start.base, new_keys.base
 
 
 def run_starts(const int32_t[::1] start, const int32_t[::1] keys, int32_t trim=0):

@@ -62,7 +62,7 @@ class Basis:
 
     def rows(self, terms: Terms) -> Integers:
         """The table row of each factor."""
-        return self.first_row[terms.inputs] + terms.orders - 1
+        return (self.first_row - 1).take(terms.inputs) + terms.orders
 
     def standardise(self, x: Floats) -> Floats:
         return self.compiled.standardise(np.ascontiguousarray(x), threads(20 * x.size))
@@ -90,17 +90,14 @@ class Basis:
             if keys.shape[1] > 1:
                 order[part] = part.start + np.lexsort(keys.T[-2::-1])
         order = order[1:]
-        start, source = term_kernels.gather(terms.start, order)
-        first_term = term_kernels.run_starts(start, rows[source], trim=1)
+        start, rows = term_kernels.gather(terms.start, order, rows)
+        first_term = term_kernels.run_starts(start, rows, trim=1)
+        last = rows.take(start[1:] - 1)
         # Groups with the same last factors come together, since they can read the table as one.
-        first_last = rows[terms.start[order[first_term[:-1]] + 1] - 1]
-        alike = int32(np.lexsort([np.diff(first_term), first_last]))
-        first_term, source = term_kernels.gather(first_term, alike)
-        order = order[source]
-        start, source = term_kernels.gather(terms.start, order)
-        rows = rows[source]
-        first_shared, shared = term_kernels.gather(start, first_term[:-1], trim=1)
-        return kernels.Groups(first_shared, rows[shared], first_term, rows[start[1:] - 1]), order
+        alike = int32(np.lexsort([np.diff(first_term), last[first_term[:-1]]]))
+        shared = term_kernels.gather(start, first_term[alike], rows, trim=1)
+        order = term_kernels.gather(first_term, alike, order)[1]
+        return kernels.Groups(*shared, *term_kernels.gather(first_term, alike, last)), order
 
 
 def _header(marginal: Marginal) -> tuple[float, ...]:

@@ -50,9 +50,9 @@ class Terms:
 
     def take(self, chosen: Flags | Integers) -> "Terms":
         """Those terms, by mask or by position."""
-        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-        start, source = kernels.gather(self.start, int32(rows))
-        return Terms(self.n_inputs, start, self.inputs[source], self.orders[source])
+        rows = int32(np.flatnonzero(chosen) if chosen.dtype == bool else chosen)
+        start, inputs = kernels.gather(self.start, rows, self.inputs)
+        return Terms(self.n_inputs, start, inputs, kernels.gather(self.start, rows, self.orders)[1])
 
     @property
     def sizes(self) -> Integers:

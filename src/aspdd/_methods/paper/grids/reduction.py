@@ -151,7 +151,7 @@ class ReductionEstimator(Estimator):
         new = slice(start[first], None)
         nodes = np.concatenate([axis.nodes for axis in self._axes])
         offsets = np.cumsum([0] + [len(axis.nodes) for axis in self._axes])[self._kind]
-        moved = nodes[offsets[inputs[new]] + labels[new]]
+        moved = nodes.take(offsets.take(inputs[new]) + labels[new])
         values = yield from self.budget.run(
             CutBatch(self._anchor, start[first:] - start[first], inputs[new].copy(), moved)
         )

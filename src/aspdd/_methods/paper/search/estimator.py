@@ -88,7 +88,7 @@ class Estimator(ABC):
     def polynomial(self) -> Polynomial:
         """All that is in the table, with nothing but the mean for a constant output."""
         terms, rows = self.table.terms()
-        coefficients = self.values[rows]
+        coefficients = self.values.take(rows, axis=0)
         coefficients[1:, np.isinf(self.round_off)] = 0
         return Polynomial(self.inputs, terms, coefficients)
 

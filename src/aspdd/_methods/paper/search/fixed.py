@@ -5,6 +5,7 @@ from collections.abc import Generator
 import numpy as np
 
 from ...._answers.outcome import Outcome, Step
+from ...._base import Floats
 from ...._polynomial.indices import subsets
 from ...._polynomial.polynomial import Polynomial
 from ...._polynomial.truncation import Fixed, admits, fixed_shape
@@ -35,11 +36,13 @@ class FixedSearch(Search):
             whole = whole.take(kept)
         self._report(whole)
         yield from estimator.validation.extend(checks_for(estimator.budget.spent), whole)
-        if (estimator.error(whole) > self._tol).any():
+        if (self._report(whole) > self._tol).any():
+            before = estimator.budget.spent
             yield from estimator.validation.resolve(whole)
-        self._report(whole)
+            if estimator.budget.spent > before:
+                self._report(whole)
 
-    def _report(self, polynomial: Polynomial) -> None:
+    def _report(self, polynomial: Polynomial) -> Floats:
         estimator = self._estimator
         checked = len(estimator.validation) > 1
         error = estimator.error(polynomial)
@@ -52,6 +55,7 @@ class FixedSearch(Search):
             estimator.budget.spent, len(estimator.table), len(polynomial.terms), float(error.max())
         )
         self._outcome = Outcome(polynomial, error, message, (step,))
+        return error
 
     def outcome(self) -> Outcome | None:
         return self._outcome

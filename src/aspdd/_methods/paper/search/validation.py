@@ -143,15 +143,17 @@ class CheckPoints(Validation):
             return rate
         terms = guide.terms
         some = guide.coefficients[:, :: guide.n_outputs // _GUIDING_OUTPUTS + 1]
+        size = np.abs(some).max(axis=1)
         widest = terms.sizes == terms.sizes[-1]
         highest = terms.total_orders > 2 * terms.total_orders.max() // 3
         for part in widest, highest:
-            coefficients = some * part[:, None]
-            if len(terms) > _GUIDING_TERMS:
-                size = np.abs(coefficients).max(axis=1)
-                least = np.partition(size, -_GUIDING_TERMS)[-_GUIDING_TERMS]
-                coefficients[size < least * (1 - 1e-9)] = 0
-            values = Polynomial(guide.inputs, terms, coefficients).without_zeros()
+            if part.sum() > _GUIDING_TERMS:
+                least = np.partition(size[part], -_GUIDING_TERMS)[-_GUIDING_TERMS]
+                part &= size >= least * (1 - 1e-9)
+            rows = np.r_[0, np.flatnonzero(part)]
+            coefficients = some[rows]
+            coefficients[0] = 0
+            values = Polynomial(guide.inputs, terms.take(rows), coefficients).without_zeros()
             squares = values.evaluate_standard(self._pool_t) ** 2 * self._pool_weights[:, None]
             rate += (squares / (squares.mean(axis=0) + 1e-300)).mean(axis=1)
         return rate
