@@ -50,7 +50,7 @@ cdef extern from "expansion.h" nogil:
     int evaluate_best(const expansion_t *, ptrdiff_t, const double *, int, double *, double *)
     int evaluate_point_best(const expansion_t *, const double *, double *, double *)
     void project_best(
-        const basis_t *, const groups_t *, ptrdiff_t, const double *, const double *, int,
+        bint, const basis_t *, const groups_t *, ptrdiff_t, const double *, const double *, int,
         double *, double *
     )
     void tabulate_best(const basis_t *, ptrdiff_t, const double *, double *, ptrdiff_t, double *)
@@ -283,7 +283,7 @@ cdef class Evaluator:
 
 def project(
     Basis basis, Groups groups, const double[:, ::1] t, const double[::1] weights, bint squared,
-    Py_ssize_t slabs, int threads,
+    bint single, Py_ssize_t slabs, int threads,
 ):
     """Each term's sum of weight * term, or of weight * term^2, added up slab by slab of points."""
     cdef Py_ssize_t n_terms = groups.data.n_terms
@@ -296,8 +296,8 @@ def project(
         memset(&sums[slab, 0], 0, n_terms * sizeof(double))
         if first < end and n_terms:
             project_best(
-                &basis.data, &groups.data, end - first, &t[first, 0], &weights[first], squared,
-                &sums[slab, 0], &scratch[threadid(), 0],
+                single, &basis.data, &groups.data, end - first, &t[first, 0], &weights[first],
+                squared, &sums[slab, 0], &scratch[threadid(), 0],
             )
     for task in prange(n_tasks(n_terms), nogil=True, num_threads=threads, schedule="static"):
         for slab in range(1, slabs):

@@ -1,36 +1,11 @@
-#include "expansion.h"
-#include "simd.h"
+#include "block.h"
 
-/* Four vectors for each group of a bundle nearly fill the 16 registers of AVX2, or 32 of AVX-512. */
-#define VECTORS 4
+/* The sums of the widest bundle nearly fill the 16 registers of AVX2, or the 32 of AVX-512. */
 #define WIDEST (LANES == 8 ? BUNDLE : 3)
-#define BLOCK (VECTORS * LANES)
 #define COLUMNS 16 /* inputs that are transposed at a time */
-#define APART static __attribute__((noinline)) /* so that its loops have the registers to themselves */
-#define UNROLLED _Pragma("GCC unroll 16")
 #define EACH_VECTOR UNROLLED for (int v = 0; v < VECTORS; v++)
 
-/* A projection ends each term with a sum across lanes, so it spreads that over more points. */
-#define LONG_VECTORS 16
-#define LONG_BLOCK (LONG_VECTORS * LANES)
-
-_Static_assert(BLOCK <= EVALUATE_SCRATCH && LONG_BLOCK <= PROJECT_SCRATCH, "scratch too small");
-
-/* Passes each bundle's width as a constant, so that its sums stay in registers. */
-#define EACH_BUNDLE(function, widest, groups, ...)                              \
-    for (ptrdiff_t g = 0, width; g < (groups)->n_groups; g += width) {          \
-        width = smaller((groups)->width[g], widest);                            \
-        width == 1                  ? function(1, groups, g, __VA_ARGS__)       \
-        : width == 2                ? function(2, groups, g, __VA_ARGS__)       \
-        : width == 3 || widest == 3 ? function(3, groups, g, __VA_ARGS__)       \
-        : width == 4                ? function(4, groups, g, __VA_ARGS__)       \
-                                    : function(5, groups, g, __VA_ARGS__);      \
-    }
-_Static_assert(BUNDLE == 5, "each width needs its branch");
-
-INLINE ptrdiff_t smaller(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
-
-INLINE vector *aligned(double *scratch) { return (vector *)(((uintptr_t)scratch + 63) & ~(uintptr_t)63); }
+_Static_assert(BLOCK <= EVALUATE_SCRATCH, "scratch too small");
 
 INLINE int is_shift_and_gain(const basis_t *basis, ptrdiff_t i)
 {
@@ -59,12 +34,12 @@ APART void transpose(const double *points, ptrdiff_t stride, ptrdiff_t count, pt
     }
 }
 
-/* One input's rows of the table, which are `stride` vectors apart. */
-INLINE void recur(const step_t *step, const step_t *end, const vector *t, vector *row, ptrdiff_t stride)
+/* One input's rows of the table. */
+INLINE void recur(const step_t *step, const step_t *end, const vector *t, vector *row)
 {
     vector before[VECTORS], now[VECTORS];
     EACH_VECTOR before[v] = broadcast(1), now[v] = madd(broadcast(step->slope), t[v], broadcast(step->offset));
-    for (;; row += stride) {
+    for (;; row += VECTORS) {
         EACH_VECTOR row[v] = now[v];
         if (++step == end)
             return;
@@ -77,8 +52,7 @@ INLINE void recur(const step_t *step, const step_t *end, const vector *t, vector
 }
 
 /* One block of the table. Nonzero if a mapped point is outside the support. */
-APART int fill_block(const basis_t *basis, ptrdiff_t count, const double *points, int mapped,
-                     vector *table, ptrdiff_t stride)
+APART int fill_block(const basis_t *basis, ptrdiff_t count, const double *points, int mapped, vector *table)
 {
     const ptrdiff_t n_inputs = basis->n_inputs;
     _Alignas(64) vector columns[COLUMNS][VECTORS];
@@ -113,7 +87,7 @@ APART int fill_block(const basis_t *basis, ptrdiff_t count, const double *points
                 EACH_VECTOR t[v] = column[v];
             }
         }
-        recur(basis->steps + first, basis->steps + end, t, table + first * stride, stride);
+        recur(basis->steps + first, basis->steps + end, t, table + first * VECTORS);
     }
     int outside = 0;
     for (int lane = 0; lane < LANES; lane++)
@@ -153,6 +127,20 @@ INLINE void add_bundle(const int width, const groups_t *groups, ptrdiff_t g, con
     }
 }
 
+/* Passes each bundle's width as a constant, so that its sums stay in registers. */
+INLINE void add_groups(const groups_t *groups, const double *c, const vector *table, vector *total)
+{
+    _Static_assert(BUNDLE == 5, "each width needs its branch");
+    for (ptrdiff_t g = 0, width; g < groups->n_groups; g += width) {
+        width = smaller(groups->width[g], WIDEST);
+        width == 1                  ? add_bundle(1, groups, g, c, table, total)
+        : width == 2                ? add_bundle(2, groups, g, c, table, total)
+        : width == 3 || WIDEST == 3 ? add_bundle(3, groups, g, c, table, total)
+        : width == 4                ? add_bundle(4, groups, g, c, table, total)
+                                    : add_bundle(5, groups, g, c, table, total);
+    }
+}
+
 int ISA_NAME(evaluate)(const expansion_t *e, ptrdiff_t n, const double *points, int mapped,
                        double *y, double *scratch)
 {
@@ -160,13 +148,13 @@ int ISA_NAME(evaluate)(const expansion_t *e, ptrdiff_t n, const double *points, 
     int outside = 0;
     for (ptrdiff_t start = 0; start < n; start += BLOCK) {
         const ptrdiff_t count = smaller(BLOCK, n - start);
-        outside |= fill_block(&e->basis, count, points + start * e->basis.n_inputs, mapped, table, VECTORS);
+        outside |= fill_block(&e->basis, count, points + start * e->basis.n_inputs, mapped, table);
         for (ptrdiff_t o = 0; o < e->n_outputs; o++) {
             const double *c = e->coefficients + o * (1 + e->groups.n_terms);
             vector total[VECTORS];
             double lanes[BLOCK];
             EACH_VECTOR total[v] = broadcast(0);
-            EACH_BUNDLE(add_bundle, WIDEST, &e->groups, c + 1, table, total);
+            add_groups(&e->groups, c + 1, table, total);
             const int direct = e->n_outputs == 1 && count == BLOCK;
             EACH_VECTOR ((vector *)(direct ? y + start : lanes))[v] = total[v] + c[0];
             for (ptrdiff_t p = 0; p < count && !direct; p++)
@@ -212,49 +200,9 @@ int ISA_NAME(evaluate_point)(const expansion_t *e, const double *x, double *y, d
     return outside;
 }
 
-INLINE void project_bundle(const int width, const groups_t *groups, ptrdiff_t g,
-                           const vector *weights, const vector *table, double *sums)
+void ISA_NAME(table_block)(const basis_t *basis, ptrdiff_t count, const double *t, double *block)
 {
-    const ptrdiff_t first = groups->first_term[g], length = groups->first_term[g + 1] - first;
-    _Alignas(64) vector shared[BUNDLE][LONG_VECTORS];
-    for (int b = 0; b < width; b++) {
-        memcpy(shared[b], weights, sizeof shared[b]);
-        for (int32_t f = groups->first_shared[g + b]; f < groups->first_shared[g + b + 1]; f++)
-            for (int v = 0; v < LONG_VECTORS; v++)
-                shared[b][v] *= table[(ptrdiff_t)groups->shared_row[f] * LONG_VECTORS + v];
-    }
-    for (ptrdiff_t k = first; k < first + length; k++) {
-        const vector *row = table + (ptrdiff_t)groups->last_row[k] * LONG_VECTORS;
-        vector chain[BUNDLE][2] = {0};
-        UNROLLED for (int v = 0; v < LONG_VECTORS; v++) {
-            const vector value = loaded_once(row + v);
-            UNROLLED for (int b = 0; b < width; b++)
-                chain[b][v % 2] = madd(shared[b][v], value, chain[b][v % 2]);
-        }
-        UNROLLED for (int b = 0; b < width; b++)
-            sums[k + b * length] += lane_sum(chain[b][0] + chain[b][1]);
-    }
-}
-
-void ISA_NAME(project)(const basis_t *basis, const groups_t *groups, ptrdiff_t n, const double *t,
-                       const double *weights, int squared, double *sums, double *scratch)
-{
-    vector *table = aligned(scratch);
-    for (ptrdiff_t start = 0; start < n; start += LONG_BLOCK) {
-        const ptrdiff_t count = smaller(LONG_BLOCK, n - start);
-        for (ptrdiff_t p = 0; p < LONG_BLOCK; p += BLOCK) {
-            /* Past the end, any point will do, since its weight is zero. */
-            const ptrdiff_t from = smaller(p, count - 1);
-            fill_block(basis, smaller(BLOCK, count - from), t + (start + from) * basis->n_inputs, 0,
-                       table + p / LANES, LONG_VECTORS);
-        }
-        if (squared)
-            for (ptrdiff_t k = 0; k < basis->n_rows * LONG_VECTORS; k++)
-                table[k] *= table[k];
-        double padded[LONG_BLOCK] = {0};
-        memcpy(padded, weights + start, count * sizeof(double));
-        EACH_BUNDLE(project_bundle, 3, groups, (const vector *)padded, table, sums);
-    }
+    fill_block(basis, count, t, 0, (vector *)block);
 }
 
 void ISA_NAME(tabulate)(const basis_t *basis, ptrdiff_t n, const double *t, double *table,
@@ -263,7 +211,7 @@ void ISA_NAME(tabulate)(const basis_t *basis, ptrdiff_t n, const double *t, doub
     vector *block = aligned(scratch);
     for (ptrdiff_t start = 0; start < n; start += BLOCK) {
         const ptrdiff_t count = smaller(BLOCK, n - start);
-        fill_block(basis, count, t + start * basis->n_inputs, 0, block, VECTORS);
+        fill_block(basis, count, t + start * basis->n_inputs, 0, block);
         for (ptrdiff_t row = 0; row < basis->n_rows; row++)
             memcpy(table + row * stride + start, block + row * VECTORS, count * sizeof(double));
     }

@@ -45,8 +45,8 @@ typedef struct {
     const double *coefficients; /* (n_outputs, 1 + n_terms) */
 } expansion_t;
 
-/* Doubles of scratch for each table row, with one spare row for alignment. */
-enum { EVALUATE_SCRATCH = 32, PROJECT_SCRATCH = 128 };
+/* Doubles of scratch for each table row, with one row more to spare. */
+enum { EVALUATE_SCRATCH = 32, PROJECT_SCRATCH = 320 };
 
 static inline double input_value(const basis_t *basis, ptrdiff_t i, double u)
 {
@@ -62,9 +62,13 @@ ISA_DECLARE(int, evaluate, (const expansion_t *, ptrdiff_t n, const double *poin
                             double *y, double *scratch));
 ISA_DECLARE(int, evaluate_point, (const expansion_t *, const double *x, double *y, double *scratch));
 
-/* Adds to sums[term] the sum over the points of weight * term, or of weight * term^2. */
-ISA_DECLARE(void, project, (const basis_t *, const groups_t *, ptrdiff_t n, const double *t,
-                            const double *weights, int squared, double *sums, double *scratch));
+/* Adds to sums[term] the sum over the points of weight * term, or of weight * term^2.
+ * `project_single` multiplies in single precision. */
+#define PROJECT_PARAMETERS                                                                   \
+    (const basis_t *, const groups_t *, ptrdiff_t n, const double *t, const double *weights, \
+     int squared, double *sums, double *scratch)
+ISA_DECLARE(void, project, PROJECT_PARAMETERS);
+ISA_DECLARE(void, project_single, PROJECT_PARAMETERS);
 
 /* Row r of the table, at point p, goes to table[r * stride + p]. */
 ISA_DECLARE(void, tabulate, (const basis_t *, ptrdiff_t n, const double *t, double *table,
@@ -72,7 +76,7 @@ ISA_DECLARE(void, tabulate, (const basis_t *, ptrdiff_t n, const double *t, doub
 
 #define evaluate_best ISA_BEST(evaluate)
 #define evaluate_point_best ISA_BEST(evaluate_point)
-#define project_best ISA_BEST(project)
+#define project_best(single, ...) (single ? ISA_BEST(project_single) : ISA_BEST(project))(__VA_ARGS__)
 #define tabulate_best ISA_BEST(tabulate)
 
 #endif

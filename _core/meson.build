@@ -37,7 +37,7 @@ endif
 
 # Each Cython module, with the C files that are compiled once for each instruction set.
 modules = {
-  'evaluate': ['expansion.c'],
+  'evaluate': ['expansion.c', 'projection.c', 'projection_single.c'],
   'genz_keister': [],
   'reduction': [],
   'registry': [],

@@ -41,6 +41,7 @@ def test_an_expansion(printed):
     assert printed["evaluate"] == pytest.approx(1 + [2, 3, 4, 5] @ terms, rel=1e-14)
     assert np.array_equal(printed["evaluate"], printed["evaluate_point"])
     assert printed["project"] == pytest.approx(terms @ printed["evaluate"], rel=1e-14)
+    assert printed["project_single"] == pytest.approx(printed["project"], rel=1e-6)
 
 
 def test_covariances(printed):

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.polynomial import legendre
@@ -11,6 +12,7 @@ from scipy import stats
 import aspdd
 from aspdd._answers.outcome import Outcome, Provenance
 from aspdd._inputs.reduce import reduce_inputs
+from aspdd._polynomial.indices import Shape, all_terms
 from aspdd._polynomial.polynomial import Polynomial
 from aspdd._polynomial.projector import Projector
 from aspdd._polynomial.terms import Terms
@@ -70,12 +72,24 @@ def test_a_point_has_the_same_bits_alone_and_in_any_layout(problem):
 
 
 @seeded
-@given(problems(), st.booleans())
-def test_projections(problem, squared):
+@given(problems(), st.booleans(), st.booleans())
+def test_projections(problem, squared, rough):
     pdd, orders, x = problem
     weights, psi = pdd(x), design(orders, x) ** (1 + squared)
-    sums = Projector(INPUTS, pdd._outcome.polynomial.terms)(x * 3**0.5, weights, squared)
-    np.testing.assert_allclose(sums, psi.T @ weights, rtol=1e-9, atol=1e-7)
+    sums = Projector(INPUTS, pdd._outcome.polynomial.terms, rough)(x * 3**0.5, weights, squared)
+    allowed = (1e-6 if rough else 1e-11) * np.abs(psi).T @ np.abs(weights)
+    assert (np.abs(sums - psi.T @ weights) <= allowed).all()
+
+
+@pytest.mark.parametrize(("reach", "weight"), [(1, 1e-200), (1, 1e200), (1e6, 1)])
+def test_a_rough_projection_has_the_range_of_an_exact_one(reach, weight):
+    terms = all_terms(INPUTS.max_orders, [Shape.box(size, TOP) for size in (1, 2)])
+    t = reach * np.random.default_rng(0).uniform(-1, 1, (50, N))
+    rough, exact = (
+        Projector(INPUTS, terms, rough)(t, np.full((50, 1), weight), squared=True)
+        for rough in (True, False)
+    )
+    np.testing.assert_allclose(rough, exact, rtol=1e-5)
 
 
 @seeded

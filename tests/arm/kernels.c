@@ -39,15 +39,17 @@ static void expansion(void)
     const expansion_t whole = {{2, 3, inputs, first_knot, first_row, NULL, steps},
                                {2, 4, first_shared, first_term, shared_row, last_row, width},
                                1, coefficients};
-    double x[2 * POINTS], y[POINTS], sums[4] = {0};
+    double x[2 * POINTS], y[POINTS], sums[4] = {0}, single[4] = {0};
     fill("x", x, 2 * POINTS);
     evaluate_best(&whole, POINTS, x, 1, y, scratch);
     show("evaluate", y, POINTS);
     for (int p = 0; p < POINTS; p++)
         evaluate_point_best(&whole, x + 2 * p, y + p, scratch);
     show("evaluate_point", y, POINTS);
-    project_best(&whole.basis, &whole.groups, POINTS, x, y, 0, sums, scratch);
+    project_best(0, &whole.basis, &whole.groups, POINTS, x, y, 0, sums, scratch);
     show("project", sums, 4);
+    project_best(1, &whole.basis, &whole.groups, POINTS, x, y, 0, single, scratch);
+    show("project_single", single, 4);
 }
 
 static void covariances(void)

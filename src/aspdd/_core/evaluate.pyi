@@ -40,6 +40,7 @@ def project(
     t: Floats,
     weights: Floats,
     squared: bool,
+    single: bool,
     slabs: int,
     threads: int,
 ) -> Floats: ...

@@ -81,8 +81,11 @@ class Basis:
         work = 5 * len(t) * len(terms.inputs)
         return kernels.design(self.table(t), terms.start, self.rows(terms), threads(work))
 
-    def groups(self, terms: Terms) -> tuple[kernels.Groups, Integers]:
-        """The terms but the constant as the kernels walk them, and their positions in `terms`."""
+    def groups(self, terms: Terms, bundled: bool) -> tuple[kernels.Groups, Integers]:
+        """The terms but the constant as the kernels walk them, and their positions in `terms`.
+
+        Neighbouring groups have the same last factors if `bundled`, or else the same first ones.
+        """
         rows = self.rows(terms)
         order = np.arange(len(terms), dtype=np.int32)
         # Small keys get a radix sort. Terms that share the other factors are already in order.
@@ -93,11 +96,13 @@ class Basis:
         start, rows = term_kernels.gather(terms.start, order, rows)
         first_term = term_kernels.run_starts(start, rows, trim=1)
         last = rows.take(start[1:] - 1)
-        # Groups with the same last factors come together, since they can read the table as one.
-        alike = int32(np.lexsort([np.diff(first_term), last[first_term[:-1]]]))
-        shared = term_kernels.gather(start, first_term[alike], rows, trim=1)
-        order = term_kernels.gather(first_term, alike, order)[1]
-        return kernels.Groups(*shared, *term_kernels.gather(first_term, alike, last)), order
+        firsts = first_term[:-1]
+        if bundled:
+            alike = int32(np.lexsort([np.diff(first_term), last[firsts]]))
+            firsts, order = firsts[alike], term_kernels.gather(first_term, alike, order)[1]
+            first_term, last = term_kernels.gather(first_term, alike, last)
+        shared = term_kernels.gather(start, firsts, rows, trim=1)
+        return kernels.Groups(*shared, first_term, last), order
 
 
 def _header(marginal: Marginal) -> tuple[float, ...]:

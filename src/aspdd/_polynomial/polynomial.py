@@ -85,7 +85,7 @@ class Polynomial:
 
     @cached_property
     def evaluator(self) -> Evaluator:
-        groups, order = self.basis.groups(self.terms)
+        groups, order = self.basis.groups(self.terms, bundled=True)
         by_output = np.ascontiguousarray(self.coefficients[np.r_[0, order]].T)
         return Evaluator(self.basis.compiled, groups, by_output)
 

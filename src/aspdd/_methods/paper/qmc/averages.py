@@ -10,7 +10,7 @@ from collections.abc import Generator
 import numpy as np
 from scipy import special
 
-from ...._base import Flags, Floats, Integers
+from ...._base import Flags, Floats, Integers, blocks
 from ...._inputs.inputs import Inputs
 from ...._polynomial.basis import Basis
 from ...._polynomial.polynomial import Polynomial
@@ -25,10 +25,12 @@ _FALSE_DISCOVERIES = 0.1  # the expected share of noise among the terms let in
 _WEAKEST = 2.0  # standard errors, under which no term stays
 _MOST_DOUBTED = 64  # terms that get a closer look when none enters
 _DOUBTED_ENTRIES = 2**22
+_CACHED_ENTRIES = 2**15
 _LEAST_CROWD = 8
 _MOST_ROUNDS = 30
 _WORTHWHILE = 0.9  # another round follows one that cut the residual to this share
 _SETTLED = 1e-3  # of the residual: an iteration that gains less is the last
+_NEARLY_SETTLED = 2e-2  # the same during the search, whose next round goes on from there
 _MOST_ITERATIONS = 100
 
 
@@ -38,22 +40,42 @@ class Sample:
     def __init__(self, inputs: Inputs, t: Floats, values: Floats, round_off: Floats) -> None:
         self.inputs, self.t, self.values, self.round_off = inputs, t, values, round_off
 
+    def fitted(self, terms: Terms, coefficients: Floats) -> Floats:
+        polynomial = Polynomial(self.inputs, terms, coefficients).without_zeros()
+        return polynomial.evaluate_standard(self.t)
+
     def residual(self, terms: Terms, coefficients: Floats) -> Floats:
-        fitted = Polynomial(self.inputs, terms, coefficients).without_zeros()
-        return self.values - fitted.evaluate_standard(self.t)
+        return self.values - self.fitted(terms, coefficients)
+
+    def projector(self, terms: Terms) -> Projector:
+        """Only residuals are projected, so its rounding shrinks with them and costs no digits."""
+        return Projector(self.inputs, terms, rough=True)
 
     def design(self, terms: Terms) -> Floats:
         """(n_terms, n)."""
         return Basis(self.inputs, terms.input_orders).design(terms, self.t)
 
-    def settle(self, terms: Terms, coefficients: Floats, free: Flags, residual: Floats) -> None:
-        """Move the free coefficients, and the residual with them, by conjugate gradients."""
+    def settle(
+        self,
+        terms: Terms,
+        coefficients: Floats,
+        free: Flags,
+        residual: Floats,
+        least_gain: float = _SETTLED,
+        sums: Floats | None = None,
+    ) -> None:
+        """Move the free coefficients, and the residual with them, by conjugate gradients.
+
+        `sums` is the residual's projection on the terms, if that is known.
+        """
         used = np.flatnonzero(free.any(axis=1))
         terms, free = terms.take(used), free[used]
-        project = Projector(self.inputs, terms)
+        project = self.projector(terms)
         direction, last_slope = np.zeros(free.shape), np.ones(free.shape[1])
-        for _ in range(_MOST_ITERATIONS):
-            gradient = project(self.t, residual) * free
+        for iteration in range(_MOST_ITERATIONS):
+            gradient = free * (
+                project(self.t, residual) if iteration or sums is None else sums[used]
+            )
             slope = _squares(gradient)
             direction = gradient + _ratio(slope, last_slope) * direction
             change = Polynomial(self.inputs, terms, direction).evaluate_standard(self.t)
@@ -61,7 +83,7 @@ class Sample:
             coefficients[used] += step * direction
             residual -= step * change
             floor = len(residual) * (self.round_off / 16) ** 2
-            if (step * slope <= np.maximum(_SETTLED * _squares(residual), floor)).all():
+            if (step * slope <= np.maximum(least_gain * _squares(residual), floor)).all():
                 return
 
 
@@ -78,6 +100,8 @@ class AveragesEstimator(Estimator):
         super().__init__(sample.inputs, budget, held_out, depth, max_order)
         self._sample, self._most_terms = sample, most_terms
         self.values[0] = sample.values.mean(axis=0)
+        self._residual = sample.values - self.values[0]
+        self._all_judged_at = _squares(self._residual)
 
     @property
     def round_off(self) -> Floats:
@@ -89,7 +113,7 @@ class AveragesEstimator(Estimator):
 
     def compute(self, requests: list[Request]) -> Generator[Batch, Runs, list[int]]:
         yield from ()  # the runs are all made
-        counts = []
+        counts, known = [], len(self.table)
         for subsets, shape, previous in requests:
             added = shape.count() - (previous.count() if previous else 0)
             counts.append(min(len(subsets), self.remaining // added))
@@ -97,34 +121,52 @@ class AveragesEstimator(Estimator):
                 self.table.rows(subsets[: counts[-1]], shape.indices(), shape.order, add=True)
         if any(counts):
             terms, rows = self.table.terms()
-            self.values[rows] = self._screen(terms, self.values[rows])
+            self.values[rows] = self._screen(terms, self.values[rows], rows >= known)
         return counts
 
-    def _screen(self, terms: Terms, coefficients: Floats) -> Floats:
-        sample, project = self._sample, Projector(self.inputs, terms)
-        residual = sample.residual(terms, coefficients)
+    def _screen(self, terms: Terms, coefficients: Floats, new: Flags) -> Floats:
         # Terms compete with those of their own size and total order, and each class gets an equal
         # share of the chance of error, so that a crowd of unlikely terms cannot drown a likely one.
         kinds = terms.sizes.astype(np.int64) << 32 | terms.total_orders
         _, kind, counts = np.unique(kinds, return_inverse=True, return_counts=True)
         rivals = counts[kind] * len(counts)
         for _ in range(_MOST_ROUNDS):
-            kept, before = coefficients != 0, _squares(residual)
-            kept[0] = True
-            sums = project(sample.t, residual)
-            entering = self._entering(terms, sums, residual, kept, kind, rivals)
-            if not entering.any():
+            before = _squares(self._residual)
+            judged = new | coefficients.any(axis=1)
+            judged[0] = True
+            # Those that were turned down would be again, until the noise has fallen.
+            if (before < _WORTHWHILE * self._all_judged_at).any() or judged.mean() > 0.5:
+                judged[:], self._all_judged_at = True, before
+            elif not new.any():
                 break
-            kept |= entering
-            sample.settle(terms, coefficients, kept, residual)
-            weak = kept & (np.abs(coefficients) < _WEAKEST * self._noise(residual, kept))
-            weak[0] = False
-            if weak.any():
-                coefficients[weak] = 0
-                residual = sample.residual(terms, coefficients)
-                sample.settle(terms, coefficients, kept & ~weak, residual)
-            if (_squares(residual) > _WORTHWHILE * before).all():
+            coefficients[judged] = self._round(
+                terms.take(judged), coefficients[judged], kind[judged], rivals[judged]
+            )
+            new[:] = False
+            if (_squares(self._residual) >= _WORTHWHILE * self._all_judged_at).all():
                 break
+        return coefficients
+
+    def _round(
+        self, terms: Terms, coefficients: Floats, kind: Integers, rivals: Integers
+    ) -> Floats:
+        """Let in the terms that stand out, and drop those that then no longer do."""
+        sample, residual, kept = self._sample, self._residual, coefficients != 0
+        kept[0] = True
+        sums = sample.projector(terms)(sample.t, residual)
+        entering = self._entering(terms, sums, residual, kept, kind, rivals)
+        if not entering.any():
+            return coefficients
+        kept |= entering
+        sample.settle(terms, coefficients, kept, residual, _NEARLY_SETTLED, sums)
+        weak = kept & (np.abs(coefficients) < _WEAKEST * self._noise(residual, kept))
+        weak[0] = False
+        if weak.any():
+            before = _squares(residual)
+            residual += sample.fitted(terms, coefficients * weak)
+            coefficients[weak] = 0
+            if (_squares(residual) > (1 + _NEARLY_SETTLED) * before).any():
+                sample.settle(terms, coefficients, kept & ~weak, residual, _NEARLY_SETTLED)
         return coefficients
 
     def _noise(self, residual: Floats, kept: Flags) -> Floats:
@@ -156,9 +198,7 @@ class AveragesEstimator(Estimator):
         if entering.any():
             # High orders and large residuals meet in the tails, where one point can fake a term.
             rows = np.flatnonzero(np.r_[True, entering[1:].any(axis=1)])
-            spread = Projector(self.inputs, terms.take(rows))(
-                self._sample.t, residual**2, squared=True
-            )
+            spread = self._sample.projector(terms.take(rows))(self._sample.t, residual**2, True)
             score[rows] = np.minimum(score[rows], _ratio(np.abs(sums[rows]), np.sqrt(spread)))
             score *= entering
             entering = _discoveries(score * striking, rivals, room)
@@ -195,9 +235,12 @@ def _vindicated(psi: Floats, residual: Floats, rivals: Integers) -> Integers:
     A true term that lives in the tails makes the large residuals there itself.
     """
     norms = _squares(psi.T)[:, None] + 1e-9
-    slopes = (psi @ residual)[:, None] / norms
-    changes = psi * (residual - slopes * psi) / np.maximum(norms - psi**2, 1e-12 * norms)
-    score = _ratio(np.abs(slopes[:, 0]), np.sqrt(_squares(changes.T)))
+    slopes, spread = (psi @ residual)[:, None] / norms, np.zeros(len(psi))
+    for points in blocks(len(residual), _CACHED_ENTRIES / len(psi)):
+        own = psi[:, points]
+        others = np.maximum(norms - own**2, 1e-12 * norms)
+        spread += _squares((own * (residual[points] - slopes * own) / others).T)
+    score = _ratio(np.abs(slopes[:, 0]), np.sqrt(spread))
     passing = np.flatnonzero(2 * special.ndtr(-score) * rivals < _FALSE_DISCOVERIES)
     return passing[np.argsort(-(slopes**2 * norms)[passing, 0])[:1]]
 
