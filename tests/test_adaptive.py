@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import rough
 from problems import PROBLEMS, error, ishigami
 from scipy import stats
 
@@ -53,6 +54,39 @@ def test_a_polynomial_that_vanishes_on_the_first_grids_is_found(method):
     pdd = aspdd.fit(lambda x: x[:, 7] ** 3 - 3 * x[:, 7], [stats.norm()] * 30, method=method)
     assert pdd.variance == pytest.approx(6)
     assert pdd.n_evals < 1500
+
+
+@pytest.mark.parametrize("method", GRIDS)
+def test_an_error_that_rises_before_it_falls_is_followed_down(method):
+    wave, inputs = rough.PROBLEMS["wave"]
+    pdd = aspdd.fit(wave, inputs, method=method, tol=1e-2)
+    rates = np.array([5, 4, 3.5, 3, 2, 1.5])
+    mean, double = (
+        np.cos(k * (1 + rates.sum() / 2)) * np.sinc(k * rates / (2 * np.pi)).prod() for k in (1, 2)
+    )
+    assert pdd.converged
+    assert max(step.error for step in pdd.history) > 5 * pdd.history[0].error
+    assert pdd.mean == pytest.approx(mean, abs=0.01)
+    assert pdd.variance == pytest.approx((1 + double) / 2 - mean**2, rel=0.02)
+
+
+def test_a_product_that_is_far_from_its_cuts_is_followed_down():
+    pdd = aspdd.fit(
+        lambda x: np.cos(2.5 * x).prod(axis=1), [SYMMETRIC] * 5, method=SparseGrid(), tol=1e-2
+    )
+    mean, square = np.sin(2.5) / 2.5, (1 + np.sin(5) / 5) / 2
+    variance = square**5 - mean**10
+    assert pdd.converged
+    assert pdd.variance == pytest.approx(variance, rel=0.03)
+    assert pdd.sobol.total == pytest.approx((square - mean**2) * square**4 / variance, abs=0.01)
+
+
+def test_rounded_values_still_end_a_search_early():
+    with pytest.warns(UserWarning, match="stopped falling"):
+        pdd = aspdd.fit(
+            lambda x: np.exp(x.sum(axis=1) / 4).round(1), [stats.uniform()] * 8, method=SparseGrid()
+        )
+    assert pdd.n_evals < 30_000
 
 
 @pytest.mark.parametrize("method", GRIDS)

@@ -30,7 +30,7 @@ _LEAST_CROWD = 8
 _MOST_ROUNDS = 30
 _WORTHWHILE = 0.9  # another round follows one that cut the residual to this share
 _SETTLED = 1e-3  # of the residual: an iteration that gains less is the last
-_NEARLY_SETTLED = 2e-2  # the same during the search, whose next round goes on from there
+_NEARLY_SETTLED = 1e-2  # the same during the search, whose next round goes on from there
 _MOST_ITERATIONS = 100
 
 
@@ -100,8 +100,6 @@ class AveragesEstimator(Estimator):
         super().__init__(sample.inputs, budget, held_out, depth, max_order)
         self._sample, self._most_terms = sample, most_terms
         self.values[0] = sample.values.mean(axis=0)
-        self._residual = sample.values - self.values[0]
-        self._all_judged_at = _squares(self._residual)
 
     @property
     def round_off(self) -> Floats:
@@ -113,7 +111,7 @@ class AveragesEstimator(Estimator):
 
     def compute(self, requests: list[Request]) -> Generator[Batch, Runs, list[int]]:
         yield from ()  # the runs are all made
-        counts, known = [], len(self.table)
+        counts = []
         for subsets, shape, previous in requests:
             added = shape.count() - (previous.count() if previous else 0)
             counts.append(min(len(subsets), self.remaining // added))
@@ -121,52 +119,36 @@ class AveragesEstimator(Estimator):
                 self.table.rows(subsets[: counts[-1]], shape.indices(), shape.order, add=True)
         if any(counts):
             terms, rows = self.table.terms()
-            self.values[rows] = self._screen(terms, self.values[rows], rows >= known)
+            self.values[rows] = self._screen(terms, self.values[rows])
         return counts
 
-    def _screen(self, terms: Terms, coefficients: Floats, new: Flags) -> Floats:
+    def _screen(self, terms: Terms, coefficients: Floats) -> Floats:
+        sample, project = self._sample, self._sample.projector(terms)
+        residual = sample.residual(terms, coefficients)
         # Terms compete with those of their own size and total order, and each class gets an equal
         # share of the chance of error, so that a crowd of unlikely terms cannot drown a likely one.
         kinds = terms.sizes.astype(np.int64) << 32 | terms.total_orders
         _, kind, counts = np.unique(kinds, return_inverse=True, return_counts=True)
         rivals = counts[kind] * len(counts)
         for _ in range(_MOST_ROUNDS):
-            before = _squares(self._residual)
-            judged = new | coefficients.any(axis=1)
-            judged[0] = True
-            # Those that were turned down would be again, until the noise has fallen.
-            if (before < _WORTHWHILE * self._all_judged_at).any() or judged.mean() > 0.5:
-                judged[:], self._all_judged_at = True, before
-            elif not new.any():
+            kept, before = coefficients != 0, _squares(residual)
+            kept[0] = True
+            sums = project(sample.t, residual)
+            entering = self._entering(terms, sums, residual, kept, kind, rivals)
+            if not entering.any():
                 break
-            coefficients[judged] = self._round(
-                terms.take(judged), coefficients[judged], kind[judged], rivals[judged]
-            )
-            new[:] = False
-            if (_squares(self._residual) >= _WORTHWHILE * self._all_judged_at).all():
+            kept |= entering
+            sample.settle(terms, coefficients, kept, residual, _NEARLY_SETTLED, sums)
+            weak = kept & (np.abs(coefficients) < _WEAKEST * self._noise(residual, kept))
+            weak[0] = False
+            if weak.any():
+                settled = _squares(residual)
+                residual += sample.fitted(terms, coefficients * weak)
+                coefficients[weak] = 0
+                if (_squares(residual) > (1 + _NEARLY_SETTLED) * settled).any():
+                    sample.settle(terms, coefficients, kept & ~weak, residual, _NEARLY_SETTLED)
+            if (_squares(residual) > _WORTHWHILE * before).all():
                 break
-        return coefficients
-
-    def _round(
-        self, terms: Terms, coefficients: Floats, kind: Integers, rivals: Integers
-    ) -> Floats:
-        """Let in the terms that stand out, and drop those that then no longer do."""
-        sample, residual, kept = self._sample, self._residual, coefficients != 0
-        kept[0] = True
-        sums = sample.projector(terms)(sample.t, residual)
-        entering = self._entering(terms, sums, residual, kept, kind, rivals)
-        if not entering.any():
-            return coefficients
-        kept |= entering
-        sample.settle(terms, coefficients, kept, residual, _NEARLY_SETTLED, sums)
-        weak = kept & (np.abs(coefficients) < _WEAKEST * self._noise(residual, kept))
-        weak[0] = False
-        if weak.any():
-            before = _squares(residual)
-            residual += sample.fitted(terms, coefficients * weak)
-            coefficients[weak] = 0
-            if (_squares(residual) > (1 + _NEARLY_SETTLED) * before).any():
-                sample.settle(terms, coefficients, kept & ~weak, residual, _NEARLY_SETTLED)
         return coefficients
 
     def _noise(self, residual: Floats, kept: Flags) -> Floats:
@@ -211,8 +193,7 @@ class AveragesEstimator(Estimator):
             ]
             psi = self._sample.design(terms.take(rows))
             if kept[:, output].sum() <= most:  # what they have absorbed must not count against it
-                span = np.linalg.qr(self._sample.design(terms.take(kept[:, output])).T)[0]
-                psi -= psi @ span @ span.T
+                _orthogonalise(psi, self._sample.design(terms.take(kept[:, output])))
             found = _vindicated(psi, residual[:, output], rivals[rows])
             entering[rows[found], output] = True
         return entering
@@ -227,6 +208,13 @@ def _crowd(score: Floats, kept: Flags, kind: Integers, room: Integers) -> Flags:
     found = (squares > 2 * sizes + 4 * np.sqrt(2 * sizes)) & (sizes >= _LEAST_CROWD)
     found &= sizes <= room / 2
     return (found & (found.cumsum(axis=0) == 1))[kind] & ~kept
+
+
+def _orthogonalise(psi: Floats, span: Floats) -> None:
+    """Take from each row of psi its part in the rows of `span`, twice for the sake of rounding."""
+    inverse = np.linalg.pinv(span @ span.T, hermitian=True)
+    for _ in range(2):
+        psi -= psi @ span.T @ inverse @ span
 
 
 def _vindicated(psi: Floats, residual: Floats, rivals: Integers) -> Integers:

@@ -131,9 +131,33 @@ class AdaptiveSearch(Search):
                     last.complete and self._n_visited() > visited and not self._last_widening_found
                 )
                 yield from self._stop_if_noisy()
-                idle += not (empty or self._can_finish(last))
+                idle += not (empty or self._can_finish(last) or self._will_fall())
                 if self._n_steps == n_steps or (idle >= _PATIENCE and self._tol > 0):
                     raise _Stop(self._why_stuck())
+
+    def _will_fall(self) -> bool:
+        """Whether an error that has not fallen is that of a smooth model, with more to resolve.
+
+        Anchored components can be far larger than the model, and cancel only once all are resolved.
+        Noise or rounding would also show on the cuts of one input, whose orders would not decay.
+        """
+        estimator, incumbent, first = self._estimator, self._incumbent, self._levels[0]
+        discrete = np.array([m.is_discrete for m in estimator.inputs.marginals])
+        telling = ~discrete[first.subsets[:, 0]] | (first.orders < first.last_orders)
+        if not (estimator.limited_by_runs and telling.any()):
+            return False
+        squares, best = first.squares(), incumbent.best
+        missed = best.error * estimator.validation.values.var(axis=0)
+        smooth = self._amplification() * (telling @ (squares.second_last + squares.last)) < missed
+        more = len(self._levels) < estimator.depth or not self._levels[-1].complete
+        return bool((smooth & (more | self._orders_matter()))[self._unmet()].any())
+
+    def _orders_matter(self) -> Flags:
+        return 100 * self._unresolved() > self._incumbent.error
+
+    def _amplification(self) -> float:
+        """The anchor's noise enters the mean once for each input, and more at higher levels."""
+        return min(10 * int((self._estimator.max_orders > 0).sum()) ** 2, _MOST_AMPLIFICATION)
 
     def _n_visited(self) -> int:
         return sum(level.n_visited for level in self._levels)
@@ -199,7 +223,7 @@ class AdaptiveSearch(Search):
 
     def _tighten(self) -> Steps:
         """Lower the open thresholds until some component is unsettled again."""
-        if self._tol > 0 and not (100 * self._unresolved() > self._incumbent.error).any():
+        if self._tol > 0 and not self._orders_matter().any():
             return
         while self._tightening > _MOST_TIGHTENING and not algorithm.unsettled(
             self._levels, self._criteria()
@@ -246,9 +270,7 @@ class AdaptiveSearch(Search):
             return
         self._quiet_at = incumbent.score
         share = (yield from estimator.validation.noise(incumbent.best.polynomial))[self._unmet()]
-        # The anchor's noise enters the mean once for each input, and more often at higher levels.
-        amplified = min(10 * int((estimator.max_orders > 0).sum()) ** 2, _MOST_AMPLIFICATION)
-        if len(share) and (amplified * share > 1).all():
+        if len(share) and (self._amplification() * share > 1).all():
             self.ended_on_noise = True
             raise _Stop("The model is noisy, and the grids amplify its noise.")
 
