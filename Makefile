@@ -51,11 +51,21 @@ lint: $(VENV)/.extra-lint
 docs: $(VENV)/.extra-docs
 	python -m sphinx --quiet --fail-on-warning docs docs/_build
 
-bench: $(VENV)/.extra-bench
+RELEASE = build/74e32de/.installed
+
+bench: $(VENV)/.extra-bench $(RELEASE)
 	python -m pytest bench --benchmark-quiet
 
-bench-slow: $(VENV)/.extra-bench
+bench-slow: $(VENV)/.extra-bench $(RELEASE)
 	python -m pytest bench --benchmark-quiet -m ""
+
+# The package of that commit, in a folder of its own. It needs the git history.
+build/%/.installed: | $(VENV)/.installed
+	rm -rf $(@D) && mkdir -p $(@D)/source
+	git archive --output $(@D)/source.tar $*
+	tar -xf $(@D)/source.tar -C $(@D)/source
+	$(INSTALL) --no-build-isolation --no-deps --target $(@D)/package $(@D)/source
+	touch $@
 
 clean:
 	rm -rf $(VENV) build dist docs/_build examples/output

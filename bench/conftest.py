@@ -7,7 +7,7 @@ import pytest
 import table
 from threadpoolctl import threadpool_limits
 
-RECORDS = {}
+RECORDS, PAIRS = {}, {}
 
 
 @pytest.fixture
@@ -50,5 +50,12 @@ def note():
     return record
 
 
+@pytest.fixture
+def compare():
+    """Record a job's `table.Pair`."""
+    return PAIRS.__setitem__
+
+
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.write_line(table.report(RECORDS))
+    terminalreporter.write_line(table.beside_release(PAIRS))

@@ -1,11 +1,20 @@
 """The targets for speed, and the tables that set them beside what was measured."""
 
+import math
 from typing import NamedTuple
 
 
 class Record(NamedTuple):
     rate: float  # work a second
     peak: int | None  # bytes
+
+
+class Pair(NamedTuple):
+    figures: object  # the release's, then today's
+    unit: str
+    gain: float
+    target: float | None  # for the gain
+    errors: object = (math.nan, math.nan)  # the geometric means of the fits' true errors
 
 
 class Row(NamedTuple):
@@ -70,4 +79,13 @@ def report(records):
         if name.endswith(", x10") and (small := records.get(name[:-1])):
             growth = small.rate / large.rate, large.peak / small.peak
             lines.append(f"| {name[:-5]} | {growth[0]:.1f}x | {growth[1]:.1f}x |")
+    return "\n".join(lines)
+
+
+def beside_release(pairs):
+    lines = ["", "| job | release | today | gain | target | true errors |", "|---" * 6 + "|"]
+    for job, (figures, unit, gain, target, errors) in pairs.items():
+        cells = [f"{figure:.3g}{unit}" for figure in figures] + [f"{gain:.2f}", f"{target or ''}"]
+        cells.append(" and ".join(f"{error:.1e}" for error in errors if not math.isnan(error)))
+        lines.append(f"| {job} | {' | '.join(cells)} |")
     return "\n".join(lines)
