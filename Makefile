@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 export PATH := $(abspath $(VENV))/bin:$(PATH)
+# Bytecode is written on first use and not by pip. Without it, each call of Cython compiles Cython.
+unexport PYTHONDONTWRITEBYTECODE
 INSTALL = python -m pip install --quiet --disable-pip-version-check --no-compile
 EDITABLE = $(INSTALL) --no-build-isolation --editable
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
@@ -49,20 +51,35 @@ lint: $(VENV)/.extra-lint
 docs: $(VENV)/.extra-docs
 	python -m sphinx --quiet --fail-on-warning docs docs/_build
 
-bench: $(VENV)/.extra-bench
+RELEASE = build/74e32de/.installed
+
+bench: $(VENV)/.extra-bench $(RELEASE)
 	python -m pytest bench --benchmark-quiet
 
-bench-slow: $(VENV)/.extra-bench
+bench-slow: $(VENV)/.extra-bench $(RELEASE)
 	python -m pytest bench --benchmark-quiet -m ""
+
+# The package of that commit, in a folder of its own. It needs the git history.
+build/%/.installed: | $(VENV)/.installed
+	rm -rf $(@D) && mkdir -p $(@D)/source
+	git archive --output $(@D)/source.tar $*
+	tar -xf $(@D)/source.tar -C $(@D)/source
+	$(INSTALL) --no-build-isolation --no-deps --target $(@D)/package $(@D)/source
+	touch $@
 
 clean:
 	rm -rf $(VENV) build dist docs/_build examples/output
 
 # Extras that come as source are built here too, and need a setuptools that makes wheels.
+BUILD_TOOLS = "meson-python>=0.16" "Cython>=3.1" ninja "build>=1.4" "setuptools>=70.1"
+DEPENDENCIES = $$(python -c \
+	"import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'])")
+
+# The build needs none of the dependencies, so they are unpacked while it leaves a core idle.
 $(VENV)/.installed: pyproject.toml
 	test -d $(VENV) || $(PYTHON) -m venv $(VENV)
-	$(INSTALL) "meson-python>=0.16" "Cython>=3.1" ninja "build>=1.4" "setuptools>=70.1"
-	$(EDITABLE) .
+	$(INSTALL) $(DEPENDENCIES) & \
+		$(INSTALL) $(BUILD_TOOLS) && $(EDITABLE) . --no-deps; built=$$?; wait $$! && exit $$built
 	touch $@
 
 $(VENV)/.extra-%: $(VENV)/.installed

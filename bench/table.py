@@ -1,11 +1,20 @@
 """The targets for speed, and the tables that set them beside what was measured."""
 
+import math
 from typing import NamedTuple
 
 
 class Record(NamedTuple):
     rate: float  # work a second
     peak: int | None  # bytes
+
+
+class Pair(NamedTuple):
+    figures: object  # the release's, then today's
+    unit: str
+    gain: float
+    target: float | None  # for the gain
+    errors: object = (math.nan, math.nan)  # the geometric means of the fits' true errors
 
 
 class Row(NamedTuple):
@@ -28,11 +37,12 @@ ROWS = [
     Row("286 terms at 200,000 points", ratio("small", "small, OpenTURNS"), "x OpenTURNS", 200),
     Row("The same", ratio("small", "small, chaospy"), "x chaospy", 30),
     Row("The same", ratio("small", "small, unvectorised"), "x one point at a time in C", 2),
-    Row("14,196 terms", ratio("large", "dgemm", scale=100), "% of dgemm's multiply-adds", 50),
+    Row("The same", ratio("small", "small, dgemm", scale=100 * 286), "% of dgemm", 30),
+    Row("14,196 terms", ratio("large", "large, dgemm", scale=100 * 14_196), "% of dgemm", 80),
     Row("One point, 286 terms, from Python", duration("one point", 1e6), " µs", 3, True),
     Row("The same from C", duration("one point from C", 1e6), " µs", 0.5, True),
     Row("1,000 outputs", ratio("outputs", "outputs, dgemm", scale=100), "% of dgemm", 70),
-    Row("`FullGrid` fit, 100 inputs", ratio("tile", "grid"), "x the time of its runs", 3, True),
+    Row("`FullGrid` fit, 100 inputs", ratio("tile", "grid"), "x the time of its runs", 2, True),
     Row("`genz_keister(12, 6)`, first call", ratio("rule", "rule, chaospy"), "x chaospy", 200),
     Row(
         "230,230 multi-indices, 20 inputs",
@@ -69,4 +79,13 @@ def report(records):
         if name.endswith(", x10") and (small := records.get(name[:-1])):
             growth = small.rate / large.rate, large.peak / small.peak
             lines.append(f"| {name[:-5]} | {growth[0]:.1f}x | {growth[1]:.1f}x |")
+    return "\n".join(lines)
+
+
+def beside_release(pairs):
+    lines = ["", "| job | release | today | gain | target | true errors |", "|---" * 6 + "|"]
+    for job, (figures, unit, gain, target, errors) in pairs.items():
+        cells = [f"{figure:.3g}{unit}" for figure in figures] + [f"{gain:.2f}", f"{target or ''}"]
+        cells.append(" and ".join(f"{error:.1e}" for error in errors if not math.isnan(error)))
+        lines.append(f"| {job} | {' | '.join(cells)} |")
     return "\n".join(lines)

@@ -62,7 +62,7 @@ class Basis:
 
     def rows(self, terms: Terms) -> Integers:
         """The table row of each factor."""
-        return self.first_row[terms.inputs] + terms.orders - 1
+        return (self.first_row - 1).take(terms.inputs) + terms.orders
 
     def standardise(self, x: Floats) -> Floats:
         return self.compiled.standardise(np.ascontiguousarray(x), threads(20 * x.size))
@@ -81,8 +81,11 @@ class Basis:
         work = 5 * len(t) * len(terms.inputs)
         return kernels.design(self.table(t), terms.start, self.rows(terms), threads(work))
 
-    def groups(self, terms: Terms) -> tuple[kernels.Groups, Integers]:
-        """The terms but the constant as the kernels walk them, and their positions in `terms`."""
+    def groups(self, terms: Terms, bundled: bool) -> tuple[kernels.Groups, Integers]:
+        """The terms but the constant as the kernels walk them, and their positions in `terms`.
+
+        Neighbouring groups have the same last factors if `bundled`, or else the same first ones.
+        """
         rows = self.rows(terms)
         order = np.arange(len(terms), dtype=np.int32)
         # Small keys get a radix sort. Terms that share the other factors are already in order.
@@ -90,11 +93,16 @@ class Basis:
             if keys.shape[1] > 1:
                 order[part] = part.start + np.lexsort(keys.T[-2::-1])
         order = order[1:]
-        start, source = term_kernels.gather(terms.start, order)
-        rows = rows[source]
+        start, rows = term_kernels.gather(terms.start, order, rows)
         first_term = term_kernels.run_starts(start, rows, trim=1)
-        first_shared, shared = term_kernels.gather(start, first_term[:-1], trim=1)
-        return kernels.Groups(first_shared, rows[shared], first_term, rows[start[1:] - 1]), order
+        last = rows.take(start[1:] - 1)
+        firsts = first_term[:-1]
+        if bundled:
+            alike = int32(np.lexsort([np.diff(first_term), last[firsts]]))
+            firsts, order = firsts[alike], term_kernels.gather(first_term, alike, order)[1]
+            first_term, last = term_kernels.gather(first_term, alike, last)
+        shared = term_kernels.gather(start, firsts, rows, trim=1)
+        return kernels.Groups(*shared, first_term, last), order
 
 
 def _header(marginal: Marginal) -> tuple[float, ...]:
@@ -107,7 +115,10 @@ def _header(marginal: Marginal) -> tuple[float, ...]:
             low = max(low, np.nextafter(mapping.shift, np.inf))
         else:
             high = min(high, np.nextafter(mapping.shift, -np.inf))
-    return float(mapping.warp), mapping.shift, mapping.scale, mapping.gain, low, high
+    scale, gain = float(mapping.scale), float(mapping.gain)
+    if mapping.warp == Warp.IDENTITY and not len(mapping.knots) and np.isfinite(gain / scale):
+        scale, gain = 1.0, gain / scale  # a division costs as much as ten terms
+    return float(mapping.warp), mapping.shift, scale, gain, low, high
 
 
 def _steps(marginal: Marginal) -> Floats:

@@ -10,7 +10,7 @@ from collections.abc import Generator
 import numpy as np
 from scipy import special
 
-from ...._base import Flags, Floats, Integers
+from ...._base import Flags, Floats, Integers, blocks
 from ...._inputs.inputs import Inputs
 from ...._polynomial.basis import Basis
 from ...._polynomial.polynomial import Polynomial
@@ -25,10 +25,12 @@ _FALSE_DISCOVERIES = 0.1  # the expected share of noise among the terms let in
 _WEAKEST = 2.0  # standard errors, under which no term stays
 _MOST_DOUBTED = 64  # terms that get a closer look when none enters
 _DOUBTED_ENTRIES = 2**22
+_CACHED_ENTRIES = 2**15
 _LEAST_CROWD = 8
 _MOST_ROUNDS = 30
 _WORTHWHILE = 0.9  # another round follows one that cut the residual to this share
 _SETTLED = 1e-3  # of the residual: an iteration that gains less is the last
+_NEARLY_SETTLED = 1e-2  # the same during the search, whose next round goes on from there
 _MOST_ITERATIONS = 100
 
 
@@ -38,22 +40,42 @@ class Sample:
     def __init__(self, inputs: Inputs, t: Floats, values: Floats, round_off: Floats) -> None:
         self.inputs, self.t, self.values, self.round_off = inputs, t, values, round_off
 
+    def fitted(self, terms: Terms, coefficients: Floats) -> Floats:
+        polynomial = Polynomial(self.inputs, terms, coefficients).without_zeros()
+        return polynomial.evaluate_standard(self.t)
+
     def residual(self, terms: Terms, coefficients: Floats) -> Floats:
-        fitted = Polynomial(self.inputs, terms, coefficients).without_zeros()
-        return self.values - fitted.evaluate_standard(self.t)
+        return self.values - self.fitted(terms, coefficients)
+
+    def projector(self, terms: Terms) -> Projector:
+        """Only residuals are projected, so its rounding shrinks with them and costs no digits."""
+        return Projector(self.inputs, terms, rough=True)
 
     def design(self, terms: Terms) -> Floats:
         """(n_terms, n)."""
         return Basis(self.inputs, terms.input_orders).design(terms, self.t)
 
-    def settle(self, terms: Terms, coefficients: Floats, free: Flags, residual: Floats) -> None:
-        """Move the free coefficients, and the residual with them, by conjugate gradients."""
+    def settle(
+        self,
+        terms: Terms,
+        coefficients: Floats,
+        free: Flags,
+        residual: Floats,
+        least_gain: float = _SETTLED,
+        sums: Floats | None = None,
+    ) -> None:
+        """Move the free coefficients, and the residual with them, by conjugate gradients.
+
+        `sums` is the residual's projection on the terms, if that is known.
+        """
         used = np.flatnonzero(free.any(axis=1))
         terms, free = terms.take(used), free[used]
-        project = Projector(self.inputs, terms)
+        project = self.projector(terms)
         direction, last_slope = np.zeros(free.shape), np.ones(free.shape[1])
-        for _ in range(_MOST_ITERATIONS):
-            gradient = project(self.t, residual) * free
+        for iteration in range(_MOST_ITERATIONS):
+            gradient = free * (
+                project(self.t, residual) if iteration or sums is None else sums[used]
+            )
             slope = _squares(gradient)
             direction = gradient + _ratio(slope, last_slope) * direction
             change = Polynomial(self.inputs, terms, direction).evaluate_standard(self.t)
@@ -61,7 +83,7 @@ class Sample:
             coefficients[used] += step * direction
             residual -= step * change
             floor = len(residual) * (self.round_off / 16) ** 2
-            if (step * slope <= np.maximum(_SETTLED * _squares(residual), floor)).all():
+            if (step * slope <= np.maximum(least_gain * _squares(residual), floor)).all():
                 return
 
 
@@ -101,7 +123,7 @@ class AveragesEstimator(Estimator):
         return counts
 
     def _screen(self, terms: Terms, coefficients: Floats) -> Floats:
-        sample, project = self._sample, Projector(self.inputs, terms)
+        sample, project = self._sample, self._sample.projector(terms)
         residual = sample.residual(terms, coefficients)
         # Terms compete with those of their own size and total order, and each class gets an equal
         # share of the chance of error, so that a crowd of unlikely terms cannot drown a likely one.
@@ -116,13 +138,15 @@ class AveragesEstimator(Estimator):
             if not entering.any():
                 break
             kept |= entering
-            sample.settle(terms, coefficients, kept, residual)
+            sample.settle(terms, coefficients, kept, residual, _NEARLY_SETTLED, sums)
             weak = kept & (np.abs(coefficients) < _WEAKEST * self._noise(residual, kept))
             weak[0] = False
             if weak.any():
+                settled = _squares(residual)
+                residual += sample.fitted(terms, coefficients * weak)
                 coefficients[weak] = 0
-                residual = sample.residual(terms, coefficients)
-                sample.settle(terms, coefficients, kept & ~weak, residual)
+                if (_squares(residual) > (1 + _NEARLY_SETTLED) * settled).any():
+                    sample.settle(terms, coefficients, kept & ~weak, residual, _NEARLY_SETTLED)
             if (_squares(residual) > _WORTHWHILE * before).all():
                 break
         return coefficients
@@ -156,9 +180,7 @@ class AveragesEstimator(Estimator):
         if entering.any():
             # High orders and large residuals meet in the tails, where one point can fake a term.
             rows = np.flatnonzero(np.r_[True, entering[1:].any(axis=1)])
-            spread = Projector(self.inputs, terms.take(rows))(
-                self._sample.t, residual**2, squared=True
-            )
+            spread = self._sample.projector(terms.take(rows))(self._sample.t, residual**2, True)
             score[rows] = np.minimum(score[rows], _ratio(np.abs(sums[rows]), np.sqrt(spread)))
             score *= entering
             entering = _discoveries(score * striking, rivals, room)
@@ -171,8 +193,7 @@ class AveragesEstimator(Estimator):
             ]
             psi = self._sample.design(terms.take(rows))
             if kept[:, output].sum() <= most:  # what they have absorbed must not count against it
-                span = np.linalg.qr(self._sample.design(terms.take(kept[:, output])).T)[0]
-                psi -= psi @ span @ span.T
+                _orthogonalise(psi, self._sample.design(terms.take(kept[:, output])))
             found = _vindicated(psi, residual[:, output], rivals[rows])
             entering[rows[found], output] = True
         return entering
@@ -189,15 +210,25 @@ def _crowd(score: Floats, kept: Flags, kind: Integers, room: Integers) -> Flags:
     return (found & (found.cumsum(axis=0) == 1))[kind] & ~kept
 
 
+def _orthogonalise(psi: Floats, span: Floats) -> None:
+    """Take from each row of psi its part in the rows of `span`, twice for the sake of rounding."""
+    inverse = np.linalg.pinv(span @ span.T, hermitian=True)
+    for _ in range(2):
+        psi -= psi @ span.T @ inverse @ span
+
+
 def _vindicated(psi: Floats, residual: Floats, rivals: Integers) -> Integers:
     """The best row of psi, if any, that the other points bear out whichever one is left out.
 
     A true term that lives in the tails makes the large residuals there itself.
     """
     norms = _squares(psi.T)[:, None] + 1e-9
-    slopes = (psi @ residual)[:, None] / norms
-    changes = psi * (residual - slopes * psi) / np.maximum(norms - psi**2, 1e-12 * norms)
-    score = _ratio(np.abs(slopes[:, 0]), np.sqrt(_squares(changes.T)))
+    slopes, spread = (psi @ residual)[:, None] / norms, np.zeros(len(psi))
+    for points in blocks(len(residual), _CACHED_ENTRIES / len(psi)):
+        own = psi[:, points]
+        others = np.maximum(norms - own**2, 1e-12 * norms)
+        spread += _squares((own * (residual[points] - slopes * own) / others).T)
+    score = _ratio(np.abs(slopes[:, 0]), np.sqrt(spread))
     passing = np.flatnonzero(2 * special.ndtr(-score) * rivals < _FALSE_DISCOVERIES)
     return passing[np.argsort(-(slopes**2 * norms)[passing, 0])[:1]]
 
