@@ -3,7 +3,7 @@
 import numpy as np
 
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 
 cdef extern from "covariance_tile.h" nogil:
     enum:
@@ -16,6 +16,16 @@ cdef extern from "covariance_tile.h" nogil:
         Py_ssize_t n_factors, n_left, n_right
         bint symmetric
 
+    ctypedef struct TermTable:
+        const double *table
+        const double *weights
+        const int32_t *start
+        const int32_t *rows
+        Py_ssize_t n_rows, n_sums, n
+
+    void term_sums_tile "ISA_BEST(term_sums_tile)"(
+        const TermTable *, Py_ssize_t, Py_ssize_t, double *, double *
+    )
     void product_tile "ISA_BEST(product_tile)"(const Factors *, Py_ssize_t, double *, double *)
     void product_sums_tile "ISA_BEST(product_sums_tile)"(
         const Factors *, Py_ssize_t, const double *, Py_ssize_t, double *, double *
@@ -104,5 +114,26 @@ def contract(
     for tile in prange(last, -1, -1, nogil=True, schedule="dynamic", num_threads=num_threads):
         contract_tile(
             &factors, tile * COVARIANCE_TILE, &matrix[0, 0], &scratch[threadid(), 0], &out[0, 0]
+        )
+    return result
+
+
+def term_sums(
+    const double[:, ::1] table, const int32_t[::1] start, const int32_t[::1] rows,
+    const double[:, ::1] weights, int num_threads,
+):
+    """The products of each term's rows of the table, times weights.T, (n_terms, n_sums)."""
+    cdef TermTable terms = TermTable(
+        &table[0, 0], &weights[0, 0], &start[0], &rows[0],
+        table.shape[0], weights.shape[0], table.shape[1],
+    )
+    cdef double[:, ::1] scratch = new_scratch(terms.n_rows + terms.n_sums, num_threads)
+    cdef Py_ssize_t part, n_terms = start.shape[0] - 1
+    result = np.zeros((n_terms, terms.n_sums))
+    cdef double[:, ::1] out = result
+    for part in prange(num_threads, nogil=True, num_threads=num_threads):
+        term_sums_tile(
+            &terms, n_terms * part // num_threads, n_terms * (part + 1) // num_threads,
+            &scratch[threadid(), 0], &out[0, 0],
         )
     return result

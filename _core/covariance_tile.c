@@ -107,3 +107,24 @@ void ISA_NAME(contract_tile)(const Factors *factors, ptrdiff_t first, const doub
         scatter(out + p, sums, n_left, n_features, width);
     }
 }
+
+void ISA_NAME(term_sums_tile)(const TermTable *terms, ptrdiff_t first, ptrdiff_t end, double *scratch, double *out)
+{
+    Strip *table = on_cache_line(scratch), *weights = table + terms->n_rows;
+
+    for (ptrdiff_t q = 0; q < terms->n; q += STRIP) {
+        ptrdiff_t width = least(STRIP, terms->n - q);
+        gather(table, terms->table + q, terms->n, terms->n_rows, width);
+        gather(weights, terms->weights + q, terms->n, terms->n_sums, width);
+        for (ptrdiff_t k = first; k < end; k++) {
+            Strip product = filled(1);
+            for (ptrdiff_t f = terms->start[k]; f < terms->start[k + 1]; f++)
+                EACH_VECTOR(v) product.part[v] *= table[terms->rows[f]].part[v];
+            for (ptrdiff_t c = 0; c < terms->n_sums; c++) {
+                vector sums[2] = {broadcast(0), broadcast(0)};
+                EACH_VECTOR(v) sums[v % 2] = madd(product.part[v], weights[c].part[v], sums[v % 2]);
+                out[k * terms->n_sums + c] += lane_sum(sums[0] + sums[1]);
+            }
+        }
+    }
+}

@@ -35,4 +35,15 @@ ISA_DECLARE(void, product_sums_tile,
 ISA_DECLARE(void, contract_tile,
             (const Factors *factors, ptrdiff_t first, const double *matrix, double *scratch, double *out));
 
+/* out[k, c] += sum over q of weights[c, q] times the product of term k's rows of the table at q.
+ * The table and the weights have n columns. `scratch` holds them for COVARIANCE_TILE of those. */
+typedef struct {
+    const double *table, *weights;
+    const int32_t *start, *rows;
+    ptrdiff_t n_rows, n_sums, n;
+} TermTable;
+
+ISA_DECLARE(void, term_sums_tile,
+            (const TermTable *terms, ptrdiff_t first, ptrdiff_t end, double *scratch, double *out));
+
 #endif

@@ -10,3 +10,6 @@ def contract(
 def sums(
     left: Floats, right: Floats, start: Integers, weights: Floats, num_threads: int
 ) -> Floats: ...
+def term_sums(
+    table: Floats, start: Integers, rows: Integers, weights: Floats, num_threads: int
+) -> Floats: ...

@@ -46,7 +46,8 @@ def save(path: str, outcome: Outcome, provenance: Provenance) -> None:
     )
     if outcome.posterior is not None:
         arrays |= grouped("posterior", outcome.posterior.to_arrays())
-        arrays["keeps_bounds"] = bool(outcome.keeps_bounds)
+    if outcome.keeps_bounds:
+        arrays["keeps_bounds"] = True
     optional = {
         "uncertainty": outcome.uncertainty,
         "sampled": outcome.sampled,

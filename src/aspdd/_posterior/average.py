@@ -41,9 +41,14 @@ class Average:
     def __init__(self, entrants: list[Member], reference: Reference) -> None:
         self.reference = reference
         self.lags = lags_of(entrants)  # of each entrant
-        # The mean is taken on one scale, which keeps any bound that the leader's has.
-        self.link = entrants[self.lags.argmin()].contender.link
-        alike = [bool(each.contender.link) == bool(self.link) for each in entrants]
+        # The mean is taken on one scale, which keeps any bound that the leader's has. A leader
+        # with a closed form is joined only by others, since exact terms are worth a little error.
+        best = entrants[self.lags.argmin()].contender
+        self.link = best.link
+        alike = [
+            bool(each.link) == bool(best.link) and each.is_plain >= best.is_plain
+            for each in (member.contender for member in entrants)
+        ]
         counted = np.flatnonzero((self.lags < settings.OUT_OF_THE_RACE) & alike)
         self.members = [entrants[k] for k in counted[np.argsort(self.lags[counted])]]
         weights = np.exp(-settings.DECISIVENESS * np.sort(self.lags[counted]))
@@ -106,4 +111,5 @@ def lags_of(members: list[Member]) -> Floats:
     by_evidence = np.array([m.contender.cost for m in members]) / size
     by_variance = np.log([m.expected_error for m in members]) / 2
     lags = (np.minimum(by_evidence - by_evidence.min(), settings.MOST_EVIDENCE) + by_variance) / 2
+    lags += [settings.NO_CLOSED_FORM * (not m.contender.is_plain) for m in members]
     return lags - lags.min()

@@ -33,6 +33,10 @@ class Contender:
         own = self.process.cost + self.process.occam
         return own + self.transformed.cost if self.transformed else own
 
+    @property
+    def is_plain(self) -> bool:
+        return not (self.link or self.prior.is_trained)
+
     def predict(self, t: Floats) -> Prediction:
         prediction = self.process.predict(t)
         return self.link.predicted(prediction) if self.link else prediction

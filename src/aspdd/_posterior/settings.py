@@ -15,6 +15,7 @@ OUT_OF_THE_RACE = 0.5  # the lag at which a weight, under 5%, is not worth its c
 RECALL = 2.0  # the leader's expected error over that of one that sits out, at which it comes back
 MOST_EVIDENCE = 2.0  # that counts: fitting a flat stretch exactly earns much, and gains little
 
+NO_CLOSED_FORM = 0.03  # added to the lag of a network or a transform, so that a tie goes to terms
 ROUGH, LAG_A_DECADE = 0.1, 0.25  # a network waits as for no more lag than the error is under that
 OTHER_SCALE = 0.15  # added to the lag of a prior on another scale than the leader's, as it waits
 LAST_EFFORT, LEAST_EFFORT = 1.5, 0.25  # of a prior in a fit's last race, and of one far behind
@@ -86,7 +87,6 @@ STAND_IN_POINTS = 2**12  # on which it is tested, and as many that it picks its 
 STAND_IN_REACH = 7.0  # Gaussian standard deviations
 STAND_IN_SHARE = 0.3  # of the posterior's error, at which it is near enough
 LEAST_GROWTH = 1.5  # of its runs, to be worth another fit
-HOPELESS = 3.0  # times the best gap, from which a prior is dropped
 
 # The correction by runs beyond those held.
 CANDIDATE_TERMS = 20_000  # of each product, which are screened against the residuals

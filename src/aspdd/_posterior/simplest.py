@@ -51,7 +51,8 @@ def simplified(
         # Terms that agree with the priors at the runs may yet part from them between and beyond.
         points, weights, _ = average.reference
         apart = (simple.evaluate_standard(points).T - average.reference_mean) ** 2 @ weights
-        if loss > settings.FLATTERY * average.leader.process.occam or apart > calibration.error:
+        occam = max(member.process.occam for member in average.members)
+        if loss > settings.FLATTERY * occam or apart > calibration.error:
             return fit
     residuals = max(errors, fit.residuals, key=lambda each: np.mean(each**2))
     if blind is None and is_gaussian(errors[0]):  # then nothing speaks of more than plain noise

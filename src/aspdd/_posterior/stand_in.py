@@ -79,8 +79,7 @@ def stand_in(
         if not (field := _ranked(_refitted(priors, t, average.predict(t), before), test, enough)):
             break
         best = min(best, field[0], key=lambda each: each.gap)
-        hopeful = [e.contender.prior for e in field if e.gap < settings.HOPELESS * field[0].gap]
-        priors = list({prior.name: prior for prior in reversed(hopeful)}.values())
+        priors = [field[0].contender.prior]
         # The gap so far, carried on as a power of the runs.
         power = np.log(best.gap / before) / np.log(count / n)
         in_sight = best.gap * (settings.MOST_STAND_IN_RUNS / count) ** power < 2 * needed

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import Floats, Integers, blocks, threads
-from ..._core import evaluate, likeliest
+from ..._core import covariance, likeliest
 from ..._inputs.inputs import Inputs
+from ..._polynomial.polynomial import WORK_PER_CALL
 from ..._polynomial.terms import Terms, int32, union
 
-_BLOCK_ENTRIES = 2**16  # of a design matrix, so that it stays in the cache
 _TINY = 1e-100  # added to a factor at order 0, which may vanish and is divided by
 
 
@@ -32,15 +32,14 @@ class Products:
 
     def sums(self, terms: Terms, weights: Floats) -> Floats:
         """Each term's row times each row of weights, (n_terms, len(weights))."""
-        rows = int32(self._first_row[terms.inputs] + terms.orders - 1)
+        # One more, so that the constant alone has an array to point at.
+        rows = int32(np.r_[self._first_row[terms.inputs] + terms.orders - 1, 0])
         sums = np.zeros((len(terms), len(weights)))
         for base, table in self._products:
-            weighted = (weights * base).T
-            for block in blocks(len(terms), _BLOCK_ENTRIES / len(base)):
-                start = terms.start[block.start : block.stop + 1]
-                sums[block] += (
-                    evaluate.design(table, start, rows, threads(_BLOCK_ENTRIES)) @ weighted
-                )
+            weighted, work = weights * base, len(base) * (len(weights) + terms.sizes[-1])
+            for block in blocks(len(terms), WORK_PER_CALL / work):
+                start, team = terms.start[block.start : block.stop + 1], threads(len(sums) * work)
+                sums[block] += covariance.term_sums(table, start, rows, weighted, team)
         return sums
 
     def values(self, terms: Terms) -> Floats:
