@@ -3,6 +3,7 @@
 from importlib import import_module as _import_module
 
 from . import plot, quadrature
+from ._answers.goals import Event, Quantile
 from ._base.runtime import show_config
 from ._base.warning import FitWarning
 from ._files.export import get_include
@@ -10,7 +11,7 @@ from ._files.journal import read_journal
 from ._inputs.choice import Choice
 from ._inputs.dependence.joint import Joint
 from ._inputs.lognormal import lognormal
-from ._methods.bayesian.search import Bayesian
+from ._methods.bayesian.method import Bayesian
 from ._methods.paper.anchored import anchored
 from ._methods.paper.grids.methods import FullGrid, SparseGrid, TensorGrid
 from ._methods.paper.qmc.method import QuasiMonteCarlo
@@ -28,12 +29,14 @@ __all__ = [
     "Adaptive",
     "Bayesian",
     "Choice",
+    "Event",
     "Expansion",
     "FitWarning",
     "Fixed",
     "FullGrid",
     "Joint",
     "ModelError",
+    "Quantile",
     "QuasiMonteCarlo",
     "SparseGrid",
     "Study",

@@ -12,12 +12,13 @@ from .._base.blas import serial_blas
 from .._base.error import bound_at
 from .._inputs.sampling import thinned
 from . import distribution
-from .events import MOST_PURSUED, Event, Events, margin_scale
+from .bounds import Events
+from .events import MOST_PURSUED, EventMargin, margin_scale
 from .outcome import Outcome
 from .rare import RareEvent
 from .stream import Stream
 
-_LEVEL = 0.95  # of a probability's interval
+LEVEL = 0.95  # of a probability's interval
 _PARTICLES = 2000  # for each factor of ten in the probability
 _POINTS, _DRAWS = 500, 400
 _MOST_DRAWN_OUTPUTS = 100  # of a joint event, for the sake of memory
@@ -31,8 +32,8 @@ def probability_interval(
     outcome: Outcome, events: Events, estimate: Floats, error: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """From each event's estimate and the standard error of its sampling."""
-    reach = special.ndtri((1 + _LEVEL) / 2)
-    fall, rise = _changes(outcome, events, estimate, _LEVEL, rng, of_bound=False)
+    reach = special.ndtri((1 + LEVEL) / 2)
+    fall, rise = _changes(outcome, events, estimate, LEVEL, rng, of_bound=False)
     # A count near none or all is skewed, as in Wilson's interval.
     skew = reach**2 * error**2
     rise = np.hypot(rise, reach * error + skew / (estimate + 2 * error))
@@ -83,7 +84,7 @@ def _changes(
         return changes[:: -1 if of_bound else 1].reshape(2, *probability.shape)
     changes = np.zeros((2, *probability.shape))
     for place in np.ndindex(probability.shape):
-        event = Event(outcome, events, *place)
+        event = EventMargin.of(outcome, events, *place)
         if (own := budget[event.outputs].sum(keepdims=True)) == 0:
             continue
         # The rarer side is the one to crowd towards.
@@ -107,7 +108,9 @@ def _changes(
 class _Boundary:
     """A weighted sample of the whole law, with a margin that is positive on the rarer side."""
 
-    def __init__(self, outcome: Outcome, event: Event, sign: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, outcome: Outcome, event: EventMargin, sign: int, rng: np.random.Generator
+    ) -> None:
         self._outcome, self._event, self._sign, self._rng = outcome, event, sign, rng
         dim = len(event.used_inputs)
         climb = RareEvent(lambda z: sign * event.margin(z), event.tie, dim, _PARTICLES, rng)

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Floats, Integers, checks, limits, warn
+from .._base import Floats, Integers, limits, warn
 from .._base.predictor import Predictor
+from .bounds import numbers
 from .outcome import Outcome
 from .stream import Stream
 
@@ -25,13 +26,6 @@ def ties(outcome: Outcome) -> Floats:
     if not all(predictor.inputs.marginals[i].is_discrete for i in predictor.used_inputs):
         return np.zeros(predictor.n_outputs)
     return outcome.moments.std * np.fmin(1e-9 + 10 * np.sqrt(outcome.error), 1e-3)
-
-
-def numbers(name: str, value: ArrayLike) -> Floats:
-    array = checks.real_array(name, value)
-    if np.isnan(array).any():
-        raise ValueError(f"{name} must not be NaN, got {array}")
-    return array
 
 
 def sample(stream: Stream) -> Floats:

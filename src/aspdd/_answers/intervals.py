@@ -9,7 +9,8 @@ from scipy import special
 from .._base import Floats
 from .._base.error import bound_at
 from . import distribution
-from .boundary import quantile_interval
+from .boundary import LEVEL, quantile_interval
+from .goals import quantiles_with
 from .outcome import Outcome
 
 
@@ -44,7 +45,11 @@ class Intervals(_Four):
             ``(*q.shape, *output_shape)``. An end that samples cannot reach is infinite.
         """
         (outcome, shape, level), q = self._origin, distribution.shares(q)
-        low, high = quantile_interval(outcome, q, level)
+        goal = outcome.goal if level == LEVEL else None
+        ends = quantiles_with(
+            goal, q, lambda rest: np.stack(quantile_interval(outcome, rest, level), 1), [1, 2]
+        )
+        low, high = np.moveaxis(ends, -2, 0)
         return low.reshape(q.shape + shape)[()], high.reshape(q.shape + shape)[()]
 
 

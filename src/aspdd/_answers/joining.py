@@ -37,7 +37,7 @@ def side_by_side(parts: list[tuple[Integers, Outcome]], history: tuple[Step, ...
         polynomial=polynomial,
         error=error,
         message=f"{worst.message} Each output uses the runs that it has.",
-        keeps_bounds=any(outcome.keeps_bounds for outcome in outcomes),
+        follows_posterior=any(outcome.follows_posterior for outcome in outcomes),
         history=(*(step for step in history if step.n_evals < n_evals), last),
         notes=tuple(dict.fromkeys(note for outcome in outcomes for note in outcome.notes)),
         doubts=tuple(dict.fromkeys(doubt for outcome in outcomes for doubt in outcome.doubts)),

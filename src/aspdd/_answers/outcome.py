@@ -14,6 +14,7 @@ from .._polynomial.polynomial import Polynomial
 from .._posterior.noise import Noise, Noisy
 from .._posterior.posterior import Posterior
 from .dependent import JointMoments, JointSampled
+from .goals import Finding
 from .moments import Moments, Sampled, SampledMoments
 
 
@@ -56,14 +57,17 @@ class Outcome:
     noise: Noise | None = None
     doubts: tuple[str, ...] = ()  # notes that are still to be warned of
     joint: JointSampled | None = None  # the signal's moments, if inputs are dependent
-    keeps_bounds: bool = False  # whether the posterior is the signal for the sake of its bounds
+    # Whether the posterior is the signal although the polynomial holds it, since that keeps no
+    # bounds of a transform, and need not be exact at a goal.
+    follows_posterior: bool = False
+    goal: Finding | None = None
 
     @property
     def signal(self) -> Predictor:
         """The more accurate predictor, or the faster where they are alike."""
         return (
             self.posterior
-            if self.posterior and (self.sampled or self.keeps_bounds)
+            if self.posterior and (self.sampled or self.follows_posterior)
             else self.polynomial
         )
 
@@ -91,7 +95,8 @@ class Outcome:
     def without_noise(self) -> "Outcome":
         if not self.noise or not self.posterior:
             return self
-        return replace(self, posterior=self.posterior.less_noise(self.noise.std), noise=None)
+        quiet = self.posterior.less_noise(self.noise.std)
+        return replace(self, posterior=quiet, noise=None, goal=None)
 
     @property
     def spread(self) -> Floats:
@@ -106,6 +111,9 @@ class Outcome:
         if self.sampled is None:
             return Moments(self.polynomial)
         return SampledMoments(self.polynomial, self.signal, self.sampled)
+
+    def converged(self, tol: float) -> bool:
+        return self.goal.is_met if self.goal else bool((self.error <= tol).all())
 
     def outputs(self, columns: Integers) -> "Outcome":
         """Of those outputs alone."""
@@ -122,6 +130,7 @@ class Outcome:
             sampled=self.sampled and Sampled(*own(self.sampled)),
             joint=self.joint and JointSampled(*own(self.joint)),
             noise=self.noise and self.noise.outputs(columns),
+            goal=self.goal and self.goal.outputs(columns),
         )
 
 

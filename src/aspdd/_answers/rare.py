@@ -59,6 +59,10 @@ class RareEvent:
         self._evaluations, self._thinning = 0, 1
         self._stride = 0.6
 
+    def survey(self) -> list[TailEstimate]:
+        """Once by each method, which finds the event's regions and roughly their size."""
+        return [self._climb(), self._cool()]
+
     def estimate(self, budget: float) -> TailEstimate:
         """Repeat both methods until the answer is precise, or `budget` evaluations are spent."""
         first = self._climb()
@@ -68,7 +72,7 @@ class RareEvent:
             first = self._climb()
         climbed, cooled = [first], [self._cool()]
         while True:
-            best = _reconcile(_mean(climbed), _mean(cooled))
+            best = reconcile(_mean(climbed), _mean(cooled))
             if best.relative_error <= _GOAL or not best.value or self._evaluations > budget:
                 return best
             for runs, method in (climbed, self._climb), (cooled, self._cool):
@@ -85,11 +89,21 @@ class RareEvent:
         z, margins, weights = map(np.concatenate, zip(*parts, strict=True))
         return z, margins, weights
 
+    def reach(self, probability: float) -> tuple[float, Floats]:
+        """Roughly the margin above which that probability lies, and points there."""
+        (z, margins, _), left, _ = next(
+            (particles, left, level)
+            for particles, left, level in self._levels(math.inf)
+            if left * np.mean(particles.margins > level) < probability
+        )
+        found = np.quantile(margins, max(1 - probability / left, 0), method="lower")
+        return float(found), z[margins >= found]
+
     def _climb(self) -> TailEstimate:
         ((particles, probability, _),) = deque(self._levels(), maxlen=1)
         return self._finish(particles, probability, (particles.margins > 0).astype(float))
 
-    def _levels(self) -> Iterator[tuple[Particles, float, float]]:
+    def _levels(self, top: float = 0.0) -> Iterator[tuple[Particles, float, float]]:
         """Particles, the probability that they stand for, and the margin above which they go on."""
         particles, probability = self._draw(1.0), 1.0
         while probability > SMALLEST:
@@ -97,8 +111,8 @@ class RareEvent:
             level = np.partition(margins, -self._n_seeds - 1)[-self._n_seeds - 1] + self._tie
             if level >= margins.max():  # a plateau, as discrete inputs give
                 lower = margins[margins < margins.max() - self._tie]
-                level = lower.max() + self._tie / 2 if len(lower) else 0.0
-            if level >= 0:
+                level = lower.max() + self._tie / 2 if len(lower) else top
+            if level >= top:
                 break
             yield particles, probability, level
             survivors = margins > level
@@ -174,7 +188,7 @@ class RareEvent:
             return TailEstimate(0.0, max(probability / self._size, SMALLEST), particles.z[:0])
         shares = np.bincount(particles.ancestors, weights, self._size) / weights.sum()
         value = probability * weights.mean()
-        some = self._rng.choice(self._size, 200, p=weights / weights.sum())
+        some = self._rng.choice(self._size, self._size, p=weights / weights.sum())
         error = value * float(np.linalg.norm(shares - 1 / self._size))
         return TailEstimate(value, error, particles.z[some])
 
@@ -208,7 +222,7 @@ def _mean(runs: list[TailEstimate]) -> TailEstimate:
     return TailEstimate(values.mean(), math.sqrt(variance), points)
 
 
-def _reconcile(one: TailEstimate, other: TailEstimate) -> TailEstimate:
+def reconcile(one: TailEstimate, other: TailEstimate) -> TailEstimate:
     low, high = sorted([one, other], key=lambda estimate: (estimate.value, -estimate.error))
     if not low.value or high.value - low.value > _DISAGREEMENT * math.hypot(low.error, high.error):
         return high

@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._answers.dependent import JointSampled
+from .._answers.goals import Finding
 from .._answers.moments import Sampled
 from .._answers.outcome import KeptRuns, Outcome, Provenance, Step, Uncertainty
 from .._base.members import Members, grouped
@@ -46,8 +47,10 @@ def save(path: str, outcome: Outcome, provenance: Provenance) -> None:
     )
     if outcome.posterior is not None:
         arrays |= grouped("posterior", outcome.posterior.to_arrays())
-    if outcome.keeps_bounds:
-        arrays["keeps_bounds"] = True
+    if outcome.follows_posterior:
+        arrays["follows_posterior"] = True
+    if outcome.goal:
+        arrays |= grouped("goal", outcome.goal.to_arrays())
     optional = {
         "uncertainty": outcome.uncertainty,
         "sampled": outcome.sampled,
@@ -125,7 +128,10 @@ def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
         posterior=posterior,
         sampled=sampled,
         joint=joint,
-        keeps_bounds="keeps_bounds" in member and member("keeps_bounds", "b"),
+        goal=Finding.from_arrays(member.within("goal"), n_outputs, len(history))
+        if "goal_q" in member
+        else None,
+        follows_posterior="follows_posterior" in member and member("follows_posterior", "b"),
         notes=_notes(member),
         noise=Noise.from_arrays(member.within("noise"), n_outputs)
         if "noise_std" in member

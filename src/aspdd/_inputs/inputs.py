@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from .._base import Flags, Floats, Integers, read_only
 from .._base.members import Members, grouped
@@ -19,6 +19,7 @@ from .points import Levels, read_matrix, vectors_among
 from .sampling import QuantileTables
 
 _EDGE = 2.0**-53  # from 1 to the double below it
+_SCORES = np.linspace(-8.2, 8.2, 411)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +160,20 @@ class Inputs:
             coin = None if coins is None else coins[:, k]
             t[:, block.positions] = block.draw(z[:, block.positions], coin).t
         return t
+
+    def scores(self, t: Floats) -> Floats:
+        """Each input's own Gaussian score. A discrete value gets the middle of its range."""
+        table, scores = self._score_table, np.empty_like(t)
+        for own, column, out in zip(table.T, t.T, scores.T, strict=True):
+            values, first, counts = np.unique(own, return_index=True, return_counts=True)
+            middles = (ndtr(_SCORES[first]) + ndtr(_SCORES[first + counts - 1])) / 2
+            middles = np.where(counts > 1, ndtri(middles.clip(_EDGE, 1 - _EDGE)), _SCORES[first])
+            out[:] = np.interp(column, values, middles)
+        return scores
+
+    @cached_property
+    def _score_table(self) -> Floats:
+        return self.apart.standard_from_normal(np.repeat(_SCORES[:, None], len(self), axis=1))
 
     def from_normal(self, z: Floats) -> Floats:
         """The same in the user's units."""

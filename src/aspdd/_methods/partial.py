@@ -32,8 +32,8 @@ class PartialRunsSearch(Search):
             search = self._method._start(self._task)
             steps = search.steps()
             next(steps)
-            points = np.vstack([batch.take(np.arange(len(batch))) for batch, _ in self._runs])
-            starts = tuple(np.cumsum([len(batch) for batch, _ in self._runs[:-1]], dtype=int))
+            points = np.vstack([batch.take(np.arange(len(batch))) for batch, *_ in self._runs])
+            starts = tuple(np.cumsum([len(batch) for batch, *_ in self._runs[:-1]], dtype=int))
             so_far = Runs(DenseBatch(points, starts=starts), self._values())
             yield from self._drive(steps, columns, so_far)
             self._further.append((columns, search))
@@ -52,7 +52,7 @@ class PartialRunsSearch(Search):
     def _values(self) -> Floats:
         """Those from before the first good run have one column."""
         width = self._runs[-1].values.shape[1]
-        return np.vstack([np.broadcast_to(y, (len(y), width)) for _, y in self._runs])
+        return np.vstack([np.broadcast_to(y, (len(y), width)) for _, y, _ in self._runs])
 
     def outcome(self) -> Outcome | None:
         whole = self._whole.outcome()

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .._answers.goals import Goal
 from .._answers.outcome import Outcome
 from .._base import Flags, Floats, Integers, blocks
 from .._inputs.inputs import Inputs
@@ -22,6 +23,7 @@ class Task:
     tol: float
     max_evals: int | None
     seed: int
+    goal: Goal | None = None
 
 
 class Batch(Protocol):
@@ -65,13 +67,16 @@ class Runs(NamedTuple):
 
     batch: Batch  # the one asked for or, if that was replaceable, any others of any number
     values: Floats  # (len(batch), n_outputs); a row of NaN is a failed run that was skipped
+    output_shape: tuple[int, ...] | None = None  # of one run, where a search needs it
 
     def by_batch(self) -> list["Runs"]:
         """As they were first asked for, for a search that compares runs with earlier ones."""
         if not isinstance(self.batch, DenseBatch) or not self.batch.starts:
             return [self]
         points, values = (np.split(a, self.batch.starts) for a in (self.batch.points, self.values))
-        return [Runs(DenseBatch(x), y) for x, y in zip(points, values, strict=True)]
+        return [
+            Runs(DenseBatch(x), y, self.output_shape) for x, y in zip(points, values, strict=True)
+        ]
 
 
 class CannotSkipError(Exception):

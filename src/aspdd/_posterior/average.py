@@ -5,13 +5,15 @@ import numpy as np
 from .._base import Floats
 from . import settings
 from .contender import Contender
-from .reference import Reference
+from .reference import Focus, Reference
 
 
 class Member:
     """One prior's posterior, and the variances that it expects under the inputs' law."""
 
-    def __init__(self, contender: Contender, reference: Reference) -> None:
+    def __init__(
+        self, contender: Contender, reference: Reference, focus: Focus | None = None
+    ) -> None:
         self.contender, self.prior, self.process = contender, contender.prior, contender.process
         self.prediction, process = contender.predict(reference.t), contender.process
         slope = self.prediction.slope
@@ -26,6 +28,10 @@ class Member:
         self.expected_error = float(self.loo_chi2.mean()) * (
             self.posterior_variance + self.noise_variance
         )
+        self.judged_error = self.expected_error
+        if focus is not None and len(focus.t):
+            there = focus.weights @ contender.predict(focus.t).variance
+            self.judged_error = float(self.loo_chi2.mean() * there)
         near, far = slice(reference.n_near), slice(reference.n_near, None)
         weights, mean = reference.weights, self.prediction.mean
         beyond = (self.prediction.variance - self.prediction.noise)[far]
@@ -109,7 +115,7 @@ def lags_of(members: list[Member]) -> Floats:
     """
     size = members[0].process.loo_residuals.size
     by_evidence = np.array([m.contender.cost for m in members]) / size
-    by_variance = np.log([m.expected_error for m in members]) / 2
+    by_variance = np.log([m.judged_error for m in members]) / 2
     lags = (np.minimum(by_evidence - by_evidence.min(), settings.MOST_EVIDENCE) + by_variance) / 2
     lags += [settings.NO_CLOSED_FORM * (not m.contender.is_plain) for m in members]
     return lags - lags.min()

@@ -16,7 +16,7 @@ from .contender import Contender
 from .link import Column, Transformed
 from .priors.prior import Prior, Race
 from .proposal import proposed
-from .reference import reference_sample
+from .reference import Focus, reference_sample
 from .transforms import Transform
 
 
@@ -45,13 +45,21 @@ class Entrant(NamedTuple):
         return self.is_racing or n_runs / (1 + self.lag) ** 2 > self.learnt_at
 
 
+class Care(NamedTuple):
+    """How a fit is to be made."""
+
+    relearn: bool = True  # or else the priors are learnt again only if the runs have grown much
+    effort: float = 1.0  # as a multiple of the usual; with more, no prior is put off
+    focus: Focus | None = None  # where the error counts, if not under the whole law
+
+
 class Batch(NamedTuple):
-    """The runs of one fit, and how much care it takes."""
+    """The runs of one fit."""
 
     t: Floats
     y: Floats
     scale: Transformed | None
-    effort: float
+    care: Care
 
 
 class Learner:
@@ -75,24 +83,19 @@ class Learner:
     def record_forecasts(self, chi2: Floats) -> None:
         self._forecast_chi2 = np.append(self._forecast_chi2, chi2)
 
-    def update(
-        self, t: Floats, y: Floats, relearn: bool, column: Column | None = None, last: bool = False
-    ) -> Group:
-        """Fit these runs. The priors are learnt again if asked, or if the runs have grown much.
-
-        Other scales are tried if the runs are given as a `column` too.
-        """
+    def update(self, t: Floats, y: Floats, care: Care, column: Column | None = None) -> Group:
+        """Fit these runs. Other scales are tried if they are given as a `column` too."""
         n, flattery = min(len(t), settings.MOST_LEARNT), optimism(self._forecast_chi2, len(t))
         solved = 0 < self._error.max() < settings.SOLVED and flattery < settings.OPTIMISM_RANGE[1]
         for key, entrant in list(self._entrants.items()):
             for name, variant in entrant.prior.variants(n).items():
                 self._entrants.setdefault(key._replace(name=name), entrant._replace(prior=variant))
-        due = not solved and n > self._learnt_at * (1 if relearn else settings.RELEARNING)
-        batch = Batch(t, y, self._scale(column), settings.LAST_EFFORT if last else 1.0)
+        due = not solved and n > self._learnt_at * (1 if care.relearn else settings.RELEARNING)
+        batch = Batch(t, y, self._scale(column), care)
         with np.errstate(all="ignore"):  # a prior that overflows drops out
             keys = [key for key, each in self._entrants.items() if due and each.is_due(n)]
             # A first fit only chooses a few runs, and a smooth model may need little more.
-            if hasty := not self._learnt_at and not last:
+            if hasty := not self._learnt_at and care.effort <= 1:
                 keys = [key for key in keys if not self._entrants[key].prior.is_trained]
             found = self._contenders(batch, keys)
             average = self._average(found, batch)
@@ -105,7 +108,7 @@ class Learner:
             ]:
                 found |= self._contenders(batch, recalled, found)
                 average = self._average(found, batch)
-            if due and column and not hasty and (last or n >= self._propose_at):
+            if due and column and not hasty and n >= self._propose_at:
                 found, average = self._with_other_scale(found, average, batch, column)
         plain = {e.prior.name: e.prior for key, e in self._entrants.items() if not key.transformed}
         group = Group(average, calibrate(average, t, flattery), tuple(plain.values()))
@@ -138,7 +141,7 @@ class Learner:
         plain = {key: each for key, each in found.items() if not key.transformed}
         if new := self._contenders(batch, keys, plain):
             members = dict(zip(found, average.entrants, strict=False))
-            tried = [Member(each, average.reference) for each in new.values()]
+            tried = [Member(each, average.reference, batch.care.focus) for each in new.values()]
             if lags_of([*tried, *(members[key] for key in rivals)]).argmin() < len(new):
                 self._transform, tame = transform, average.entrants[len(found) :]
                 entrants = [*(members[key] for key in plain), *tried, *tame]
@@ -179,7 +182,7 @@ class Learner:
                 if key in to_learn:
                     to_beat = best - (scale.cost if scale else 0)
                     to_beat += settings.OUT_OF_THE_RACE * len(columns) * n
-                    effort = batch.effort * max(1 - entrant.lag, settings.LEAST_EFFORT)
+                    effort = batch.care.effort * max(1 - entrant.lag, settings.LEAST_EFFORT)
                     error = min(self._error.min(), 1)
                     race = Race(to_beat, error, self._may_explore, effort, self._seed)
                     prior, process = prior.learn(t[:n], y[columns, :n], race)
@@ -194,15 +197,17 @@ class Learner:
     def _average(self, found: dict[Key, Contender], batch: Batch) -> Average:
         """A tame prior joins in if all the others expect to do worse than a constant."""
         racing = list(found.values())
-        if racing and (average := self._weigh(racing)).leader.expected_error < 1:
+        if racing and (average := self._weigh(racing, batch.care)).leader.expected_error < 1:
             return average
         prior = priors.last_resort(self._inputs)
-        return self._weigh([*racing, Contender(prior, prior.condition(batch.t, batch.y), batch.t)])
+        return self._weigh(
+            [*racing, Contender(prior, prior.condition(batch.t, batch.y), batch.t)], batch.care
+        )
 
-    def _weigh(self, racing: list[Contender]) -> Average:
+    def _weigh(self, racing: list[Contender], care: Care) -> Average:
         # A stream of its own for each fit, so that the error and the choice of runs share none.
         n_runs, guides = len(racing[0].t), sorted(racing, key=lambda each: each.cost)
         rng = np.random.default_rng([self._seed, 1, n_runs])
         count = int(np.clip(n_runs, *settings.REFERENCE_POINTS))
         reference = reference_sample(self._inputs, guides[: settings.GUIDES], count, rng)
-        return Average([Member(each, reference) for each in racing], reference)
+        return Average([Member(each, reference, care.focus) for each in racing], reference)

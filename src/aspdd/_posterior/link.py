@@ -41,6 +41,7 @@ class Column(NamedTuple):
     values: Floats
     centre: float
     scale: float
+    level: float | None = None  # the value near which alone its error matters, if there is one
 
 
 class Transformed(NamedTuple):

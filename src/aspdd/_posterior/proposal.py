@@ -15,7 +15,9 @@ def proposed(average: Average, column: Column, current: Transform | None) -> Tra
     A prior is not learnt again for this, so the promise is if anything too modest. Networks have
     no say, since their features are made for the scale that they are on.
     """
-    offered = [each for each in transforms_for(column.values) if not each.is_like(current)]
+    offered = [
+        each for each in transforms_for(column.values, column.level) if not each.is_like(current)
+    ]
     if current is None and (natural := [each for each in offered if each.is_natural]):
         offered = natural  # these get a try in any case
     pairs = zip(average.entrants, average.lags, strict=True)
@@ -37,10 +39,13 @@ def _changes(member: Member, column: Column, offered: list[Transformed]) -> Floa
     misfits, errors = member.process.trial(z)
     costs = np.array([each.cost if each else 0.0 for each in (own, *offered)])
     by_evidence = np.log(misfits + 1e-300) / 2 + costs / len(y)
-    squares = []
+    squares, weights = [], np.ones(len(y))
+    if column.level is not None:
+        apart = np.abs(column.values - column.level)
+        weights /= (1 + (apart / (np.median(apart) + 1e-300)) ** 2) ** 2
     for each, values, missed in zip((own, *offered), z, errors, strict=True):
         forecast = each.link(np.sqrt(np.mean(missed**2)))(values - missed) if each else y - missed
-        squares.append(np.mean((forecast - y) ** 2) + 1e-300)
+        squares.append(np.mean(weights * (forecast - y) ** 2) + 1e-300)
     by_variance = np.log(squares) / 2
     gains = np.maximum(by_evidence[1:] - by_evidence[0], -settings.MOST_EVIDENCE)
     return np.nan_to_num((gains + by_variance[1:] - by_variance[0]) / 2, nan=np.inf)

@@ -26,6 +26,17 @@ class Reference(NamedTuple):
         return self.weights * (np.arange(len(self.t)) < self.n_near)
 
 
+class Focus(NamedTuple):
+    """Weighted points at which alone the error matters, as on the boundary of an event."""
+
+    t: Floats
+    weights: Floats
+    levels: Floats  # (n_outputs,): each output's value there, or NaN
+
+    def level_of(self, output: int) -> float | None:
+        return None if np.isnan(self.levels[output]) else float(self.levels[output])
+
+
 def near_sample(
     inputs: Inputs, contenders: list[Contender], count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:

@@ -10,7 +10,7 @@ from .._base import Flags, Floats, Integers
 from .._inputs.inputs import Inputs
 from . import finite, settings, simplest, surplus
 from .compression import Compression, compress
-from .learner import Group, Learner
+from .learner import Care, Group, Learner
 from .link import Column
 from .projection import Projection, project
 
@@ -41,7 +41,7 @@ class Regression:
     @property
     def groups(self) -> list[Group]:
         """By falling error. There are none for constant outputs."""
-        groups = [group for _, group in self._placed]
+        groups = [group for _, group in self.placed]
         return sorted(groups, key=lambda group: -group.calibration.error.max())
 
     @property
@@ -59,14 +59,7 @@ class Regression:
         """Whether the terms of every posterior mean are known without a stand-in."""
         return all(group.average.has_closed_form for group in self.groups)
 
-    def update(
-        self,
-        t: Floats,
-        values: Floats,
-        relearn: bool = False,
-        trial: bool = False,
-        last: bool = False,
-    ) -> None:
+    def update(self, t: Floats, values: Floats, care: Care, trial: bool = False) -> None:
         """Refit to these runs, which begin with those of the call before.
 
         A `trial` only prepares for later calls, so a sample of many outputs will do.
@@ -85,23 +78,28 @@ class Regression:
             self._fits = {}
             for row, o in enumerate(self.outputs.columns.tolist()):
                 learner, own = self._own[stride * o], values[:n_held, stride * o]
-                column = Column(own, self.outputs.centre[o], self.outputs.scale[o])
-                group = learner.update(t, y[row : row + 1], relearn, column, last)
+                column = Column(
+                    own,
+                    self.outputs.centre[o],
+                    self.outputs.scale[o],
+                    care.focus and care.focus.level_of(stride * o),
+                )
+                group = learner.update(t, y[row : row + 1], care, column)
                 self._fits[learner] = [(np.array([row]), group)]
         else:
-            self._fits = {self._shared: self._bands(t, y, relearn, split=not trial)}
+            self._fits = {self._shared: self._bands(t, y, care, split=not trial)}
 
     def predict(self, t: Floats) -> Floats:
         """The posterior mean of each column, (n_columns, m)."""
         y = np.empty((len(self.outputs.y), len(t)))
-        for rows, group in self._placed:
+        for rows, group in self.placed:
             y[rows] = group.average.predict(t)
         return y
 
     def near_moments(self) -> tuple[Floats, Floats]:
         """Its mean and variance within reach of the runs, each (n_columns, 1)."""
         mean, variance = np.empty((2, len(self.outputs.y), 1))
-        for rows, (average, *_) in self._placed:
+        for rows, (average, *_) in self.placed:
             _, weights, n = average.reference
             values = average.reference_mean[:, :n]
             mean[rows, 0] = values @ weights[:n]
@@ -109,7 +107,7 @@ class Regression:
         return mean, variance
 
     @property
-    def _placed(self) -> list[tuple[Integers, Group]]:
+    def placed(self) -> list[tuple[Integers, Group]]:
         return [fit for fits in self._fits.values() for fit in fits]
 
     def parts(
@@ -120,7 +118,7 @@ class Regression:
         `blind` marks the pairs of inputs whose interaction the runs cannot show, (N, N).
         """
         y, parts = self.outputs.y, []
-        for rows, group in self._placed:
+        for rows, group in self.placed:
             projection = project(self.inputs, group, thorough, tol)
             if thorough and noisy:
                 projection = simplest.simplified(projection, group, self.t, y[rows], blind)
@@ -135,17 +133,15 @@ class Regression:
             return []
         return [Part(np.arange(len(y)), finite.exact_fit(self.inputs, self.t, y), None)]
 
-    def _bands(
-        self, t: Floats, y: Floats, relearn: bool, split: bool
-    ) -> list[tuple[Integers, Group]]:
-        together = self._shared.update(t, y, relearn)
+    def _bands(self, t: Floats, y: Floats, care: Care, split: bool) -> list[tuple[Integers, Group]]:
+        together = self._shared.update(t, y, care)
         hardness = np.log(together.average.leader.loo_chi2)
         if not split or np.ptp(hardness) < settings.BAND_WIDTH:
             return [(np.arange(len(y)), together)]
         width = max(np.ptp(hardness) / settings.MOST_BANDS, settings.BAND_WIDTH)
         band = np.minimum((hardness.max() - hardness) // width, settings.MOST_BANDS - 1)
         return [
-            (rows, self._shared.branch().update(t, y[rows], relearn=True))
+            (rows, self._shared.branch().update(t, y[rows], care._replace(relearn=True)))
             for rows in (np.flatnonzero(band == value) for value in np.unique(band))
         ]
 

@@ -47,18 +47,18 @@ FAR_FLATTENING = 0.25  # the power of their prior variance by which they are dra
 # From the posterior variance to `error`: the log of the factor is a weighted sum of some signs.
 # `bench/calibrate.py` fits these weights.
 CALIBRATION = {
-    "constant": -0.03,
-    "parametric": 0.73,  # the weight of priors that trust one form everywhere
-    "trained": 0.5,  # the same of networks
-    "trained_optimism": 0.3,  # that weight times the optimism below
-    "transformed": 0.0,  # whether the fit is on another scale than the output's
-    "optimism": 0.1,  # how much worse new runs were forecast than runs left out, as a log
-    "occam": 0.35,  # how far the runs have narrowed down the parameters, for each value
-    "kurtosis": 0.31,  # of the residuals, as a log: a few surprising runs outweigh the rest
-    "isolated_chi2": 0.42,  # of the most isolated quarter of the runs, over that of all, as a log
-    "local_chi2": 0.35,  # the same of the runs nearest to where the error is expected
-    "disagreement": 0.16,  # of the nearest other prior, over the expected error, as a log
-    "size": -0.76,  # a tenth of the log of the expected error
+    "constant": 0.18,
+    "parametric": 0.63,  # the weight of priors that trust one form everywhere
+    "trained": -1.14,  # the same of networks
+    "trained_optimism": 0.28,  # that weight times the optimism below
+    "transformed": 0.01,  # whether the fit is on another scale than the output's
+    "optimism": 0.11,  # how much worse new runs were forecast than runs left out, as a log
+    "occam": 0.42,  # how far the runs have narrowed down the parameters, for each value
+    "kurtosis": 0.09,  # of the residuals, as a log: a few surprising runs outweigh the rest
+    "isolated_chi2": 0.34,  # of the most isolated quarter of the runs, over that of all, as a log
+    "local_chi2": 0.15,  # the same of the runs nearest to where the error is expected
+    "disagreement": 0.29,  # of the nearest other prior, over the expected error, as a log
+    "size": -0.25,  # a tenth of the log of the expected error
     "runs": -0.23,  # as a log
 }
 NOISE_POWER = (

@@ -64,13 +64,14 @@ class Transform(NamedTuple):
         return self.unit * (u * (1 - u) if self.family == Family.LOGIT else np.hypot(u, 1))
 
 
-def transforms_for(y: Floats) -> list[Transform]:
-    """All that are on offer for these values."""
+def transforms_for(y: Floats, level: float | None = None) -> list[Transform]:
+    """All that are on offer for these values, and for any `level` that matters most."""
     low, middle, high = np.quantile(y, [0, 0.5, 1], method="nearest").tolist()
     spread = float(np.mean(np.abs(y / 2 - middle / 2)))
     found = [Transform(Family.LOGIT, top) for top in settings.CEILINGS if high > top / 2]
     if (low > 0 or high < 0) and spread > settings.LEAST_SPREAD * abs(middle):
         found += [Transform(Family.POWER, middle, power=power) for power in settings.POWERS]
-    for origin in {low, middle, high, *[0.0] * (low <= 0 <= high)}:
+    origins = {low, middle, high, *[0.0] * (low <= 0 <= high)} if level is None else {level}
+    for origin in origins:
         found += [Transform(Family.ASINH, k * spread, origin) for k in settings.ASINH_UNITS]
     return [transform for transform in found if transform.unit and transform.admits(y)]

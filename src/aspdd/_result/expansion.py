@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._answers import distribution
+from .._answers.bounds import numbers
 from .._answers.dependent import averaged_over_blocks, require_separate
+from .._answers.goals import quantiles_with
 from .._answers.intervals import Intervals, intervals
 from .._answers.outcome import KeptRuns, Outcome, Provenance, Step
 from .._answers.probability import Probability, probability
@@ -25,6 +27,7 @@ from .._files.export import export
 from .._files.program import Program
 from .._polynomial.code import polynomial_calls
 from .._polynomial.component import Component
+from .goal import shortfall_of
 from .picking import pick_output
 from .posterior import PosteriorView
 from .report.page import write_report
@@ -120,8 +123,8 @@ class Expansion:
 
     @property
     def converged(self) -> bool:
-        """Whether every output's `error` is within ``tol``."""
-        return bool((self._outcome.error <= self._provenance.tol).all())
+        """Whether every output's `error` is within ``tol``; or with a goal, whether that is met."""
+        return self._outcome.converged(self._provenance.tol)
 
     @property
     def message(self) -> str:
@@ -319,9 +322,7 @@ class Expansion:
         """
         stream = Stream(self._with(noise).predictor, n, rng)
         return self._shaped(
-            distribution.cdf(
-                stream, distribution.numbers("y", y), distribution.ties(self._with(noise))
-            )
+            distribution.cdf(stream, numbers("y", y), distribution.ties(self._with(noise)))
         )
 
     def pdf(self, y: ArrayLike, *, n: int | None = None, rng: Any = 0, noise: bool = True) -> Any:
@@ -340,7 +341,7 @@ class Expansion:
             ``(*y.shape, *output_shape)``.
         """
         stream, std = Stream(self._with(noise).predictor, n, rng), self._with(noise).spread
-        return self._shaped(distribution.pdf(stream, distribution.numbers("y", y), std))
+        return self._shaped(distribution.pdf(stream, numbers("y", y), std))
 
     def quantile(
         self, q: ArrayLike, *, n: int | None = None, rng: Any = 0, noise: bool = True
@@ -359,8 +360,11 @@ class Expansion:
         ndarray
             ``(*q.shape, *output_shape)``.
         """
-        stream = Stream(self._with(noise).predictor, n, rng)
-        return self._shaped(distribution.quantile(stream, distribution.shares(q)))
+        outcome, q = self._with(noise), distribution.shares(q)
+        stream, goal = Stream(outcome.predictor, n, rng), outcome.goal if n is None else None
+        return self._shaped(
+            quantiles_with(goal, q, lambda rest: distribution.quantile(stream, rest))
+        )
 
     def skewness(self, *, n: int | None = None, rng: Any = 0, noise: bool = True) -> Any:
         """The skewness, from samples.
@@ -540,20 +544,25 @@ def load(path: str | os.PathLike[str]) -> Expansion:
 
 
 def conclude(outcome: Outcome, provenance: Provenance, doubts: Sequence[str] = ()) -> Expansion:
-    """The result of a new fit. `doubts` join its notes, and each is warned of once.
-
-    A fit that missed `tol` is doubtful if more runs would have helped, or if it is poor, unless
-    its answers rest on a posterior that has met it.
-    """
+    """The result of a new fit. `doubts` join its notes, and each is warned of once."""
     doubts = [*doubts, *outcome.doubts]
     for doubt in doubts:
         warn(doubt, FitWarning)
-    worst, tol = outcome.error.max(), provenance.tol
-    if (
-        tol > 0
-        and not outcome.signal_error.max() <= tol
-        and (outcome.out_of_budget or not worst <= _POOR_ERROR)
-    ):
-        doubts = [*doubts, f"The fit has not converged: its error is {worst:.1e}, tol {tol:g}."]
-        warn(f"{doubts[-1]} {outcome.message}", FitWarning)
+    if shortfall := _shortfall(outcome, provenance.tol):
+        doubts.append(shortfall)
+        warn(f"{shortfall} {outcome.message}", FitWarning)
     return Expansion(replace(outcome, notes=(*doubts, *outcome.notes), doubts=()), provenance)
+
+
+def _shortfall(outcome: Outcome, tol: float) -> str | None:
+    """A fit that missed `tol` is doubtful if more runs would have helped, or if it is poor.
+
+    It is not if its answers rest on a posterior that has met it.
+    """
+    if outcome.goal:
+        return None if outcome.goal.is_met else shortfall_of(outcome.goal)
+    worst = outcome.error.max()
+    missed = tol > 0 and not outcome.signal_error.max() <= tol
+    if missed and (outcome.out_of_budget or not worst <= _POOR_ERROR):
+        return f"The fit has not converged: its error is {worst:.1e}, tol {tol:g}."
+    return None

@@ -10,6 +10,7 @@ from .._answers.outcome import Outcome, Provenance
 from .._answers.shares import IndexIntervals
 from .._answers.sobol import Sobol
 from .._base import Floats, Integers
+from . import goal
 from .markup import Bar, Table, as_html, as_text
 
 MAX_INPUT_ROWS = 12
@@ -21,6 +22,7 @@ _DEPENDENT = (
     "Shapley effects lead, since only they still sum to 1: a first index also counts what an "
     "input tells of the others, and a total one only what they leave to it."
 )
+_BESIDE_THE_GOAL = "The runs were chosen for the goal, so what follows may be rough."
 _ONLY_FOUND = " Components and the shares of interactions are still those of independent inputs."
 
 
@@ -46,7 +48,7 @@ class Summary:
     def _parts(self) -> list[str | Table]:
         ranking = self._ranking() if self._outcome.moments.std.any() else []
         moments = self.moments(MAX_OUTPUT_ROWS, short_name)
-        return [self.heading(), *moments, *ranking, *self.remarks()]
+        return [self.heading(), *self.goal(), *moments, *ranking, *self.remarks()]
 
     def heading(self) -> str:
         provenance, polynomial, error = (
@@ -54,14 +56,30 @@ class Summary:
             self._outcome.polynomial,
             self._outcome.error,
         )
-        state = "Converged" if (error <= provenance.tol).all() else "Not converged"
-        worst = "error" if len(error) == 1 else "largest error"
+        posterior, worst = self._outcome.signal_error.max(), "largest " * (len(error) > 1) + "error"
+        state = "Converged" if self._outcome.converged(provenance.tol) else "Not converged"
+        state += f": {worst} {error.max():.1e} of the variance (tol {provenance.tol:g})"
+        if self._outcome.goal:
+            state = goal.verdict(self._outcome.goal)
+        elif posterior <= provenance.tol < error.max():
+            state = (
+                f"The posterior has converged: {worst} {posterior:.1e} of the variance "
+                f"(tol {provenance.tol:g})"
+            )
         return (
             f"PDD of {_counted(len(polynomial.inputs), 'input')} by {provenance.method}: "
             f"{_counted(len(polynomial.terms), 'term')} from "
-            f"{_counted(provenance.n_evals, 'run')}\n"
-            f"{state}: {worst} {error.max():.1e} of the variance (tol {provenance.tol:g})"
+            f"{_counted(provenance.n_evals, 'run')}\n{state}"
         )
+
+    def goal(self) -> list[str | Table]:
+        if not self._outcome.goal:
+            return []
+        tables = [goal.answer(self._outcome, self._provenance)]
+        tables += goal.drivers(self._outcome, MAX_INPUT_ROWS)
+        for row in tables[1].rows if tables[1:] else []:
+            row[0] = short_name(str(row[0]))
+        return [*tables, _BESIDE_THE_GOAL]
 
     def remarks(self) -> list[str]:
         outcome, message = self._outcome, self._outcome.message
@@ -69,8 +87,10 @@ class Summary:
             message = message.replace(f" {note}", "").replace(note, "")
         if outcome.posterior and outcome.sampled:
             message += (
-                f" The posterior's error is only {outcome.posterior.error.max():.1e}, so the "
-                "moments, indices and distribution come from samples of it, not from the terms."
+                " The moments, indices and distribution come from samples of the posterior, whose "
+                f"error is {outcome.posterior.error.max():.1e}. Calling the expansion, its "
+                "components and its export use the terms, whose error is "
+                f"{outcome.error.max():.1e}."
             )
         if outcome.joint:
             message += _DEPENDENT + _ONLY_FOUND * (not outcome.polynomial.inputs.declared_blocks)
@@ -104,7 +124,7 @@ class Summary:
                     _span(means[:, o], f".{digits}g"),
                     f"{std:.5g}",
                     _span(stds[:, o], ".5g"),
-                    f"{self._outcome.error[o]:.1e}",
+                    f"{self._outcome.signal_error[o] if self._outcome.sampled else self._outcome.error[o]:.1e}",
                 ]
             )
         header = ["", "mean", "95% interval", "std", "95% interval", "error"]

@@ -37,6 +37,7 @@ class Campaign:
 
     def __init__(self, method: Method, task: Task, journal: str | None, skip: bool) -> None:
         self.method, self.task, self.skip = method, task, skip
+        self._by_output = skip and task.goal is None  # an event needs a run's outputs together
         self.ledger = Ledger(len(task.inputs))
         self.rounds: list[Round] = []
         self.journal: Journal | None = None
@@ -53,7 +54,7 @@ class Campaign:
 
     def _start_search(self) -> None:
         method, task = self.method, self.task
-        self._search = PartialRunsSearch(method, task) if self.skip else method._start(task)
+        self._search = PartialRunsSearch(method, task) if self._by_output else method._start(task)
         self._steps: Generator[Batch, Runs, None] = self._search.steps()
         self._n_yielded = 0
         self.finished = False
@@ -111,8 +112,8 @@ class Campaign:
         batch, numbers, _ = self.rounds[self._n_yielded - 1]
         state = self.ledger.state[numbers_in(self.rounds[: self._n_yielded])]
         if (state == GOOD).any():
-            values = self.ledger.known_values if self.skip else self.ledger.values
-            return Runs(batch, values(numbers))
+            values = self.ledger.known_values if self._by_output else self.ledger.values
+            return Runs(batch, values(numbers), self.ledger.output_shape)
         if batch.replaceable and len(state) < _FAILURES_AT_START:
             return Runs(batch, np.full((len(numbers), 1), np.nan))
         raise CannotSkipError("every run so far has failed, so there is nothing to go on from")
@@ -203,7 +204,7 @@ class Campaign:
         steps = search.steps()
         next(steps)
         with contextlib.suppress(StopIteration, CannotSkipError):
-            steps.send(Runs(part.batch, self.ledger.values(numbers)))
+            steps.send(Runs(part.batch, self.ledger.values(numbers), self.ledger.output_shape))
         return search.outcome(), [part]
 
     def close(self) -> None:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from scipy import LowLevelCallable
 
+from .._answers.goals import Goal
 from .._base import checks
 from .._inputs.reduce import separated
 from .._methods.protocol import Method
@@ -26,6 +27,7 @@ def fit(
     model: Model | LowLevelCallable,
     inputs: Any,
     *,
+    goal: Goal | None = None,
     method: Method | None = None,
     truncation: Truncation | None = None,
     tol: float = 1e-4,
@@ -51,6 +53,8 @@ def fit(
     inputs : list, dict or Joint
         The N laws, a dict of them by name, or a `Joint`. In the dict, a list of laws is a vector,
         and a tuple of names makes a dependent block.
+    goal : Event or Quantile, optional
+        What to choose the runs for, in place of the variance. ``tol`` then plays no part.
     method : Bayesian, FullGrid, SparseGrid, TensorGrid or QuasiMonteCarlo, optional
         How to get the coefficients.
     truncation : Adaptive or Fixed, optional
@@ -94,7 +98,8 @@ def fit(
     Warns
     -----
     FitWarning
-        If ``tol > 0`` is not met, and the budget ended the fit or the error is over 0.01.
+        If ``tol > 0`` is not met, and the budget ended the fit or the error is over 0.01;
+        or if a goal is not met.
     """
     if isinstance(model, LowLevelCallable):
         model = CompiledModel(model)
@@ -111,6 +116,7 @@ def fit(
     executor = as_executor(executor)
     study = Study(
         inputs,
+        goal=goal,
         method=method,
         truncation=truncation,
         tol=tol,

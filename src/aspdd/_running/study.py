@@ -9,13 +9,14 @@ from typing import Any, Literal, NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._answers.goals import Goal
 from .._answers.outcome import KeptRuns, Provenance, can_keep
 from .._base import Floats, Integers, checks, limits
 from .._base.tables import index_note
 from .._base.warning import FitWarning, warn
 from .._inputs.choice import absent_levels
 from .._inputs.reduce import hints_on, reduce_inputs
-from .._methods.bayesian.search import Bayesian
+from .._methods.bayesian.method import Bayesian
 from .._methods.protocol import Method, Task
 from .._polynomial.truncation import Truncation, require_truncation
 from .._result.expansion import Expansion, conclude
@@ -37,7 +38,7 @@ class Study:
 
     Parameters
     ----------
-    inputs, method, truncation, tol, max_evals, journal, on_failure, rng
+    inputs, goal, method, truncation, tol, max_evals, journal, on_failure, rng
         As for `fit`.
 
     Examples
@@ -53,6 +54,7 @@ class Study:
         self,
         inputs: Any,
         *,
+        goal: Goal | None = None,
         method: Method | None = None,
         truncation: Truncation | None = None,
         tol: float = 1e-4,
@@ -63,13 +65,22 @@ class Study:
     ) -> None:
         if not isinstance(method, Method | None):
             raise TypeError(f"method must be a method such as aspdd.FullGrid(), got {method!r}")
+        if not isinstance(goal, Goal | None):
+            raise TypeError(f"goal must be an aspdd.Event or an aspdd.Quantile, got {goal!r}")
+        if goal and not isinstance(method, Bayesian | None):
+            raise ValueError(
+                f"{type(method).__name__} cannot aim at a goal: its points are set by its rule, "
+                "and it cannot tell where it errs. Leave out method, for the default, Bayesian()."
+            )
         require_truncation(truncation)
         if max_evals is not None:
             max_evals = checks.integer("max_evals", max_evals, 1)
         path = None if journal is None else checks.path("journal", journal)
         skip = checks.choice("on_failure", on_failure, ["raise", "skip"]) == "skip"
         tol = checks.real("tol", tol, 0, 1)
-        task = Task(reduce_inputs(inputs), truncation, tol, max_evals, checks.seed("rng", rng))
+        task = Task(
+            reduce_inputs(inputs), truncation, tol, max_evals, checks.seed("rng", rng), goal
+        )
         if task.inputs.blocks and not isinstance(method, Bayesian | None):
             raise ValueError(
                 f"{type(method).__name__} assumes independent inputs, and these are dependent. "

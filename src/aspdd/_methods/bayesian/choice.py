@@ -56,6 +56,10 @@ def choose(groups: list[Group], t: Floats, forced: int, count: int) -> list[int]
         for weight, member in zip(average.weights, average.members, strict=True)
         if member is average.leader or average.n_runs < settings.SETTLED_RUNS
     ]
+    return best_rows(gains, forced, count)
+
+
+def best_rows(gains: list[Gains], forced: int, count: int) -> list[int]:
     rows: list[int] = []
     for row in range(count):
         if row >= forced:

@@ -29,15 +29,15 @@ class Design:
         self.standardise = Basis(inputs).standardise
         self._sobol = scipy.stats.qmc.Sobol(len(inputs), rng=self._rng)
         self._seen, self.n_evals = SeenPoints(), 0
-        self._ahead = self._good = self._failed = np.empty((0, len(inputs)))
+        self._ahead = self.good = self.failed = np.empty((0, len(inputs)))
         self._corners = corner_points(inputs, np.random.default_rng([seed, 3]))
 
     def record(self, points: Floats, good: np.ndarray) -> None:
         t = self.standardise(points)
         self._seen.add(points)
         self.n_evals += len(points)
-        self._good = np.vstack([self._good, t[good]])
-        self._failed = np.vstack([self._failed, t[~good]])
+        self.good = np.vstack([self.good, t[good]])
+        self.failed = np.vstack([self.failed, t[~good]])
 
     def unseen(self, points: Floats) -> Floats:
         return points[self._seen.unseen(points)]
@@ -48,8 +48,14 @@ class Design:
         return self.unseen(self._corners)
 
     def spread(self, count: int) -> Floats:
-        points = with_unmet_levels(self._sequence(count), self._good, self._inputs.marginals)
+        points = with_unmet_levels(self._sequence(count), self.good, self._inputs.marginals)
         return self._filled(points, count)
+
+    def widened(self, count: int) -> Floats:
+        """The same, with the scores widened by each of some factors in turn."""
+        widths = np.take(settings.WIDTHS, self.n_evals + np.arange(count), mode="wrap")
+        points = self._sequence(count, widths[:, None])
+        return self._filled(with_unmet_levels(points, self.good, self._inputs.marginals), count)
 
     def extreme(self, count: int) -> Floats:
         z = STRETCH * self._rng.standard_normal((count, len(self._inputs)))
@@ -62,20 +68,20 @@ class Design:
         size = max(int(np.clip(settings.CANDIDATES_EACH * count, *settings.CANDIDATES)), 2 * count)
         contenders = [member.contender for member in groups[0].average.members[:GUIDES]]
         candidates, t, _ = near_sample(self._inputs, contenders, size, self._rng)
-        if len(self._failed):
-            candidates = candidates[~likely_to_fail(t, self._good, self._failed)]
+        if len(self.failed):
+            candidates = candidates[~likely_to_fail(t, self.good, self.failed)]
         pool = self._filled(np.vstack([self._sequence(after - before), candidates]), count)
         if len(pool) <= count:
             return pool
         return pool[choose(groups, self.standardise(pool), after - before, count)]
 
-    def _sequence(self, count: int) -> Floats:
+    def _sequence(self, count: int, widths: Floats | float = 1.0) -> Floats:
         """The next points of a scrambled Sobol sequence."""
         while len(self._ahead) < count:  # the engine wants to stop at powers of two
             more = self._sobol.random(self._sobol.num_generated or 64)
             self._ahead = np.vstack([self._ahead, more])
         unit, self._ahead = np.split(self._ahead, [count])
-        return within_reach(self._inputs, ndtri(unit), REACH)
+        return within_reach(self._inputs, widths * ndtri(unit), REACH)
 
     def _filled(self, points: Floats, count: int) -> Floats:
         """Those not yet run, each once. If they are fewer than `count`, others are added."""

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from ..._posterior.posterior import Posterior
 from ..._posterior.regression import Part, Regression
 from ..protocol import Task
 from .dependent import deviations, with_joint_moments
-from .residuals import find_noise
+from .residuals import NoiseFinding, find_noise
 
 _MOST_COEFFICIENTS = limits.MAX_BYTES // 8 // 2
 _DRAWS, _DRAWN_ENTRIES = (24, 256), 1e7  # the fewest and the most, and times inputs and outputs
@@ -97,7 +98,7 @@ class Estimate:
     def outcome(
         self, message: str, notes: tuple[str, ...], history: list[Step], out_of_budget: bool = False
     ) -> Outcome:
-        outputs, posterior = self._outputs, self._posterior()
+        outputs, posterior = self._outputs, self.posterior
         whole = (self._by_column @ outputs.loadings).scaled(outputs.scale, outputs.centre)
         moments, sampled, missed = Moments(whole), None, self.missed
         sampling = SamplingErrors()
@@ -110,7 +111,7 @@ class Estimate:
         elif by_posterior:
             whole, sampled, sampling = sample_moments(whole, posterior)
             moments, missed = SampledMoments(whole, posterior, sampled), self.posterior_missed
-        noise, noise_shares, doubts = find_noise(self._regression, self._parts, self._twins)
+        noise, noise_shares, doubts = self.noise
         uncovered = np.zeros(len(outputs.loadings))
         for rows, _, group in self._parts:
             uncovered[rows] = group.calibration.uncovered if group else 0
@@ -136,14 +137,19 @@ class Estimate:
             notes,
             noise,
             (*self._doubts, *doubts),
-            keeps_bounds=posterior.is_transformed and self._truncated is None,
+            follows_posterior=posterior.is_transformed and self._truncated is None,
         )
         if not linked:
             return outcome
         reaches = list(zip(self._reaches(noise_shares), sizes, strict=True))
         return with_joint_moments(outcome, by_posterior, reaches, outputs.scale * np.sqrt(unseen))
 
-    def _posterior(self) -> Posterior:
+    @cached_property
+    def noise(self) -> NoiseFinding:
+        return find_noise(self._regression, self._parts, self._twins)
+
+    @cached_property
+    def posterior(self) -> Posterior:
         """Its columns are put in the order of the parts."""
         inputs, outputs, t = self._task.inputs, self._outputs, self._t
         order = np.concatenate([np.empty(0, int), *(part.rows for part in self._parts)])

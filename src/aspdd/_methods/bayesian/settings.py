@@ -4,6 +4,7 @@ DEFAULT_BUDGET = 1000
 
 # Batches.
 FIRST_RUNS = 16, 100  # the least and the most; between, two for each input and four more
+WIDTHS = 1.3, 2.5  # of the first runs' scores under a goal, whose event may lie far out
 SMALLEST_BATCH = 8  # fewer could not test the fit that chose them
 GROWTH = 1.3  # of the runs: a fit then ends within 30% of the fewest that would do
 # Fits grow costly, so batches widen while the end is not in sight, or only round-off is left.

@@ -16,6 +16,10 @@ NO_CORNERS = "The runs were too few to meet the inputs' tails and corners, where
 class Reason(Enum):
     TOLERANCE = "The estimated error is within tol."
     POSTERIOR = "The posterior is within tol, but the model needs more terms than can be held."
+    GOAL = "The goal's interval is within rtol."
+    NEVER = "Neither a run nor the fit lies in the event, as far out as the inputs' laws go."
+    UNKNOWN = "The rest of the goal's doubt lies where the model could not be run."
+    COUNT = "The fit is sure enough, but its probability cannot be counted to within rtol."
     CONSTANT = "The model is constant over the runs."
     THRESHOLDS = "The coefficients are known to within component_tol."
     TRUNCATION = "The terms that the truncation leaves out are over tol, whatever the runs."

@@ -94,6 +94,7 @@ def write_report(path: str, pdd: Result) -> None:
     body = [
         "<h1>Uncertainty study</h1>",
         _verdict(pdd, summary),
+        *_goal(summary),
         _section("inputs", "Inputs", "The law that each input was taken to have.", _laws(pdd)),
         _section(
             "moments",
@@ -153,9 +154,16 @@ def _output(panel: Panel, show: Callable[[Panel], list[str]], titled: bool) -> s
 
 def _verdict(pdd: Result, summary: Summary) -> str:
     what, verdict = summary.heading().split("\n", 1)
-    kind = "sound" if pdd.converged and not pdd.notes else "doubtful"
+    outcome = pdd._outcome
+    met = pdd.converged or (not outcome.goal and outcome.signal_error.max() <= pdd._provenance.tol)
+    kind = "sound" if met and not pdd.notes else "doubtful"
     parts = map(as_html, [verdict, *summary.remarks(), what])
     return f'<section id="verdict" class="{kind}">{"".join(parts)}</section>'
+
+
+def _goal(summary: Summary) -> list[str]:
+    parts = [as_html(p) if isinstance(p, str) else scrolling(p) for p in summary.goal()]
+    return [_section("goal", "Goal", "What the runs were aimed at.", parts)] if parts else []
 
 
 def _laws(pdd: Result) -> list[str]:

@@ -1,0 +1,165 @@
+"""What a fit may be aimed at, and what it then finds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import Flags, Floats, Integers, checks, read_only
+from .._base.members import Members
+from .bounds import Events, events_within, numbers
+
+_JOINTS = None, "any", "all"
+_LEAST_RTOL = 0.002  # the count of a sharper answer would take minutes
+LEAST_TAIL = 1e-12  # the inputs' laws are tabulated not much further
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """A goal for `fit` or `Study`: the probability that ``above < y < below``.
+
+    Parameters
+    ----------
+    above, below, joint
+        As for `Expansion.probability`, which gives the answer when it is called with the same.
+        Without `joint`, each output that has a finite bound is a goal of its own.
+    rtol : float
+        The goal is met when the 95% interval is within this share of the estimate.
+    """
+
+    above: ArrayLike | None = None
+    below: ArrayLike | None = None
+    joint: str | None = None
+    rtol: float = 0.05
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rtol", _rtol(self.rtol))
+        for name in "above", "below":
+            if (bound := getattr(self, name)) is not None:
+                object.__setattr__(self, name, read_only(numbers(name, bound).copy())[()])
+        events = events_within(self.above, self.below, self.joint, ())[0]
+        if not (np.isfinite(events.above).any() or np.isfinite(events.below).any()):
+            raise ValueError("a goal needs a finite bound: the event is above < y < below")
+
+    def __repr__(self) -> str:
+        given = {"above": self.above, "below": self.below, "joint": self.joint, "rtol": self.rtol}
+        shown = (f"{k}={np.asarray(v).tolist()!r}" for k, v in given.items() if v is not None)
+        return f"Event({', '.join(shown)})"
+
+
+@dataclass(frozen=True, eq=False)
+class Quantile:
+    """A goal for `fit` or `Study`: the value below which the share q of each output lies.
+
+    Parameters
+    ----------
+    q : float
+        `Expansion.quantile` gives the answer when it is called with the same.
+    rtol : float
+        The goal is met when the 95% interval of the probability beyond that value, which is the
+        lesser of q and 1 - q, is within this share of it.
+    """
+
+    q: float
+    rtol: float = 0.05
+
+    def __post_init__(self) -> None:
+        q = checks.real("q", self.q, 0, 1)
+        if min(q, 1 - q) < LEAST_TAIL / 2:
+            raise ValueError(f"q must lie between {LEAST_TAIL:g} and 1 - {LEAST_TAIL:g}, got {q}")
+        object.__setattr__(self, "q", q)
+        object.__setattr__(self, "rtol", _rtol(self.rtol))
+
+    def __repr__(self) -> str:
+        return f"Quantile({self.q!r}, rtol={self.rtol!r})"
+
+
+Goal = Event | Quantile
+
+
+def _rtol(value: object) -> float:
+    rtol = checks.real("rtol", value, 0, 1)
+    if rtol < _LEAST_RTOL:
+        raise ValueError(f"rtol must be at least {_LEAST_RTOL}, got {rtol}")
+    return rtol
+
+
+class Finding(NamedTuple):
+    """A goal's events. Arrays end in their shape, and are NaN for one that has no finite bound."""
+
+    events: Events  # under a Quantile, those beyond its estimates
+    q: float  # NaN under an Event
+    rtol: float
+    probability: Floats  # (4, ...): the estimate, its standard error, and its interval
+    trace: Floats  # (n_steps, 3, ...): after each batch, the goal's estimate and interval
+    searched: bool  # whether the search for other regions of the event was finished
+
+    @property
+    def is_quantile(self) -> bool:
+        return not np.isnan(self.q)
+
+    @property
+    def pursued(self) -> Flags:
+        return ~np.isnan(self.probability[0])
+
+    @property
+    def widths(self) -> Floats:
+        """How far each interval reaches, as a share of the estimate."""
+        estimate, _, low, high = self.probability
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(high > low, np.maximum(estimate - low, high - estimate) / estimate, 0)
+
+    @property
+    def is_met(self) -> bool:
+        return self.searched and bool((self.widths[self.pursued] <= self.rtol).all())
+
+    def rows_for(self, events: Events) -> Integers:
+        """For each set of those bounds, the same one among the goal's, or -1."""
+        own = self.events
+        if events.joint != own.joint and own.above.shape[1] > 1:
+            return np.full(len(events.above), -1)
+        same = (events.above[:, None] == own.above) & (events.below[:, None] == own.below)
+        return np.where(same.all(axis=2).any(axis=1), same.all(axis=2).argmax(axis=1), -1)
+
+    def outputs(self, columns: Integers) -> Self | None:
+        """None if the goal does not bear on those alone."""
+        above, below, joint = self.events
+        if joint:
+            return self if np.array_equal(columns, range(above.shape[1])) else None
+        events = Events(above[:, columns], below[:, columns], None)
+        own = {name: getattr(self, name)[..., columns] for name in ("probability", "trace")}
+        return self._replace(events=events, **own) if self.pursued[:, columns].any() else None
+
+    def to_arrays(self) -> dict[str, Any]:
+        above, below, joint = self.events
+        own = {name: value for name, value in self._asdict().items() if name != "events"}
+        return own | {"above": above, "below": below, "joint": np.int64(_JOINTS.index(joint))}
+
+    @classmethod
+    def from_arrays(cls, member: Members, n_outputs: int, n_steps: int) -> Self:
+        above, joint = member("above", "f", -1, n_outputs), member("joint", "i")
+        member.require(0 <= joint < len(_JOINTS), "joint")
+        events = Events(above, member("below", "f", *above.shape), _JOINTS[joint])
+        return cls(
+            events,
+            member("q", "f"),
+            member("rtol", "f"),
+            member("probability", "f", 4, *events.shape),
+            member("trace", "f", n_steps, 3, *events.shape),
+            member("searched", "b"),
+        )
+
+
+def quantiles_with(
+    goal: Finding | None, q: Floats, find: Callable[[Floats], Floats], figures: int | list[int] = 0
+) -> Floats:
+    """What `find` gives, but for a goal's own q those figures of its trace."""
+    if not goal or not (own := q == goal.q).any():
+        return find(q)
+    known = goal.trace[-1, figures, 0]
+    found = np.full(q.shape + known.shape, known)
+    if not own.all():
+        found[~own] = find(q[~own])
+    return found

@@ -1,0 +1,1 @@
+"""Runs that are aimed at an event or a quantile."""
