@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
-from scipy.special import logsumexp, ndtri
+from scipy.special import ndtri
 
 from .._base import Floats, Integers, blocks
 from .._inputs.designs import sobol
@@ -14,6 +14,9 @@ _MOST_CLUSTERS = 8
 _LLOYD_STEPS = 4
 _ALIKE = 4  # particles that are worth one independent point
 _NARROW = 3.0  # times a cluster's own variance, along an axis on which the event is thin
+_LEAST_BULK = 0.7  # the variance in all other directions; under a half, the weights' is infinite
+_WHOLE = 8  # coordinates, from which one cluster of all points gets half of the sample
+_ADAPTATIONS, _FEWEST_EFFECTIVE = 3, 100
 _MOST_SHAPED = 300  # coordinates; with more, a cluster is round
 _MOST_QUASI = 1000  # coordinates; with more, Sobol points take long to set up and gain nothing
 _REPLICATES = 8  # the fewest independent samples, whose scatter is the standard error
@@ -31,18 +34,18 @@ class Cluster(NamedTuple):
 
     @classmethod
     def of(cls, points: Floats, share: float) -> Self:
-        """One part is nowhere narrower than the inputs' law, which keeps the weights bounded."""
+        """One part is nowhere much narrower than the inputs' law, which keeps the weights tame."""
         (n, dim), centre = points.shape, points.mean(axis=0)
         axes, variances = np.empty((0, dim)), np.array([points.var(axis=0).mean()])
         if dim <= _MOST_SHAPED:
             values, vectors = np.linalg.eigh((points - centre).T @ (points - centre) / n)
             # Within Marchenko and Pastur's band, the differences are those of the sampling.
-            reach = np.sqrt(_ALIKE * dim / n)
+            reach = np.sqrt(_ALIKE * dim / len(np.unique(points[:, 0])))
             ratios = values / (np.median(values) + 1e-300)
             own = (ratios < max(1 - reach, 0) ** 2) | (ratios > (1 + reach) ** 2)
             rest = values[~own].mean() if not own.all() else 1.0
             axes, variances = vectors.T[own], np.r_[values[own], rest]
-        wide = np.maximum(variances, 1)
+        wide = np.maximum(variances, np.r_[np.ones(len(axes)), _LEAST_BULK])
         return cls(centre, axes, np.array([wide, np.clip(_NARROW * variances, 1e-24, wide)]), share)
 
     def placed(self, normal: Floats, part: int) -> Floats:
@@ -64,11 +67,14 @@ class Mixture(NamedTuple):
     @classmethod
     def about(cls, points: Floats, rng: np.random.Generator) -> Self:
         """Small clusters get more than their share, since the points only roughly give that."""
-        count = int(np.clip(len(points) / (4 * _ALIKE * points.shape[1]), 1, _MOST_CLUSTERS))
+        n_distinct, dim = len(np.unique(points[:, 0])), points.shape[1]
+        count = int(np.clip(n_distinct / (_ALIKE * dim * max(dim / 2, 2)), 1, _MOST_CLUSTERS))
         nearest = _clustered(points, count, rng)
         sizes = np.bincount(nearest)
         shares = np.sqrt(sizes) / np.sqrt(sizes).sum()
         clusters = [Cluster.of(points[nearest == k], shares[k]) for k in np.flatnonzero(sizes)]
+        if count > 1 and dim >= _WHOLE:  # the centres of small clusters scatter in every coordinate
+            clusters.append(Cluster.of(points, 1.0))
         # An event that lies all around is more than a few clusters can follow.
         square = float(np.mean(points**2))
         around = 1 - np.mean(points.mean(axis=0) ** 2) / (square + 1e-300)
@@ -94,7 +100,9 @@ class Mixture(NamedTuple):
         logs = np.empty(count)
         for rows in blocks(count, 4096):
             own = np.vstack([each.log_densities(z[rows]) for each in self.clusters])
-            logs[rows] = logsumexp(own, axis=0, b=np.diff(ends)[:, None])
+            own = own[np.diff(ends) > 0]
+            top = own.max(axis=0)
+            logs[rows] = top + np.log(np.diff(np.unique(ends)) @ np.exp(own - top))
         return z, np.exp(-np.einsum("pi,pi->p", z, z) / 2 - logs)
 
 
@@ -129,13 +137,17 @@ def counted(
         z, weights = mixture.sample(count, rng)
         return z[within := margin(z) > 0], weights[within]
 
-    # A first sample stands for the event better than the particles do, and adds to their mixture.
-    z, weights = replicate(2 * _FIRST_POINTS)
-    if not weights.sum():
-        return TailEstimate(0.0, np.inf, points)
-    if weights.sum() ** 2 > KEPT / _ALIKE * (weights**2).sum():
-        points = np.vstack([points[::4], resampled(z, weights, KEPT, rng)])
-        mixture = Mixture.about(points, rng)
+    # A sample may stand for the event better than the particles do, which stay for their regions.
+    for _ in range(_ADAPTATIONS):
+        z, weights = replicate(2 * _FIRST_POINTS)
+        if not weights.sum():
+            return TailEstimate(0.0, np.inf, points)
+        if (effective := weights.sum() ** 2 / (weights**2).sum()) < _FEWEST_EFFECTIVE:
+            weights = np.minimum(weights, np.sort(weights)[-_FEWEST_EFFECTIVE:][0])
+        some = points[:: 4 * len(points) // KEPT + 1]
+        mixture = Mixture.about(np.vstack([some, resampled(z, weights, KEPT, rng)]), rng)
+        if effective > _FIRST_POINTS / 4:
+            break
     count, sums, sizes = _FIRST_POINTS, list[float](), list[int]()
     while True:
         for _ in range(_REPLICATES):

@@ -9,7 +9,7 @@ from .stream import work_per_sample
 
 PRECISION = 0.003  # the relative standard error at which to stop
 _WORK = 1.5e10  # multiply-adds, shared by a call's events
-_WORK_PER_STEP = 2000  # of a point, besides the surrogate's value
+_WORK_PER_STEP, _WORK_PER_SCORE = 2000, 300  # of a point, besides the surrogate's value
 _PARTICLES, _PARTICLE_ENTRIES = (1000, 3000, 20_000), 4e6  # the fewest, in a survey, and the most
 _COARSE = 0.05  # a relative standard error from which the particles may do better
 
@@ -18,7 +18,11 @@ def pursue(
     event: EventMargin, n_events: int, rng: np.random.Generator, precision: float = PRECISION
 ) -> TailEstimate:
     dim, (fewest, surveying, most) = len(event.used_inputs), _PARTICLES
-    budget = _WORK / n_events**0.5 / (work_per_sample(event.predictor) + _WORK_PER_STEP)
+    budget = (
+        _WORK
+        / n_events**0.5
+        / (work_per_sample(event.predictor) + _WORK_PER_STEP + _WORK_PER_SCORE * dim)
+    )
     budget *= max(PRECISION / precision, 1) ** 2
     size = int(
         np.clip(min(_PARTICLE_ENTRIES / (dim + len(event.outputs)), budget / 50), fewest, most)

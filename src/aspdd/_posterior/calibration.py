@@ -53,7 +53,6 @@ def diagnose(average: Average, t: Floats, optimism: float) -> Diagnosis:
         "parametric": average.weights @ [m.prior.is_parametric for m in members],
         "trained": trained,
         "trained_optimism": trained * np.log(optimism),
-        "transformed": bool(average.link),
         "optimism": np.log(optimism),
         "occam": min(occam, 1.5),
         "kurtosis": np.clip(np.log(np.mean(chi2**2) / 3), -1, 1),

@@ -1,5 +1,6 @@
 """Many outputs as combinations of a few of them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ class Compression(NamedTuple):
     y: Floats  # (k, n)
     loadings: Floats  # (k, n_outputs)
     missed: Floats  # (n_outputs,), as shares of their variances
+    least: Floats  # (n_outputs,), over the runs
 
     @property
     def are_few(self) -> bool:
@@ -34,8 +36,13 @@ class Compression(NamedTuple):
         return ((values[:, columns] - self.centre[columns]) / self.scale[columns]).T
 
 
-def compress(values: Floats, most: int, negligible: float = _NEGLIGIBLE) -> Compression:
-    """With `most` columns at most, which miss a `negligible` share of each output if they can."""
+def compress(
+    values: Floats, most: int, negligible: float = _NEGLIGIBLE, first: Sequence[int] = ()
+) -> Compression:
+    """With `most` columns at most, which miss a `negligible` share of each output if they can.
+
+    Of many outputs, those in `first` are among them.
+    """
     low, high = values.min(axis=0), values.max(axis=0)
     constant = is_constant(low, high)
     # By way of the range, so that no square overflows.
@@ -54,13 +61,16 @@ def compress(values: Floats, most: int, negligible: float = _NEGLIGIBLE) -> Comp
         loadings = (columns[:, None] == np.arange(len(low))).astype(float)
         missed = ~constant - loadings.sum(axis=0)
     else:
-        columns, loadings, missed = _spanning_columns(standard, most, max(negligible, _NEGLIGIBLE))
+        columns, loadings, missed = _spanning_columns(
+            standard, most, max(negligible, _NEGLIGIBLE), np.array(first, np.int64)
+        )
+    loadings[:, columns] = np.eye(len(columns))  # exactly, which keeps a value near 0 as it is
     y = np.ascontiguousarray(standard[:, columns].T)
-    return Compression(middle + radius * mean, radius * std, columns, y, loadings, missed)
+    return Compression(middle + radius * mean, radius * std, columns, y, loadings, missed, low)
 
 
 def _spanning_columns(
-    standard: Floats, most: int, negligible: float
+    standard: Floats, most: int, negligible: float, columns: Integers
 ) -> tuple[Integers, Floats, Floats]:
     """Pivoted QR, on a spread of the columns that are not yet explained at a time.
 
@@ -68,17 +78,18 @@ def _spanning_columns(
     does not leak into the rest.
     """
     n, n_outputs = standard.shape
-    columns, basis = np.empty(0, np.int64), np.empty((n, 0))
     missed = np.einsum("po,po->o", standard, standard) / n
-    runs = slice(None, None, -(-n // _PIVOT_RUNS))
-    while len(open_ := np.flatnonzero(missed > negligible)) and len(columns) < most:
+    runs, basis = slice(None, None, -(-n // _PIVOT_RUNS)), np.empty((n, 0))
+    while True:
+        if len(columns):
+            basis, triangle = linalg.qr(standard[:, columns], mode="economic", check_finite=False)
+            along = basis.T @ standard
+            for part in blocks(n_outputs, 2**22 / n):
+                missed[part] = np.mean((standard[:, part] - basis @ along[:, part]) ** 2, axis=0)
+        if not len(open_ := np.flatnonzero(missed > negligible)) or len(columns) >= most:
+            return columns, linalg.solve_triangular(triangle, along, check_finite=False), missed
         tried = open_[:: -(-len(open_) // _PIVOT_OUTPUTS)]
         residual = standard[runs, tried] - basis[runs] @ (basis.T @ standard[:, tried])
-        triangle, pivots = linalg.qr(residual, mode="r", pivoting=True, check_finite=False)
-        rank = np.count_nonzero(triangle.diagonal() ** 2 > len(residual) * negligible / 10)
+        pivoted, pivots = linalg.qr(residual, mode="r", pivoting=True, check_finite=False)
+        rank = np.count_nonzero(pivoted.diagonal() ** 2 > len(residual) * negligible / 10)
         columns = np.concatenate([columns, tried[pivots[: max(rank, 1)]]])[:most]
-        basis, triangle = linalg.qr(standard[:, columns], mode="economic", check_finite=False)
-        along = basis.T @ standard
-        for part in blocks(n_outputs, 2**22 / n):
-            missed[part] = np.mean((standard[:, part] - basis @ along[:, part]) ** 2, axis=0)
-    return columns, linalg.solve_triangular(triangle, along, check_finite=False), missed

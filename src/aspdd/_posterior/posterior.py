@@ -20,13 +20,18 @@ from .block import Block
 from .link import Link
 
 _ENTRIES = 2**21  # of the arrays that one pass over some points makes
-BY_OUTPUT = "centre", "scale", "mean_square", "error"
+BY_OUTPUT = "centre", "scale", "mean_square", "error", "floor"
 
 _COMBINE = """
 def combine(n_columns: int, sums: Reals, n_sums: int, loadings: Reals, y: Sums):
     for c in range(n_columns):
         for o in range(n_sums):
             y[o] += sums[c] * loadings[c * n_sums + o]
+"""
+_RAISE = """
+def raise_to(n_sums: int, floor: Reals, y: Sums):
+    for o in range(n_sums):
+        y[o] = max(y[o], floor[o])
 """
 
 
@@ -43,10 +48,11 @@ class Posterior:
     blocks: tuple[Block, ...]
     error_root: Floats  # (any number, n_columns): root.T @ root is the covariance of their errors
     loadings: Floats  # (n_columns, n_outputs)
-    centre: Floats  # these four are (n_outputs,)
+    centre: Floats  # these five are (n_outputs,)
     scale: Floats
     mean_square: Floats  # of the error, over scale squared
     error: Floats
+    floor: Floats  # under which no output goes
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.from_arrays, (self.inputs, Members(self.to_arrays()), self.n_outputs)
@@ -133,7 +139,11 @@ class Posterior:
                 columns[:, own] = link(columns[:, own])
             y[rows] = self.scale * (columns @ self.loadings)
         y += self.centre
-        return y
+        return np.maximum(y, self.floor, out=y) if self._has_floor else y
+
+    @cached_property
+    def _has_floor(self) -> bool:
+        return bool(np.isfinite(self.floor).any())
 
     def _latent(self, t: Floats) -> Floats:
         columns = self.trend.evaluate_standard(t)
@@ -168,6 +178,8 @@ class Posterior:
             for own, link in self._links:
                 columns[:, :, own] *= link.slope(latent[:, None, own])
             gradient[rows] = self.scale * (columns @ self.loadings)
+            if self._has_floor:
+                gradient[rows] *= (self.evaluate_standard(t) > self.floor)[:, None]
         return gradient
 
     @property
@@ -224,3 +236,6 @@ class Posterior:
                 own_outputs = loadings.shape[1], loadings, Place("y", part.start)
                 yield Call(_COMBINE, (n_columns, Place("sums"), *own_outputs))
         yield from code.add_constants("y", self.centre)
+        for part in blocks(self.n_outputs * self._has_floor, MOST_ENTRIES):
+            floor = np.nan_to_num(self.floor[part], neginf=-1e308)
+            yield Call(_RAISE, (len(floor), floor, Place("y", part.start)))

@@ -34,7 +34,7 @@ class Projection(NamedTuple):
     own_errors: Floats | None = None
 
 
-def project(inputs: Inputs, group: Group, thorough: bool, tol: float = 0.0) -> Projection:
+def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: bool) -> Projection:
     """If `thorough`, terms are added until the gap is small beside the error.
 
     A mean with no closed form then has a stand-in. Otherwise it gets the terms of the best priors
@@ -50,7 +50,7 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float = 0.0) -> P
         enough = max(
             settings.STAND_IN_SHARE * calibration.reducible.min(), settings.NEGLIGIBLE_GAP / 2
         )
-        if found := stand_in(inputs, group, sample, enough, needed):
+        if found := stand_in(inputs, group, sample, enough, needed, explore):
             parts = [(found.contender, 1.0)]
             allowed = np.maximum(allowed, settings.STAND_IN_SHARE * found.gap)
     constant = Polynomial(inputs, Terms.constant(len(inputs)), (sample.y @ sample.weights)[None])

@@ -14,6 +14,8 @@ from .learner import Care, Group, Learner
 from .link import Column
 from .projection import Projection, project
 
+Fits = dict[Learner, list[tuple[Integers, Group]]]  # each group with its rows of the columns
+
 
 class Part(NamedTuple):
     """Some rows of the compression's y, with their fit. An exact one needs no group."""
@@ -31,8 +33,10 @@ class Regression:
         self._own: dict[int, Learner] = defaultdict(lambda: Learner(inputs, seed))  # by output
         self.t = np.empty((0, len(inputs)))
         self.outputs: Compression
-        self._sampled = slice(None)  # the outputs that were last fitted
-        self._fits: dict[Learner, list[tuple[Integers, Group]]] = {}
+        self._sampled = slice(None, None, 1)  # the outputs that were last fitted
+        self._fits: Fits = {}
+        self._leading: list[int] = []  # of many outputs, those with priors of their own
+        self._leading_error, self._try_at = np.inf, float(settings.FEWEST_FOR_LEADING)
 
     @cached_property
     def _shared(self) -> Learner:
@@ -47,7 +51,7 @@ class Regression:
     @property
     def error(self) -> float:
         """The worst column's, before its posterior mean is cut down to a finite set of terms."""
-        return max((group.calibration.error.max() for group in self.groups), default=0.0)
+        return _largest_error(self._fits)
 
     @property
     def noise(self) -> float:
@@ -73,21 +77,56 @@ class Regression:
         most = len(t) - 1 if self.inputs.n_varying else 0
         self._sampled = slice(None, None, stride)
         self.t, self.outputs = t, compress(values[:, self._sampled], most)
-        t, y = t[:n_held], self.outputs.y[:, :n_held]
         if self.outputs.are_few:
-            self._fits = {}
-            for row, o in enumerate(self.outputs.columns.tolist()):
-                learner, own = self._own[stride * o], values[:n_held, stride * o]
-                column = Column(
-                    own,
-                    self.outputs.centre[o],
-                    self.outputs.scale[o],
-                    care.focus and care.focus.level_of(stride * o),
-                )
-                group = learner.update(t, y[row : row + 1], care, column)
-                self._fits[learner] = [(np.array([row]), group)]
-        else:
-            self._fits = {self._shared: self._bands(t, y, care, split=not trial)}
+            self._fits = self._one_by_one(self.outputs, values, n_held, care)
+            return
+        bands = self._bands(t[:n_held], self.outputs.y[:, :n_held], care, split=not trial)
+        self._fits = {self._shared: bands}
+        if len(t) == n_held:
+            self._try_leading(values, care)
+
+    def _one_by_one(
+        self, outputs: Compression, values: Floats, n: int, care: Care, rows: slice = slice(None)
+    ) -> Fits:
+        """Those rows of the compression's y, each on the first n runs and with its own priors."""
+        fits = {}
+        for row, o in list(enumerate(outputs.columns.tolist()))[rows]:
+            output = o * self._sampled.step
+            level = care.focus and care.focus.level_of(output)
+            column = Column(values[:n, output], outputs.centre[o], outputs.scale[o], level)
+            group = self._own[output].update(self.t[:n], outputs.y[row : row + 1, :n], care, column)
+            fits[self._own[output]] = [(np.array([row]), group)]
+        return fits
+
+    def _try_leading(self, values: Floats, care: Care) -> None:
+        """A few outputs that all but span the rest get priors of their own, if that does better.
+
+        Networks and transforms serve one output at a time, so it takes far longer.
+        """
+        n, stride, shared = len(self.t), self._sampled.step, self.error
+        if not self._leading and (n < self._try_at or shared < settings.ROUGH_SERIES):
+            return
+        self._try_at, first = settings.RETRY * n, [output // stride for output in self._leading]
+        aim = min(self._leading_error, shared / settings.LEADING_GAIN) / settings.LEADING_GAIN
+        outputs = compress(values[:, self._sampled], min(settings.MOST_LEADING, n // 3), aim, first)
+        # The combination is fitted to the runs too, and misses more elsewhere.
+        outputs = outputs._replace(missed=outputs.missed * (n / (n - len(outputs.y))) ** 3)
+        if not self._leading:
+            if outputs.missed.max() > shared / settings.LEADING_GAIN:
+                return
+            probe = self._one_by_one(
+                outputs, values, n, care._replace(effort=settings.LAST_EFFORT), slice(1, 3)
+            )
+            rivals = [g.calibration.error for _, g in self.placed]
+            if _largest_error(probe) > np.median(np.concatenate(rivals)) / settings.LEADING_GAIN:
+                return
+        fits = self._one_by_one(outputs, values, n, care)
+        errors = np.concatenate([group.calibration.error for ((_, group),) in fits.values()])
+        self._leading_error = float((errors @ outputs.loadings**2).max())
+        wins = self._leading_error + outputs.missed.max() < shared
+        self._leading = (stride * outputs.columns).tolist() * bool(wins)
+        if wins:
+            self.outputs, self._fits = outputs, fits
 
     def predict(self, t: Floats) -> Floats:
         """The posterior mean of each column, (n_columns, m)."""
@@ -119,7 +158,9 @@ class Regression:
         """
         y, parts = self.outputs.y, []
         for rows, group in self.placed:
-            projection = project(self.inputs, group, thorough, tol)
+            projection = project(
+                self.inputs, group, thorough, tol, len(self.placed) <= settings.EXPLORING_GROUPS
+            )
             if thorough and noisy:
                 projection = simplest.simplified(projection, group, self.t, y[rows], blind)
             if len(self.t) > group.average.n_runs:
@@ -151,3 +192,8 @@ class Regression:
             y = self.outputs.standardise(values)
             chi2 = [group.average.forecast_chi2(t, y[rows]) for rows, group in fits]
             learner.record_forecasts(np.mean(chi2, axis=0))
+
+
+def _largest_error(fits: Fits) -> float:
+    groups = (group for placed in fits.values() for _, group in placed)
+    return max((group.calibration.error.max() for group in groups), default=0.0)

@@ -35,6 +35,11 @@ TRUSTED_ERROR, BEYOND_THE_RUNS = 0.01, (0.05, 2.0)
 MOST_BANDS = 3  # each costs a fit
 BAND_WIDTH = 4.0  # the least, in the log of the squared residuals
 
+# Or a few outputs that span the rest get priors of their own.
+MOST_LEADING = 20
+FEWEST_FOR_LEADING, ROUGH_SERIES = 60, 3e-3  # the runs and the shared error from which it is tried
+LEADING_GAIN = 3.0  # over the shared error, that the combination and a first output must promise
+
 # The reference sample, over which variances are averaged.
 REACH = 4.5  # Gaussian standard deviations: how far out a model is promised to be run
 REFERENCE_POINTS = 400, 600  # the least and the most; between, one for each run
@@ -49,9 +54,8 @@ FAR_FLATTENING = 0.25  # the power of their prior variance by which they are dra
 CALIBRATION = {
     "constant": 0.18,
     "parametric": 0.63,  # the weight of priors that trust one form everywhere
-    "trained": -1.14,  # the same of networks
+    "trained": -0.6,  # the same of networks
     "trained_optimism": 0.28,  # that weight times the optimism below
-    "transformed": 0.01,  # whether the fit is on another scale than the output's
     "optimism": 0.11,  # how much worse new runs were forecast than runs left out, as a log
     "occam": 0.42,  # how far the runs have narrowed down the parameters, for each value
     "kurtosis": 0.09,  # of the residuals, as a log: a few surprising runs outweigh the rest
@@ -83,6 +87,7 @@ ROUND_OFF = 1e-24  # a mean square that is not worth any term
 # A stand-in with a closed form, for a mean that has none.
 STAND_IN_GROWTH, STAND_IN_RUNS, MOST_STAND_IN_RUNS = 2.5, 700, 2400  # the last if tol is in sight
 STAND_IN_EXPLORED = 400  # runs, beyond which it tries no other structures
+EXPLORING_GROUPS = 4  # with more outputs of their own, it never does
 STAND_IN_POINTS = 2**12  # on which it is tested, and as many that it picks its runs from
 STAND_IN_REACH = 7.0  # Gaussian standard deviations
 STAND_IN_SHARE = 0.3  # of the posterior's error, at which it is near enough

@@ -53,11 +53,12 @@ class StandIn(NamedTuple):
 
 
 def stand_in(
-    inputs: Inputs, group: Group, test: Sample, enough: float, needed: float
+    inputs: Inputs, group: Group, test: Sample, enough: float, needed: float, explore: bool
 ) -> StandIn | None:
     """The best that is met until its gap is small `enough`, or its runs grow dear.
 
-    It goes further if a gap that is `needed` comes in sight.
+    It goes further if a gap that is `needed` comes in sight. Other structures for the polynomial
+    prior, which take most of the time, are tried only if it may `explore`.
     """
     average, rng = group.average, np.random.default_rng(0)
     starts = (member.contender for member in average.entrants if member.contender.spectrum)
@@ -76,7 +77,11 @@ def stand_in(
         if len(t := np.unique(np.vstack([t, pool.t[rows]]), axis=0)) < (n + count) / 2:
             most = 0  # discrete inputs have few more points
         before = best.gap
-        if not (field := _ranked(_refitted(priors, t, average.predict(t), before), test, enough)):
+        if not (
+            field := _ranked(
+                _refitted(priors, t, average.predict(t), before, explore), test, enough
+            )
+        ):
             break
         best = min(best, field[0], key=lambda each: each.gap)
         priors = [field[0].contender.prior]
@@ -102,15 +107,17 @@ def _ranked(contenders: Iterable[Contender], test: Sample, enough: float) -> lis
     return sorted(found, key=lambda each: each.gap)
 
 
-def _refitted(priors: list[Prior], t: Floats, y: Floats, gap: float) -> Iterator[Contender]:
+def _refitted(
+    priors: list[Prior], t: Floats, y: Floats, gap: float, explore: bool
+) -> Iterator[Contender]:
     """The cheapest come first."""
-    explore, learn = len(t) <= settings.STAND_IN_EXPLORED, len(t) <= settings.MOST_LEARNT
-    for prior in priors if explore or not learn else []:
+    few, learn = len(t) <= settings.STAND_IN_EXPLORED, len(t) <= settings.MOST_LEARNT
+    for prior in priors if few or not learn else []:
         with contextlib.suppress(np.linalg.LinAlgError):
             yield Contender(prior, prior.condition(t, y), t)
     for prior in priors if learn else []:
         richest = next(iter(prior.variants(len(t)).values()), prior)
         with contextlib.suppress(np.linalg.LinAlgError):
             yield Contender(
-                *richest.learn(t, y, Race(np.inf, min(gap, 1) / 10, explore, 1.0, 0)), t
+                *richest.learn(t, y, Race(np.inf, min(gap, 1) / 10, explore and few, 1.0, 0)), t
             )

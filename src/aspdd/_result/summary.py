@@ -112,6 +112,7 @@ class Summary:
         moments = self._outcome.moments
         means = np.reshape(self._bounds.mean, (2, -1))
         stds = np.reshape(self._bounds._std, (2, -1))
+        error = self._outcome.signal_error if self._outcome.sampled else self._outcome.error
         rows: list[list[str | Bar]] = []
         for o in shown.tolist():
             mean, std = moments.mean[o], moments.std[o]
@@ -124,7 +125,7 @@ class Summary:
                     _span(means[:, o], f".{digits}g"),
                     f"{std:.5g}",
                     _span(stds[:, o], ".5g"),
-                    f"{self._outcome.signal_error[o] if self._outcome.sampled else self._outcome.error[o]:.1e}",
+                    f"{error[o]:.1e}",
                 ]
             )
         header = ["", "mean", "95% interval", "std", "95% interval", "error"]

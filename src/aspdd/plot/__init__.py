@@ -5,6 +5,7 @@ several outputs, ``output`` is the name of one, or its position as in ``pdd.mean
 value of a named series is ``"curve[3]"``.
 """
 
+from ._goal import failure_region, goal
 from ._law import bands, density, joint_density, tail
 from ._quality import convergence, predicted
 from ._sensitivity import component, indices, interactions, series
@@ -14,6 +15,8 @@ __all__ = [
     "component",
     "convergence",
     "density",
+    "failure_region",
+    "goal",
     "indices",
     "interactions",
     "joint_density",

@@ -24,6 +24,7 @@ from ..._posterior.compression import Compression
 from ..._posterior.draws import Reach, TermDraws, reach_of, term_draws
 from ..._posterior.posterior import Posterior
 from ..._posterior.regression import Part, Regression
+from ..._posterior.transforms import Family
 from ..protocol import Task
 from .dependent import deviations, with_joint_moments
 from .residuals import NoiseFinding, find_noise
@@ -154,13 +155,20 @@ class Estimate:
         inputs, outputs, t = self._task.inputs, self._outputs, self._t
         order = np.concatenate([np.empty(0, int), *(part.rows for part in self._parts)])
         coefficients, centre, kept = self._by_column.coefficients.copy(), outputs.centre.copy(), []
+        linked, is_bounded = [], False
         for rows, projection, group in self._parts:
             if group is not None:
                 if in_mean := projection.own_errors is None:
                     coefficients[:, rows] = 0
                     coefficients[0, rows] = group.average.constant
-                    centre[outputs.columns[rows]] *= not group.average.link
+                if in_mean and (link := group.average.link):  # its block has no offset
+                    centre -= link.offset / link.size * outputs.loadings[rows[0]] * outputs.scale
+                    linked.append(outputs.columns[rows[0]])
+                    is_bounded |= link.transform.family != Family.ASINH
                 kept.append(Block.of(inputs, group, t, outputs.y[rows], in_mean))
+        centre[linked] = 0
+        # The outputs of a series are combinations of a few, and so must be held to their bound.
+        positive = is_bounded and not outputs.are_few and outputs.least > 0
         trend = replace(self._by_column, coefficients=coefficients[:, order]).without_zeros()
         return Posterior(
             trend,
@@ -171,6 +179,7 @@ class Estimate:
             outputs.scale,
             self.posterior_missed,
             self.posterior_error,
+            np.where(positive, 0, np.full_like(centre, -np.inf)),
         )
 
     def _term_draws(self, noise_shares: list[float]) -> list[TermDraws]:

@@ -74,7 +74,7 @@ class NetworkProcess(Process):
         factors = self._scaled(jacobian)
         values = np.array([jacobian.values, *(other(points) for other in self._networks[1:])])
         mean = self._shares @ values
-        apart = (values - mean) * np.sqrt(self._shares)[:, None]
+        apart = (values - mean) * self._shares[:, None]  # as for a mean of independent errors
         apart = self._unscaling * np.vstack(
             [apart, *([self._jumps.deviations(t)] if self._jumps else [])]
         )

@@ -42,7 +42,7 @@ RESET = 0.5  # of the mean squared residual: the least noise with which a surviv
 LEAST_JUMP = 1e-3  # of the output's standard deviation
 MOST_ANCHORS = 48  # each has a part of the jump, which one run is taken to settle
 NARROWEST_BAND = 0.003  # in the standard variables
-WEIGHTS_A_HOLD = 3  # that the runs determine, for each run that is needed to hold a jump in place
+WEIGHTS_A_HOLD = 4  # that the runs determine, for each run that is needed to hold a jump in place
 
 DECISIVENESS = 5.0  # a survivor's weight is exp(-this * its lag in log evidence for each run)
 LEAST_WEIGHT = 0.02
