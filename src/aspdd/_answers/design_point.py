@@ -7,12 +7,14 @@ import scipy
 
 from .._base import Floats
 from .._base.blas import serial_blas
+from .._inputs.inputs import Inputs
 from .events import EventMargin
 from .importance import Mixture, resampled
 from .rare import Margin, RareEvent
 
 _PARTICLES = 2000
 _POINTS = 2**14  # over which the inputs' parts are averaged
+_NEXT_TO_IT = 50  # one in so many of those
 _STARTS = 4
 _HALVINGS = 45
 _STEP = 1e-5  # in the Gaussian scores, of a difference
@@ -42,17 +44,26 @@ def whereabouts(event: EventMargin, n_inputs: int, probability: float) -> Wherea
         if (weights := weights * (margin(z) > 0)).any():
             points = resampled(z, weights, _POINTS, rng)
         whole = np.zeros((1 + len(points), len(event.inputs)))
-        if margin(np.zeros((1, dim)))[0] > 0:  # the boundary is then sought from within
-            sign, starts = -sign, z[weights == 0]
+        whole[1:, event.used_inputs] = points
+        if any(block.has_coin for block in event.inputs.blocks):
+            whole[0] = _typical(event.inputs, whole[1:], margin(points))
+        elif margin(np.zeros((1, dim)))[0] > 0:  # the boundary is then sought from within
+            whole[0, event.used_inputs] = _nearest(lambda z: -margin(z), z[weights == 0], dim)
         else:
-            starts = points
-        whole[:, event.used_inputs] = np.vstack([_nearest(margin, starts, dim), points])
+            whole[0, event.used_inputs] = _nearest(margin, points, dim)
     inputs, used = event.inputs, np.isin(range(n_inputs), event.used_inputs)
     scores = np.where(inputs.dependent, inputs.scores(inputs.standard_from_normal(whole)), whole)
     # For a plane, both parts are in proportion to the squares of its direction cosines.
     parts = (scores[1:].mean(axis=0) ** 2 + np.abs(scores[1:].var(axis=0) - 1))[:n_inputs]
     parts *= used & (inputs.max_orders[:n_inputs] > 0)
     return Whereabouts(inputs.from_normal(whole[:1])[0, :n_inputs], parts / (parts.sum() or 1))
+
+
+def _typical(inputs: Inputs, points: Floats, margins: Floats) -> Floats:
+    """The most central of those next to the boundary, for a law that Gaussians do not map to."""
+    near = points[np.argsort(margins)[: len(points) // _NEXT_TO_IT + 1]]
+    scores = inputs.scores(inputs.standard_from_normal(near))
+    return near[((scores - np.median(scores, axis=0)) ** 2).sum(axis=1).argmin()]
 
 
 def _nearest(margin: Margin, points: Floats, dim: int) -> Floats:

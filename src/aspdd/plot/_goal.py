@@ -47,7 +47,7 @@ def goal(pdd: Expansion, *, output: Output = None, ax: Axes | None = None, **sty
     shading = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
     ax.fill_between(runs, low, high, label="95% interval", **shading)
     ax.set(xlabel="model runs", ylabel=as_label(event_name(found, pdd._provenance, *place)))
-    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.xaxis.get_major_locator().set_params(integer=True)
     ax.grid(True, alpha=0.3)
     ax.legend()
     return ax

@@ -83,6 +83,11 @@ class Dependent:
         return np.column_stack(list(map(method, self.marginals, values.T)))
 
     @property
+    def has_coin(self) -> bool:
+        """Whether a draw jumps between the parts of a mixture as its scores move."""
+        return isinstance(self.copula, Mixture)
+
+    @property
     def extra_steps(self) -> int:
         """What a draw costs beyond a Gaussian copula's, in coordinates of that."""
         mixed = len(self.copula.weights) if isinstance(self.copula, Mixture) else 0

@@ -17,6 +17,11 @@ from . import settings
 from .aim import aimed_rows
 from .pursuit import Pursuit
 
+_UNKNOWN = (
+    "The model could not be run in a region with a probability of up to about {:.1e}. Nothing is "
+    "known there, so the goal's interval counts all of it as in the event."
+)
+
 
 class GoalSearch(BatchSearch):
     def __init__(self, task: Task, batch_size: int | None) -> None:
@@ -31,7 +36,7 @@ class GoalSearch(BatchSearch):
         return ((points < self._reach[0]) | (points > self._reach[1])).any(axis=1)
 
     def error(self) -> float | None:
-        return self._history[-1].error if self._history else None
+        return self._pursuit.width if self._pursuit and self._history else None
 
     def outcome(self) -> Outcome | None:
         if self._pursuit is None or not self._history:
@@ -39,9 +44,10 @@ class GoalSearch(BatchSearch):
         with serial_blas():
             estimate = self._exact or self._estimate(thorough=True)
             history = [*self._history[:-1], estimate.step(self._history[-1].n_evals)]
-            finding, notes = self._pursuit.finding(), self._pursuit.notes()
-            message = " ".join([self._reason.value] if self._reason else [])
+            finding, message = self._pursuit.finding(), self._reason.value if self._reason else ""
             found = estimate.outcome(message, (), history, self._reason == Reason.BUDGET)
+        unknown = self._pursuit.unknown.probability
+        notes = [_UNKNOWN.format(unknown)] if unknown else []
         return replace(
             found,
             goal=finding,
@@ -50,8 +56,9 @@ class GoalSearch(BatchSearch):
         )
 
     def _set_aside(self, runs: Runs, x: Floats) -> Flags:
-        if self._pursuit is None and runs.output_shape is not None:
-            self._pursuit = Pursuit(self._task, runs.output_shape)
+        task = self._task
+        if self._pursuit is None and task.goal and runs.output_shape is not None:
+            self._pursuit = Pursuit(task.goal, task.inputs, runs.output_shape, task.seed)
         return np.zeros(len(x), bool)
 
     def _end_exhausted(self) -> None:
@@ -60,7 +67,6 @@ class GoalSearch(BatchSearch):
     def _refit(self) -> bool:
         pursuit, n = self._pursuit, len(self._values)
         assert pursuit is not None
-        pursuit.test_forecasts(self._t, self._values)
         effort = float(np.clip(settings.EFFORT_RUNS / n, *settings.EFFORT))
         small = self._batch_size and self._batch_size < self._default_size
         relearn = not small or n % self._default_size < (self._batch_size or 0) or self._is_spent
@@ -100,9 +106,10 @@ class GoalSearch(BatchSearch):
         if pursuit.is_narrow and not self._batch_size and len(required := design.unseen(required)):
             return required[: self._budget - design.n_evals]
         required = design.unseen(required)[: size if pursuit.is_narrow else (size + 1) // 2]
-        doubtful, offered = pursuit.doubtful, pursuit.offered
+        doubtful, t = pursuit.doubtful, inputs.standard_from_normal(pursuit.doubtful.z)
+        offered = doubtful.z[~pursuit.unknown.holds(t)]
         pool = design.unseen(np.vstack([required, inputs.from_normal(offered)]))
         if len(pool) <= size or not self._regression.groups:
             return design.unseen(np.vstack([pool, design.widened(size)]))[:size]
-        t, candidates = inputs.standard_from_normal(doubtful.z), design.standardise(pool)
+        candidates = design.standardise(pool)
         return pool[aimed_rows(self._regression, doubtful, t, candidates, len(required), size)]

@@ -18,8 +18,10 @@ DRAWS = 400
 FORECASTS = 10
 UNTESTED, UNTESTED_WEIGHT = 4.0, 2.0  # the squared error over the variance, and its worth in runs
 SPARE = 0.95  # of rtol, for the fit's own doubt; the rest is for the count
-UNKNOWN_PATIENCE = 4  # batches in which the part that cannot be run must have shrunk
 MISTRUST = 0.3, 100.0  # the least and the most of that
+
+# Runs go on narrowing down where the model fails while so many batches shrink it by that factor.
+UNKNOWN_PATIENCE, UNKNOWN_FALL = 4, 1.5
 
 # The search for other regions of the event. Depths are in Gaussian standard deviations.
 SETTLED = 0.7  # the interval's reach, over the estimate, from which it is known how far to search
