@@ -1,7 +1,6 @@
 """Samples that reach into the inputs' tails and corners, where a surrogate errs most."""
 
 import numpy as np
-from scipy.special import softmax
 
 from .._base import Flags, Floats
 from .inputs import Inputs
@@ -38,15 +37,14 @@ def pulled_in(inputs: Inputs, z: Floats, reach: float) -> Floats:
     return inputs.from_normal(z)
 
 
-def stretched(z: Floats, which: Flags) -> tuple[Floats, Floats]:
-    """Those columns of Gaussian scores with longer tails, and weights that undo that and sum to 1.
+def stretched(z: Floats, which: Flags, shift: Floats | float = 0.0) -> tuple[Floats, Floats]:
+    """Those columns of Gaussian scores with longer tails, and each score's log weight to undo it.
 
     The map is smooth, so quasi-random points stay evenly spread.
     """
     bend = which * min(_CUBIC / max(which.sum(), 1), _MOST_CUBIC)
-    longer = z * (1 + bend * z * z)
-    logs = (z * z - longer**2) / 2 + np.log1p(3 * bend * z * z)
-    return longer, softmax(logs.sum(axis=1))
+    longer = z * (1 + bend * z * z) + shift
+    return longer, (z * z - longer**2) / 2 + np.log1p(3 * bend * z * z)
 
 
 def tail_sample(inputs: Inputs, z: Floats, coins: Floats, reach: float) -> tuple[Floats, Floats]:

@@ -28,7 +28,8 @@ class Member:
         self.expected_error = float(self.loo_chi2.mean()) * (
             self.posterior_variance + self.noise_variance
         )
-        self.judged_error = self.expected_error
+        # Or else a transform would gain by expecting too little noise where the output is large.
+        self.judged_error = self.expected_error * max(contender.excess_in_own_units, 1)
         if focus is not None and len(focus.t):
             there = focus.weights @ contender.predict(focus.t).variance
             self.judged_error = float(self.loo_chi2.mean() * there)

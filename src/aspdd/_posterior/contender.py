@@ -54,6 +54,17 @@ class Contender:
         """The process's mean, at far less cost than `predict`."""
         return self.process.constant[:, None] + self.mean.values(t)
 
+    @property
+    def excess_in_own_units(self) -> float:
+        """How much larger its left-out residuals are in the output's units than on its scale."""
+        if not self.link or not self.transformed:
+            return 1.0
+        (residuals,), spreads = self.process.loo_residuals, np.sqrt(self.process.loo_variances)
+        forecasts = self.transformed.z[0] - residuals * spreads
+        missed = self.link(self.transformed.z[0]) - self.link(forecasts)
+        expected = self.link.secant(forecasts, spreads) * spreads
+        return float(missed @ missed / (expected @ expected * np.mean(residuals**2) + 1e-300))
+
     def prior_variance(self, t: Floats) -> Floats:
         variance = self.process.prior_variance(t)
         if not self.link:

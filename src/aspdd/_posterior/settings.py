@@ -52,18 +52,18 @@ FAR_FLATTENING = 0.25  # the power of their prior variance by which they are dra
 # From the posterior variance to `error`: the log of the factor is a weighted sum of some signs.
 # `bench/calibrate.py` fits these weights.
 CALIBRATION = {
-    "constant": 0.18,
-    "parametric": 0.63,  # the weight of priors that trust one form everywhere
-    "trained": -0.6,  # the same of networks
-    "trained_optimism": 0.28,  # that weight times the optimism below
-    "optimism": 0.11,  # how much worse new runs were forecast than runs left out, as a log
-    "occam": 0.42,  # how far the runs have narrowed down the parameters, for each value
-    "kurtosis": 0.09,  # of the residuals, as a log: a few surprising runs outweigh the rest
-    "isolated_chi2": 0.34,  # of the most isolated quarter of the runs, over that of all, as a log
-    "local_chi2": 0.15,  # the same of the runs nearest to where the error is expected
-    "disagreement": 0.29,  # of the nearest other prior, over the expected error, as a log
-    "size": -0.25,  # a tenth of the log of the expected error
-    "runs": -0.23,  # as a log
+    "constant": 0.22,
+    "parametric": 0.5,  # the weight of priors that trust one form everywhere
+    "trained": -0.79,  # the same of networks
+    "trained_optimism": 0.13,  # that weight times the optimism below
+    "optimism": 0.08,  # how much worse new runs were forecast than runs left out, as a log
+    "occam": 0.59,  # how far the runs have narrowed down the parameters, for each value
+    "kurtosis": 0.11,  # of the residuals, as a log: a few surprising runs outweigh the rest
+    "isolated_chi2": 0.3,  # of the most isolated quarter of the runs, over that of all, as a log
+    "local_chi2": 0.16,  # the same of the runs nearest to where the error is expected
+    "disagreement": 0.32,  # of the nearest other prior, over the expected error, as a log
+    "size": -0.35,  # a tenth of the log of the expected error
+    "runs": -0.17,  # as a log
 }
 NOISE_POWER = (
     0.25  # of that factor, for the part that looks like noise, which the runs measure well

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 
 from .._base import Floats
 from .._inputs.designs import sobol
@@ -37,11 +37,11 @@ class Sample(NamedTuple):
         reference's far points.
         """
         z = ndtri(sobol(settings.STAND_IN_POINTS, len(inputs), seed))
-        z, weights = stretched(z, inputs.max_orders > 0)
+        z, logs = stretched(z, inputs.max_orders > 0)
         t = Basis(inputs).standardise(within_reach(inputs, z, settings.STAND_IN_REACH))
         far = slice(reference.n_near, None)
         t = np.vstack([t, reference.t[far]])
-        return cls(t, np.r_[weights, reference.weights[far]], function(t))
+        return cls(t, np.r_[softmax(logs.sum(axis=1)), reference.weights[far]], function(t))
 
     def gap(self, contender: Contender) -> float:
         return float(np.sum((contender.latent(self.t) - self.y) ** 2 @ self.weights))
