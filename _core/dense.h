@@ -64,7 +64,7 @@ INLINE double dot(const double *a, const double *b, ptrdiff_t from, ptrdiff_t to
 }
 
 /* The upper triangular root with root' root = matrix + ridge. Gives 0 if there is none. */
-static int cholesky(const double *matrix, double ridge, double *root, ptrdiff_t size, ptrdiff_t stride)
+static inline int cholesky(const double *matrix, double ridge, double *root, ptrdiff_t size, ptrdiff_t stride)
 {
     const double round_off = 1e-14;
     for (ptrdiff_t i = 0; i < size; i += TILE_ROWS) {
@@ -89,7 +89,7 @@ static int cholesky(const double *matrix, double ridge, double *root, ptrdiff_t 
 }
 
 /* Overwrites x with the solution of root' root y = x. */
-static void solve(const double *root, double *x, ptrdiff_t size, ptrdiff_t stride)
+static inline void solve(const double *root, double *x, ptrdiff_t size, ptrdiff_t stride)
 {
     for (ptrdiff_t i = 0; i < size; i++) {
         double known = x[i] / root[i * stride + i];
@@ -104,7 +104,7 @@ static void solve(const double *root, double *x, ptrdiff_t size, ptrdiff_t strid
 }
 
 /* The lower triangular inverse of root'. Only the tiles up to the diagonal are written. */
-static void invert_root(const double *root, double *inverse, ptrdiff_t size, ptrdiff_t stride)
+static inline void invert_root(const double *root, double *inverse, ptrdiff_t size, ptrdiff_t stride)
 {
     for (ptrdiff_t i = 0; i < size; i += TILE_ROWS) {
         ptrdiff_t to = tile_start(i) + TILE_COLUMNS;

@@ -19,6 +19,7 @@ from scipy import stats
 import aspdd
 
 PROBLEMS = problems.PROBLEMS | held_out.PROBLEMS | rough.PROBLEMS
+PEERS = "openturns", "kriging", "release"  # the last is 74e32de, as this script scored it
 SEEDS = range(3)
 EXACT = 1e-10  # errors under this count as equal
 MOST_GAIN = 1000
@@ -47,30 +48,35 @@ def gain(theirs, ours):
 
 def compare(suite):
     """Print a row for each problem and budget, and then a summary."""
-    print("| problem | runs | OpenTURNS | kriging | aspdd | gain | estimated / true | CPU s |")
-    print("|---|---|---|---|---|---|---|---|")
+    print("| problem | runs | peer | release | polynomial | posterior | gain |", end="")
+    print(" estimated / true | CPU s |\n" + "|---" * 9 + "|")
     gains, ratios, large_seconds = [], [], 0.0
     for name, problem in suite.PROBLEMS.items():
         for n in suite.BUDGETS[name]:
             begun = time.process_time()
             fits = [aspdd.fit(*problem, tol=0, max_evals=n, rng=seed) for seed in SEEDS]
             seconds = (time.process_time() - begun) / len(SEEDS)
-            errors = np.array([true_error(pdd, name) for pdd in fits])
-            ratios.append(np.maximum([pdd.error for pdd in fits], EXACT) / errors.clip(EXACT))
-            peers = np.array([peer_error(peer, name, n) for peer in ("openturns", "kriging")])
-            gains.append(gain(peers, np.median(errors)))
-            scores = " | ".join(f"{e:.1e}" if e > 0 else "" for e in (*peers, np.median(errors)))
-            shown = gains[-1][0] if suite is problems else gains[-1][1]
+            errors = np.array([true_error(pdd.posterior, name) for pdd in fits])
+            stated = np.array([pdd.posterior.error for pdd in fits])
+            ratios.append(stated.clip(EXACT) / errors.clip(EXACT))
+            ours = np.median([true_error(pdd, name) for pdd in fits]), np.median(errors)
+            peers = np.array([peer_error(peer, name, n) for peer in PEERS])
+            gains.append([gain(peers, own) for own in ours])
+            shown = peers[0 if suite is problems else 1], peers[2], *ours
+            scores = " | ".join(f"{e:.1e}" if e > 0 else "" for e in shown)
             print(
-                f"| {name} | {n} | {scores} | {shown:,.1f} | "
+                f"| {name} | {n} | {scores} | {gains[-1][1][2]:,.1f} | "
                 f"{ratios[-1].min():.2f} to {ratios[-1].max():.2f} | {seconds:.1f} |",
                 flush=True,
             )
         large_seconds += seconds
-    for peer, column in zip(("OpenTURNS", "kriging"), np.transpose(gains), strict=True):
-        if len(known := column[column > 0]):
-            mean = np.exp(np.log(known).mean())
-            print(f"Gain over {peer} in {len(known)} cases: {mean:.1f}, at least {known.min():.2f}")
+    for own, columns in zip(
+        ("polynomial", "posterior"), np.transpose(gains, (1, 2, 0)), strict=True
+    ):
+        for peer, column in zip(PEERS, columns, strict=True):
+            if len(known := column[column > 0]):
+                figures = f"{stats.gmean(known):.1f}, at least {known.min():.2f}"
+                print(f"The {own}'s gain over {peer} in {len(known)} cases: {figures}")
     ratios = np.ravel(ratios)
     close = np.count_nonzero(np.abs(np.log(ratios)) <= np.log(3))
     print(f"Estimates within 3x: {close} of {len(ratios)}; low by {1 / ratios.min():.1f}x at most")
@@ -83,6 +89,10 @@ def table():
 
 def others():
     compare(held_out)
+
+
+def far():
+    compare(rough)
 
 
 def tolerance():
@@ -239,7 +249,7 @@ def seeds():
 
 PARTS = {
     part.__name__: part
-    for part in (table, others, runs, tolerance, intervals, pointwise, tails, hidden, seeds)
+    for part in (table, others, far, runs, tolerance, intervals, pointwise, tails, hidden, seeds)
 }
 
 if __name__ == "__main__":

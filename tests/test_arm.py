@@ -56,3 +56,9 @@ def test_covariances(printed):
     squares = ((right[:, :, None] - left[:, None]) ** 2).sum(axis=0)
     bells = np.exp(-np.multiply.outer(squares, 4.0 ** np.arange(4)) / 2) @ printed["parts"]
     assert printed["mixture_sums"] == pytest.approx(weights @ bells, rel=1e-11)
+
+
+def test_a_network(printed):
+    a = printed["a"]
+    expected = (a + np.sqrt((a + 1) ** 2 + 1)) / 2 + np.sin(9 * a)
+    assert printed["network"] == pytest.approx(expected, abs=1e-14)

@@ -54,7 +54,7 @@ def test_the_readme_shows_what_its_example_prints(run, capsys):
 def test_the_calls_that_replace_other_libraries_run(run):
     page = ROOT / "docs" / "migrating.md"
     names, calls = run(page), re.findall(r"\| `([^`]*)` \|$", page.read_text(), re.MULTILINE)
-    assert len(calls) == 31
+    assert len(calls) == 32
     for call in calls:
         eval(call, names)
 

@@ -2,6 +2,7 @@
 
 import ctypes
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +11,14 @@ from scipy import stats
 from toolchain import need, run
 
 import aspdd
+from aspdd._posterior import learner, priors
+from aspdd._posterior.link import Column, Transformed
+from aspdd._posterior.priors.network.prior import NetworkPrior
+from aspdd._posterior.priors.network.starts import random_network
+from aspdd._posterior.priors.network.views import Views
 from aspdd._posterior.priors.polynomial import mean as polynomial_mean
 from aspdd._posterior.priors.stationary import mean as stationary_mean
+from aspdd._posterior.transforms import Family, transforms_for
 
 STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror", "-fPIC"]
 BINDING = """
@@ -76,12 +83,40 @@ def peak(x):
     ids=["both priors", "many outputs", "constant"],
 )
 def test_a_posterior(check, model, routines, monkeypatch):
+    monkeypatch.setattr(priors, "PRIORS", priors.PRIORS[:2])
+    monkeypatch.setattr(learner, "proposed", lambda *arguments: None)
     for module in polynomial_mean, stationary_mean:
         monkeypatch.setattr(module, "MOST_ENTRIES", 100)
     laws = [stats.norm(), stats.t(3), 2.0, stats.randint(0, 4)]
     pdd = aspdd.fit(model, laws, tol=0, max_evals=60)
     source = check(pdd, pdd.runs.x * [0.9, 1.1, 1, 1], posterior=True)
     assert all(routine in source for routine in routines)
+
+
+def test_networks_under_every_kind_of_transform(check):
+    laws, rng = [stats.lognorm(0.3), stats.uniform(1, 1), 2.0], np.random.default_rng(0)
+    pdd = aspdd.fit(lambda x: x[:, :1] * np.arange(1, 6), laws, tol=0, max_evals=12)
+    posterior, y = pdd._outcome.posterior, np.linspace(0.1, 0.9, 12)
+    shape = "2 hinge + 2 sine > 2 step + 1 square > 1 linear"
+    networks = [random_network(2, shape, 1.0, rng) for _ in range(2)]
+    networks = [replace(each, weights=rng.normal(size=len(each.weights))) for each in networks]
+    prior = NetworkPrior(Views.of(posterior.inputs), tuple(networks), (0.7, 0.3))
+    kinds = {(each.family, each.power): each for each in transforms_for(y)}
+    keys = (Family.POWER, 0), (Family.POWER, -2), (Family.LOGIT, 0), (Family.ASINH, 0)
+    scales = [Transformed.of(Column(y, 0.0, 0.3), kinds[key]) for key in keys]
+    links = [None, *(scale.link(0.1, 0.1 * (k % 2)) for k, scale in enumerate(scales))]
+    blocks = tuple(
+        replace(block, priors=(prior,), weights=np.full((1, 1, 12), 1 / 12), link=link)
+        for block, link in zip(posterior.blocks, links, strict=True)
+    )
+    posterior = replace(posterior, blocks=blocks, floor=np.array([1.0, *[-np.inf] * 4]))
+    pdd = aspdd.Expansion(replace(pdd._outcome, posterior=posterior), pdd._provenance)
+    x = np.c_[rng.lognormal(0, 0.3, 50), rng.uniform(1.1, 1.9, 50), np.full(50, 2.0)]
+    check(pdd, x, posterior=True)
+    slopes = [(pdd.posterior(x + h) - pdd.posterior(x - h)) / 2e-7 for h in 1e-7 * np.eye(3)[:2]]
+    assert pdd.posterior.gradient(x)[:, :2] == pytest.approx(
+        np.stack(slopes, 1), rel=1e-4, abs=1e-5
+    )
 
 
 def test_a_constant(check):

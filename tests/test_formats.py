@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from formats.write_samples import INPUTS, RUNS, model
+from formats.write_samples import GOAL, INPUTS, LINKED, RUNS, linked_model, model
 from studies import never
 from toolchain import TESTS
 
@@ -14,6 +14,7 @@ import aspdd
 from aspdd._files import journal, saving
 
 SAMPLES = TESTS / "formats"
+_VARIES = r"\d_\d|_link|_floor|^follows|^sampled"
 
 
 def expected(version):
@@ -49,11 +50,33 @@ def test_a_journal_still_resumes_without_a_run(version, tmp_path):
     assert (np.mean((pdd(x) - y) ** 2, axis=0) < 0.1 * y.var(axis=0)).all()
 
 
+@pytest.mark.parametrize("version", range(2, saving.VERSION + 1))
+def test_a_saved_goal_of_dependent_inputs_still_answers(version):
+    x, terms, mean = np.hsplit(np.loadtxt(SAMPLES / f"linked-expected-{version}.txt"), [3, 4])
+    path = SAMPLES / f"linked-expansion-{version}.npz"
+    pdd = aspdd.load(path)
+    with np.load(path) as file:
+        assert "network" in file["posterior_0_priors"] and "posterior_0_link" in file
+    np.testing.assert_allclose(np.c_[pdd(x), pdd.posterior(x)], np.c_[terms, mean], rtol=1e-9)
+    sample = pdd.sample(400_000)
+    assert pdd.mean == pytest.approx(sample.mean(), rel=0.02)
+    assert pdd.probability(above=30).estimate == pytest.approx(np.mean(sample > 30), rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::aspdd.FitWarning")
+@pytest.mark.parametrize("version", range(1, journal.VERSION + 1))
+def test_a_journal_of_dependent_inputs_still_resumes(version, tmp_path):
+    path = shutil.copy(SAMPLES / f"linked-journal-{version}.jsonl", tmp_path)
+    x, y = aspdd.read_journal(path)
+    np.testing.assert_allclose(y, linked_model(x))
+    assert aspdd.fit(never, LINKED, goal=GOAL, max_evals=16, journal=path).n_evals == 16
+
+
 def test_what_is_written_now_has_the_layout_of_the_latest_samples(tmp_path):
     def members(path):
         with np.load(path) as file:
-            # Which priors a posterior has is up to the runs.
-            named = ((key, array) for key, array in file.items() if not re.search(r"\d_\d", key))
+            # Which priors and transforms a posterior has is up to the runs.
+            named = ((key, array) for key, array in file.items() if not re.search(_VARIES, key))
             return {key: (array.dtype.kind, array.ndim) for key, array in named}
 
     def kinds_of_line(path):

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from methods import Recorded
+from methods import Recorded, true_error
 from scipy import stats
 
 import aspdd
@@ -106,7 +106,7 @@ def test_no_fit_converges_before_it_has_met_every_tail_and_corner(batch_size):
 )
 def test_a_corner_is_not_missed(model, seed):
     pdd = aspdd.fit(model, [UNIT] * 4, max_evals=45, rng=seed)
-    assert pdd.error > 0.01
+    assert pdd.error > true_error(pdd, model, [UNIT] * 4) / 10 and not pdd.converged
     assert pdd.n_evals == 45
 
 

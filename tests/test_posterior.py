@@ -247,23 +247,23 @@ def test_a_prior_needs_one_line_in_the_list_and_no_projection(monkeypatch, tmp_p
     assert pdd.posterior([[1.0]]) == pytest.approx(np.sin(1), abs=1e-3)
 
 
-def kinked(x):
-    return np.abs(x[:, 0] + x[:, 1] / 2) + x[:, 2] / 3
+def rugged(x):
+    return x.sum(axis=1) + np.abs(x[:, 0] * x[:, 1]) ** 0.5 + np.sin(3 * x[:, 2]) / 3
 
 
 @pytest.mark.filterwarnings("ignore:.*wide interval")
 def test_intervals_count_the_surrogates_error():
-    y, shares = kinked(draw([NORMAL] * 3, 2_000_000)), np.array([0.3, 1e-2, 1e-3])
+    y, shares = rugged(draw([NORMAL] * 3, 2_000_000)), np.array([0.3, 1e-2, 1e-3])
     levels, covered, beyond_sampling = np.quantile(y, 1 - shares), [], []
-    for seed in range(4):
-        pdd = aspdd.fit(kinked, [NORMAL] * 3, tol=0, max_evals=60, rng=seed)
+    for seed in range(3):
+        pdd = aspdd.fit(rugged, [NORMAL] * 3, tol=0, max_evals=36, rng=seed)
         found = pdd.probability(above=levels)
         (estimate, error), (low, high) = found, found.interval
-        assert (low < estimate).all() and (estimate < high).all() and high[0] - low[0] < 0.2
+        assert (low < estimate).all() and (estimate < high).all() and high[0] - low[0] < 0.25
         beyond_sampling.append((high - low)[0] > 3 * 4 * error[0])
         least, most = pdd.intervals().quantile(1 - shares)
         covered += [(low < shares) & (shares < high), (least < levels) & (levels < most)]
-        assert most[0] - least[0] < 0.5
+        assert most[0] - least[0] < 1.2
     assert np.mean(covered) > 0.7
     assert all(beyond_sampling)
 

@@ -148,16 +148,24 @@ RARE = {
 def test_rare_events(case):
     model, inputs, order, event, truth = RARE[case]
     estimate, error = exact(model, inputs, order=order).probability(**event)
-    assert error < 0.1 * estimate
-    assert abs(estimate - truth) < 3.5 * error
+    assert error < 0.01 * estimate
+    assert abs(estimate - truth) < 4 * error
 
 
 def test_standard_errors_of_rare_events_match_their_scatter():
-    pdd = exact(lambda x: x.sum(axis=1), [NORMAL] * 4)
-    estimates, errors = pdd.probability(above=np.full(20, 2 * NORMAL.isf(1e-5)))
+    pdd = exact(lambda x: x.sum(axis=1), [NORMAL] * 2)
+    estimates, errors = pdd.probability(above=np.full(20, 2**0.5 * NORMAL.isf(1e-5)))
     scores = (estimates - 1e-5) / errors
     assert abs(scores.mean()) < 0.9
     assert 0.5 < scores.std() < 1.6
+
+
+def test_the_design_point_of_any_fit():
+    pdd = exact(lambda x: np.c_[x @ [3, 4, 0], x[:, 2]], [NORMAL, NORMAL, stats.norm(1, 2)])
+    found = pdd.probability(above=[15, -1])
+    assert found.reliability_index == pytest.approx([3, -1], abs=0.01)
+    assert pytest.approx(np.array([[1.8, 2.4, 1], [0, 0, -1]]), abs=1e-3) == found.design_point.T
+    assert pytest.approx(np.array([[0.36, 0.64, 0], [0, 0, 1]]), abs=0.02) == found.importance.T
 
 
 def test_a_wide_interval_is_warned_of():

@@ -5,6 +5,7 @@
 #include "double_double.h"
 #include "expansion.h"
 #include "mixture_tile.h"
+#include "network.h"
 #include "simd.h"
 
 enum { POINTS = 37, RUNS = 5, FEATURES = 4 };
@@ -71,6 +72,18 @@ static void covariances(void)
     show("mixture_sums", out, POINTS);
 }
 
+/* The sum of a hinge of a + 1 and a sine of 9 a. */
+static void network(void)
+{
+    const Layer layers[] = {{0, 1, 1, HINGE}, {0, 1, 1, SINE}, {1, 3, 1, LINEAR}};
+    const Network whole = {layers, 3, 1, 4, 8, 8};
+    const double weights[] = {1, 1, 0, 9, 0, 1, 1, 0};
+    double a[POINTS], out[POINTS];
+    fill("a", a, POINTS);
+    ISA_BEST(network_tile)(&whole, weights, &(Points){a, a, POINTS}, 0, 0, scratch, out);
+    show("network", out, POINTS);
+}
+
 int main(void)
 {
     /* Its square is 1 + 2^-29 + 2^-60, whose last part only a fused multiply-add keeps. */
@@ -83,5 +96,6 @@ int main(void)
     show("ratio", (double[]){ratio.high, ratio.low}, 2);
     expansion();
     covariances();
+    network();
     return 0;
 }

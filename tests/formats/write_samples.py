@@ -24,6 +24,17 @@ def model(x):
     return np.where(load[:, None] > 8, np.nan, y)
 
 
+LINKED = {
+    ("a", "b"): aspdd.Joint([stats.norm(), stats.gumbel_r()], spearman=0.6),
+    "c": stats.norm(),
+}
+GOAL = aspdd.Event(above=30)
+
+
+def linked_model(x):
+    return np.exp(np.abs(x[:, 0] + x[:, 2]) / 2 + x[:, 1] / 4)
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parent
     runs = folder / f"journal-{journal.VERSION}.jsonl"  # one that exists is only read
@@ -31,3 +42,10 @@ if __name__ == "__main__":
     pdd.save(folder / f"expansion-{saving.VERSION}.npz")
     x, y = aspdd.read_journal(runs)
     np.savetxt(folder / f"expected-{saving.VERSION}.txt", np.hstack([x, y, pdd(x)]), "%.17g")
+
+    runs = folder / f"linked-journal-{journal.VERSION}.jsonl"
+    pdd = aspdd.fit(linked_model, LINKED, goal=GOAL, max_evals=RUNS, journal=runs)
+    pdd.save(folder / f"linked-expansion-{saving.VERSION}.npz")
+    x = pdd.runs.x / 2
+    found = np.c_[x, pdd(x), pdd.posterior(x)]
+    np.savetxt(folder / f"linked-expected-{saving.VERSION}.txt", found, "%.17g")

@@ -16,10 +16,11 @@ _WEIGHTS = np.array([4.0, 1.0, 1.0]) / 6
 LINK_SIZE = 11  # numbers
 _QUIET = 1e-6  # a noise whose effect on the mean, its square, is round-off
 
+# The nodes are followed by the scale of z and the power.
 _BACK = """
 def back_from_{name}(
     n_nodes: int, nodes: Reals, weights: Reals, low: float, high: float,
-    power: float, origin: float, unit: float, sums: Sums,
+    origin: float, unit: float, sums: Sums,
 ):
     total = 0.0
     for k in range(n_nodes):
@@ -29,7 +30,7 @@ def back_from_{name}(
 """
 _FORMULAS = {
     "log": "exp(g)",
-    "power": "exp(log(1.0 + power * g) / power)",
+    "power": "exp(log(1.0 + nodes[n_nodes + 1] * g) / nodes[n_nodes + 1])",
     "logit": "1.0 / (1.0 + exp(0.0 - g))",
     "asinh": "(exp(g) - exp(0.0 - g)) / 2.0",
 }
@@ -162,7 +163,7 @@ class Link(NamedTuple):
         """For exported code: z at that place becomes the column."""
         (family, unit, origin, power), (nodes, weights) = self.transform, self._rule
         name = "log" if family == Family.POWER and not power else Family(family).name.lower()
-        rule = len(nodes), np.r_[self.centre + self.scale * nodes, self.scale], weights
+        rule = len(nodes), np.r_[self.centre + self.scale * nodes, self.scale, power], weights
         ends = (origin - self.offset) / self.size, unit / self.size
         routine = _BACK.format(name=name, formula=_FORMULAS[name])
-        yield Call(routine, (*rule, self.low, self.high, float(power), *ends, place))
+        yield Call(routine, (*rule, self.low, self.high, *ends, place))

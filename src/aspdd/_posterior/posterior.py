@@ -59,6 +59,8 @@ class Posterior:
 
     def to_arrays(self) -> dict[str, Any]:
         arrays = {name: getattr(self, name) for name in ("error_root", "loadings", *BY_OUTPUT)}
+        if not self._has_floor:
+            del arrays["floor"]
         arrays["t"] = self.blocks[0].t if self.blocks else np.empty((0, len(self.inputs)))
         for number, block in enumerate(self.blocks):
             arrays |= grouped(number, block.to_arrays())
@@ -78,8 +80,10 @@ class Posterior:
         is_whole = covered <= len(loadings) and not root[:, covered:].any()
         member.require(not len(t) or is_whole, "n_blocks")
         trend = Polynomial.from_arrays(inputs, member, len(loadings))
-        by_output = (member(name, "f", n_outputs) for name in BY_OUTPUT)
-        return cls(trend, kept, root, loadings, *by_output)
+        by_output = {"floor": np.full(n_outputs, -np.inf)}
+        for name in BY_OUTPUT if "floor" in member else BY_OUTPUT[:-1]:
+            by_output[name] = member(name, "f", n_outputs)
+        return cls(trend, kept, root, loadings, **by_output)
 
     @property
     def inputs(self) -> Inputs:

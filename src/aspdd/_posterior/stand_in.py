@@ -65,7 +65,8 @@ def stand_in(
     if not (field := _ranked(starts, test, enough)):
         return None
     best, priors = field[0], [prior for prior in group.plain if not prior.is_trained]
-    t, most, pool = best.contender.t, settings.STAND_IN_RUNS, None
+    t, pool, ends = best.contender.t, None, (settings.STAND_IN_RUNS, settings.MOST_STAND_IN_RUNS)
+    most = usual = int(np.clip(settings.STAND_IN_GROWTH * len(t), *ends))
     while best.gap > enough and settings.LEAST_GROWTH * (n := len(t)) < most:
         pool = pool or Sample.of(inputs, average.predict, average.reference, 1)
         near = slice(settings.STAND_IN_POINTS)
@@ -88,11 +89,7 @@ def stand_in(
         # The gap so far, carried on as a power of the runs.
         power = np.log(best.gap / before) / np.log(count / n)
         in_sight = best.gap * (settings.MOST_STAND_IN_RUNS / count) ** power < 2 * needed
-        most = most and (
-            settings.MOST_STAND_IN_RUNS
-            if in_sight and needed < best.gap
-            else settings.STAND_IN_RUNS
-        )
+        most = most and (settings.MOST_STAND_IN_RUNS if in_sight and needed < best.gap else usual)
     return best
 
 
