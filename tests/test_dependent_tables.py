@@ -104,6 +104,9 @@ def test_independent_and_designed_tables_show_none():
     tables += [stats.norm.ppf(stats.qmc.Sobol(30, rng=rng).random(128)[:100])]
     findings = [find_dependence(x, default_names(x.shape[1])) for x in tables]
     assert not any(len(finding.columns) for finding in findings if finding)
+    with_levels = stats.qmc.Sobol(25, rng=rng).random(128)[:88]
+    with_levels[:, 3] = np.floor(3 * with_levels[:, 3])
+    assert find_dependence(with_levels, default_names(25)) is None
 
 
 def test_measurements_give_new_points_that_keep_their_sum():

@@ -25,7 +25,7 @@ class Group(NamedTuple):
 
     average: Average
     calibration: Calibration
-    plain: tuple[Prior, ...] = ()  # what each prior has learnt on the output's own scale
+    starts: tuple[Prior, ...] = ()  # for a stand-in: the priors with a closed form, as they are now
 
 
 class Key(NamedTuple):
@@ -111,7 +111,9 @@ class Learner:
             if due and column and not hasty and n >= self._propose_at:
                 found, average = self._with_other_scale(found, average, batch, column)
         plain = {e.prior.name: e.prior for key, e in self._entrants.items() if not key.transformed}
-        group = Group(average, calibrate(average, t, flattery), tuple(plain.values()))
+        starts = [*plain.values(), *[average.leader.prior] * bool(average.link)]
+        starts = [prior for prior in starts if not prior.is_trained]
+        group = Group(average, calibrate(average, t, flattery), tuple(starts))
         self._error = group.calibration.error
         self._take_note(found, average)
         return group

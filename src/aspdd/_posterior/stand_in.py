@@ -64,7 +64,7 @@ def stand_in(
     starts = (member.contender for member in average.entrants if member.contender.spectrum)
     if not (field := _ranked(starts, test, enough)):
         return None
-    best, priors = field[0], [prior for prior in group.plain if not prior.is_trained]
+    best, priors = field[0], list(group.starts)
     t, pool, ends = best.contender.t, None, (settings.STAND_IN_RUNS, settings.MOST_STAND_IN_RUNS)
     most = usual = int(np.clip(settings.STAND_IN_GROWTH * len(t), *ends))
     while best.gap > enough and settings.LEAST_GROWTH * (n := len(t)) < most:
@@ -107,14 +107,16 @@ def _ranked(contenders: Iterable[Contender], test: Sample, enough: float) -> lis
 def _refitted(
     priors: list[Prior], t: Floats, y: Floats, gap: float, explore: bool
 ) -> Iterator[Contender]:
-    """The cheapest come first."""
-    few, learn = len(t) <= settings.STAND_IN_EXPLORED, len(t) <= settings.MOST_LEARNT
-    for prior in priors if few or not learn else []:
+    """The cheapest come first. On very many runs, a prior learns only if it has rivals."""
+    few, rng = len(t) <= settings.STAND_IN_EXPLORED, np.random.default_rng(0)
+    learns = len(t) <= settings.MOST_LEARNT or len(priors) > 1
+    for prior in priors if few or not learns else []:
         with contextlib.suppress(np.linalg.LinAlgError):
             yield Contender(prior, prior.condition(t, y), t)
-    for prior in priors if learn else []:
+    rows = np.sort(rng.permutation(len(t))[: settings.STAND_IN_LEARNT])
+    race = Race(np.inf, min(gap, 1) / 10, explore and few, 1.0, 0)
+    for prior in priors if learns else []:
         richest = next(iter(prior.variants(len(t)).values()), prior)
         with contextlib.suppress(np.linalg.LinAlgError):
-            yield Contender(
-                *richest.learn(t, y, Race(np.inf, min(gap, 1) / 10, explore and few, 1.0, 0)), t
-            )
+            learnt, process = richest.learn(t[rows], y[:, rows], race)
+            yield Contender(learnt, process if len(rows) == len(t) else learnt.condition(t, y), t)

@@ -85,10 +85,11 @@ def _is_sobol_design(rows: Floats, correlations: Floats) -> bool:
     if d < _FEWEST_FLAWED or np.median(np.abs(correlations)) > _CLEAR:
         return False
     # In its own order, each two rows lie on either side of every median.
+    continuous = np.diff(np.sort(rows, axis=0), axis=0).all(axis=0)  # others have no such median
     for start in 0, 1:
-        own = rows[start : start + (n - start) // 2 * 2]
+        own = rows[start : start + (n - start) // 2 * 2, continuous]
         above = own > np.median(own, axis=0)
-        if (above[::2] != above[1::2]).all():
+        if 2 * continuous.sum() > d and (above[::2] != above[1::2]).all():
             return True
     # In any order, a pair of columns has the same count in all the cells that it meets.
     quarters = (4 * (scipy.stats.rankdata(rows[:, :_MOST_CURVED], "min", axis=0) - 1)) // n

@@ -29,6 +29,8 @@ def with_new_product(evidence: PolynomialEvidence, orders: Integers) -> ProductK
     leaders = np.vstack([layout.leaders, np.zeros_like(orders)])
     wider = Layout(layout.inputs, np.vstack([layout.orders, orders]), leaders)
     added = evidence.kernel.carried_to(wider)
+    new = wider.entries.product == len(layout.orders)
+    added.logs[new] = wider.hyperprior.centre[new] + settings.LATER_PRODUCT  # free to be a product
     added.logs[wider.weights.stop - 1] = evidence.factor.log_determinant / evidence.y.shape[1]
     return added
 

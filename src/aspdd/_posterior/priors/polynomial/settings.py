@@ -3,6 +3,8 @@
 # The hyperprior's centre, for the logarithms of the variances.
 DECAY = 1.5  # for each order, as of a function that is analytic near its range
 DECAYING_ORDERS = 12  # then it is level, so that a kink's high orders stay within reach
+LATER_PRODUCT = 3.0  # by which a further product is nearer to a sum, as a model's minor terms are
+SHAPE_DEFICIT = 1.0  # of a shape's entries, under the variances of their orders
 NOISE_CENTRE = -8.0  # small, since most models are simulations
 # Its variances: of a level, a geometric decay, an algebraic decay, a parity, and single orders.
 COMMON_VARIANCES = 100.0, 4.5, 4.0, 1.0, 1.0  # vague, since all the inputs inform them
