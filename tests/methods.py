@@ -13,6 +13,11 @@ every_method = pytest.mark.parametrize("method", METHODS)
 all_but_tensor = pytest.mark.parametrize("method", [name for name in METHODS if name != "tensor"])
 
 
+def seeds(quick, count):
+    """The first few are in `make test`, and the rest among the slow tests."""
+    return [pytest.param(s, marks=[pytest.mark.slow] * (s >= quick)) for s in range(count)]
+
+
 def fit(model, inputs, method, *, points=12, n=1024, **options):
     """`points` is for the tensor grid and `n` for quasi-Monte Carlo; the others adapt."""
     chosen = {

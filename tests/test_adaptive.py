@@ -26,7 +26,13 @@ def test_ishigami(method, within):
 
 @pytest.mark.filterwarnings("ignore:The fit has not converged")
 @pytest.mark.parametrize("method", [*GRIDS, QuasiMonteCarlo(2048)])
-@pytest.mark.parametrize("name", sorted(PROBLEMS.keys() - {"sobol_g"}))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (len(PROBLEMS[name].inputs) > 8))
+        for name in sorted(PROBLEMS.keys() - {"sobol_g"})
+    ],
+)
 def test_converged_means_within_three_tol(name, method):
     problem, converged = PROBLEMS[name], 0
     for tol in 1e-1, 1e-2, 1e-3, 1e-4, 1e-6:

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from methods import Recorded
+from methods import Recorded, seeds
 from problems import PROBLEMS, draw, ishigami
 from scipy import stats
 
@@ -67,7 +67,7 @@ def test_a_peak_that_polynomials_suit_badly():
     assert true_error(pdd, model, [stats.norm()] * 2) < 2e-3
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(2, 8))
 def test_a_change_in_the_tails_is_not_taken_for_a_constant(seed):
     pdd = aspdd.fit(
         lambda x: 1.0 * (np.abs(x[:, 0]) > 2.5), [stats.norm()], tol=0, max_evals=60, rng=seed

@@ -213,7 +213,8 @@ def test_a_small_output_gets_the_orders_that_it_needs(method):
     ids=["step", "slanted step", "kink", "slanted kink"],
 )
 def test_not_smooth(method, model, usable):
-    pdd = fit(model, [SYMMETRIC] * 2, method, points=20)
+    budget = 150 if method == "bayesian" else None
+    pdd = fit(model, [SYMMETRIC] * 2, method, points=20, max_evals=budget)
     truth = true_error(pdd, model, [SYMMETRIC] * 2)
     assert truth < usable
     # The others measure their error. The default infers it, and a jump lies between its runs.

@@ -12,6 +12,7 @@ import pytest
 from problems import PROBLEMS, draw
 from scipy import stats
 from threadpoolctl import threadpool_limits
+from toolchain import TESTS
 
 import aspdd
 from aspdd import Fixed, SparseGrid
@@ -83,8 +84,12 @@ pdd = aspdd.fit(lambda x: x[:, 0] ** 2 * x[:, 1] + x[:, 2], [stats.uniform()] * 
 x = np.random.default_rng(0).random((77, 3))
 assert np.allclose(pdd(x), x[:, 0] ** 2 * x[:, 1] + x[:, 2], atol=1e-10, rtol=0)
 assert pdd(x[:1]) == pdd(x)[0]
+import test_networks as networks
+networks.test_values_and_the_jacobians_factors(17)
+for n in 30, 150:
+    networks.test_the_evidence_and_the_weights_that_the_runs_determine(n)
 """
-    environment = os.environ | {"ASPDD_INSTRUCTION_SET": instruction_set}
+    environment = os.environ | {"ASPDD_INSTRUCTION_SET": instruction_set, "PYTHONPATH": str(TESTS)}
     report = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert "OpenMP" in report
     assert "AVX-512" not in report

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from methods import Recorded, true_error
+from methods import Recorded, seeds, true_error
 from scipy import stats
 
 import aspdd
@@ -95,7 +95,7 @@ def test_no_fit_converges_before_it_has_met_every_tail_and_corner(batch_size):
 
 
 @quiet
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(1, 4))
 @pytest.mark.parametrize(
     "model",
     [

@@ -119,9 +119,9 @@ def test_a_jump_is_as_doubtful_as_the_gap_between_the_runs():
     rng, movable = np.random.default_rng(0), np.ones(2, bool)
     t, fresh = rng.normal(size=(100, 2)), rng.normal(size=(20_000, 2))
     jumps = Jumps.find(step, gradient, t, movable, 3)
-    assert jumps.gap == pytest.approx(np.sort(np.abs(t.sum(axis=1)))[2] / 2**0.5, abs=2e-3)
+    assert jumps.gaps == pytest.approx(np.sort(np.abs(t.sum(axis=1)))[2] / 2**0.5, abs=2e-3)
     # A shift by a Gaussian of that size puts this much on the wrong side of a jump of 2.
-    expected = 4 * jumps.gap * (2 / np.pi) ** 0.5 * NORMAL.pdf(0)
+    expected = 4 * jumps.gaps[0] * (2 / np.pi) ** 0.5 * NORMAL.pdf(0)
     assert (jumps.deviations(fresh) ** 2).sum(axis=0).mean() == pytest.approx(expected, rel=0.3)
     assert Jumps.find(lambda t: np.abs(t.sum(axis=1)), gradient, t, movable, 3) is None
 

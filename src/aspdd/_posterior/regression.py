@@ -103,30 +103,31 @@ class Regression:
 
         Networks and transforms serve one output at a time, so it takes far longer.
         """
-        n, stride, shared = len(self.t), self._sampled.step, self.error
-        if not self._leading and (n < self._try_at or shared < settings.ROUGH_SERIES):
+        n, stride, gain = len(self.t), self._sampled.step, settings.LEADING_GAIN
+        shared = _output_errors(self.outputs, self._fits)
+        typical = float(np.median(shared))
+        if not self._leading and (n < self._try_at or typical < settings.ROUGH_SERIES):
             return
         self._try_at, first = settings.RETRY * n, [output // stride for output in self._leading]
-        aim = min(self._leading_error, shared / settings.LEADING_GAIN) / settings.LEADING_GAIN
-        outputs = compress(values[:, self._sampled], min(settings.MOST_LEADING, n // 3), aim, first)
+        most, aim = min(settings.MOST_LEADING, n // 3), min(self._leading_error, typical / gain)
+        outputs = compress(values[:, self._sampled], most, aim / gain, first)
         # The combination is fitted to the runs too, and misses more elsewhere.
         outputs = outputs._replace(missed=outputs.missed * (n / (n - len(outputs.y))) ** 3)
         if not self._leading:
-            if outputs.missed.max() > shared / settings.LEADING_GAIN:
+            if outputs.missed.max() > shared.max() / gain or len(outputs.y) < 2:
                 return
-            probe = self._one_by_one(
-                outputs, values, n, care._replace(effort=settings.LAST_EFFORT), slice(1, 3)
-            )
-            rivals = [g.calibration.error for _, g in self.placed]
-            if _largest_error(probe) > np.median(np.concatenate(rivals)) / settings.LEADING_GAIN:
+            eager = care._replace(effort=settings.LAST_EFFORT)
+            if (
+                _largest_error(self._one_by_one(outputs, values, n, eager, slice(1, 3)))
+                > typical / gain
+            ):
                 return
         fits = self._one_by_one(outputs, values, n, care)
-        errors = np.concatenate([group.calibration.error for ((_, group),) in fits.values()])
-        self._leading_error = float((errors @ outputs.loadings**2).max())
-        wins = self._leading_error + outputs.missed.max() < shared
-        self._leading = (stride * outputs.columns).tolist() * bool(wins)
-        if wins:
+        own, self._leading = _output_errors(outputs, fits), []
+        self._leading_error = float((own - outputs.missed).max())
+        if own.max() < shared.max() and np.mean(np.log(own / shared)) < 0:
             self.outputs, self._fits = outputs, fits
+            self._leading = (stride * outputs.columns).tolist()
 
     def predict(self, t: Floats) -> Floats:
         """The posterior mean of each column, (n_columns, m)."""
@@ -197,3 +198,11 @@ class Regression:
 def _largest_error(fits: Fits) -> float:
     groups = (group for placed in fits.values() for _, group in placed)
     return max((group.calibration.error.max() for group in groups), default=0.0)
+
+
+def _output_errors(outputs: Compression, fits: Fits) -> Floats:
+    """As if the columns erred independently."""
+    errors = np.empty(len(outputs.y))
+    for rows, group in (each for placed in fits.values() for each in placed):
+        errors[rows] = group.calibration.error
+    return errors @ outputs.loadings**2 + outputs.missed + 1e-300

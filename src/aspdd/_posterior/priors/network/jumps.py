@@ -19,6 +19,7 @@ Function = Callable[[Floats], Floats]  # from points (m, N) to values (m,)
 _COARSE, _FINE = 5, 9  # halvings of a line: a jump is about as high after either number
 _WITHIN = 26  # halvings that end within the layer, where the gradient is its normal
 _SEARCHED = 1.0  # to either side of a run, in the standard variables
+_ALIKE = 0.5  # the cosine between two normals, from which they are of one jump
 _BAND = 2.5  # gaps, beyond which a jump is not expected
 
 
@@ -54,7 +55,7 @@ class Jumps(NamedTuple):
     function: Function
     anchors: Floats  # (k, N): some points on them
     normals: Floats  # (k, N)
-    gap: float  # the distance from them within which enough runs lie to hold them in place
+    gaps: Floats  # (k,): the distance within which enough runs lie to hold each in place
 
     @classmethod
     def find(
@@ -69,26 +70,30 @@ class Jumps(NamedTuple):
         anchors = lines.halved(function, _WITHIN - _FINE).ends[0]
         normals = gradient(anchors) * movable
         normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
-        found = cls(function, anchors, normals, 0.0)
-        _, heights, distances = found._nearby(t, _SEARCHED, _COARSE - 1, _FINE - 1)
-        distances = np.sort(np.where(heights > 0, distances, _SEARCHED / _BAND))
-        return found._replace(gap=float(distances[:n_holding].max()))
+        found = cls(function, anchors, normals, np.zeros(len(anchors)))
+        nearest = found._nearest(t)
+        heights, distances = found._nearby(t, _SEARCHED * normals[nearest], _COARSE - 1, _FINE - 1)
+        # Runs at one jump say nothing of another, or of a part that faces another way.
+        alike = normals @ normals.T > _ALIKE
+        holding = np.where(alike[:, nearest] & (heights > 0), distances, _SEARCHED / _BAND)
+        counts = np.clip(np.rint(n_holding * alike.mean(axis=1)).astype(int), 2, len(t))
+        return found._replace(gaps=np.sort(holding)[np.arange(len(anchors)), counts - 1])
 
-    def _nearby(
-        self, t: Floats, reach: float, coarse: int, fine: int
-    ) -> tuple[Integers, Floats, Floats]:
-        """Each point's nearest anchor, and the height and distance of any jump along its normal."""
-        nearest = scipy.spatial.distance.cdist(t, self.anchors, "sqeuclidean").argmin(axis=1)
-        steps = reach * self.normals[nearest]
+    def _nearest(self, t: Floats) -> Integers:
+        return scipy.spatial.distance.cdist(t, self.anchors, "sqeuclidean").argmin(axis=1)
+
+    def _nearby(self, t: Floats, steps: Floats, coarse: int, fine: int) -> tuple[Floats, Floats]:
+        """The height and the distance of any jump within a step to either side of each point."""
         lines = _Stretches.between(self.function, t - steps, t + steps)
         lines, steep = lines.jumps(self.function, coarse, fine)
-        return nearest, steep * lines.heights, np.linalg.norm(lines.ends.mean(axis=0) - t, axis=1)
+        return steep * lines.heights, np.linalg.norm(lines.ends.mean(axis=0) - t, axis=1)
 
     def deviations(self, t: Floats) -> Floats:
         """Independent parts of the error, (k, m): each anchor's part of a jump moves alone."""
+        nearest, parts = self._nearest(t), np.zeros((len(self.anchors), len(t)))
         # A narrower band would hold too few of the points on which errors are averaged.
-        width, parts = max(self.gap, settings.NARROWEST_BAND), np.zeros((len(self.anchors), len(t)))
-        nearest, heights, distances = self._nearby(t, _BAND * width, 1, 5)
-        chances = ndtr(-distances / width) * self.gap / width
+        widths = np.maximum(gaps := self.gaps[nearest], settings.NARROWEST_BAND)
+        heights, distances = self._nearby(t, _BAND * widths[:, None] * self.normals[nearest], 1, 5)
+        chances = ndtr(-distances / widths) * gaps / widths
         parts[nearest, np.arange(len(t))] = heights * np.sqrt(chances)
         return parts

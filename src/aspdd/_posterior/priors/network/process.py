@@ -46,7 +46,7 @@ class NetworkProcess(Process):
             lambda t: alone.gradient(t)[:, :, 0],
             t,
             views.movable,
-            max(round(best.determined.sum() / settings.WEIGHTS_A_HOLD), 2),
+            round(best.determined.sum() / settings.WEIGHTS_A_HOLD),
         )
 
     def _scaled(self, jacobian: Jacobian) -> Floats:
