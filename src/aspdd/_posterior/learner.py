@@ -33,6 +33,9 @@ class Key(NamedTuple):
     transformed: bool = False
 
 
+_FOR_STAND_IN = Key("polynomial")
+
+
 class Entrant(NamedTuple):
     prior: Prior
     learnt_at: int = 0  # the number of runs
@@ -69,7 +72,7 @@ class Learner:
         self._entrants = {key: Entrant(prior) for key, prior in starts.items() if prior}
         self._learnt_at, self._may_explore = 0, True
         self._transform: Transform | None = None  # the one that races the output's own scale
-        self._propose_at = 0.0
+        self._propose_at, self._needs_stand_in = 0.0, False
         self._error = np.zeros(1)  # of each column in the last fit, if there was one
         self._forecast_chi2 = np.empty(0)  # of each run, before it was fitted
 
@@ -90,10 +93,12 @@ class Learner:
         for key, entrant in list(self._entrants.items()):
             for name, variant in entrant.prior.variants(n).items():
                 self._entrants.setdefault(key._replace(name=name), entrant._replace(prior=variant))
-        due = not solved and n > self._learnt_at * (1 if care.relearn else settings.RELEARNING)
+        due = n > self._learnt_at * (1 if care.relearn else settings.RELEARNING)
         batch = Batch(t, y, self._scale(column), care)
         with np.errstate(all="ignore"):  # a prior that overflows drops out
             keys = [key for key, each in self._entrants.items() if due and each.is_due(n)]
+            if solved:  # only a stand-in has anything to gain, from the prior that it starts with
+                keys = [key for key in keys if self._needs_stand_in and key == _FOR_STAND_IN]
             # A first fit only chooses a few runs, and a smooth model may need little more.
             if hasty := not self._learnt_at and care.effort <= 1:
                 keys = [key for key in keys if not self._entrants[key].prior.is_trained]
@@ -108,13 +113,13 @@ class Learner:
             ]:
                 found |= self._contenders(batch, recalled, found)
                 average = self._average(found, batch)
-            if due and column and not hasty and n >= self._propose_at:
+            if due and column and not (hasty or solved) and n >= self._propose_at:
                 found, average = self._with_other_scale(found, average, batch, column)
         plain = {e.prior.name: e.prior for key, e in self._entrants.items() if not key.transformed}
         starts = [*plain.values(), *[average.leader.prior] * bool(average.link)]
         starts = [prior for prior in starts if not prior.is_trained]
         group = Group(average, calibrate(average, t, flattery), tuple(starts))
-        self._error = group.calibration.error
+        self._error, self._needs_stand_in = group.calibration.error, not average.has_closed_form
         self._take_note(found, average)
         return group
 
