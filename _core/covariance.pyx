@@ -31,7 +31,7 @@ cdef extern from "covariance_tile.h" nogil:
         const Factors *, Py_ssize_t, const double *, Py_ssize_t, double *, double *
     )
     void contract_tile "ISA_BEST(contract_tile)"(
-        const Factors *, Py_ssize_t, const double *, double *, double *
+        const Factors *, Py_ssize_t, const double *, const double *, bint, double *, double *
     )
 
 
@@ -100,11 +100,12 @@ def diagonal(const double[:, ::1] features, const int64_t[::1] start):
 
 def contract(
     const double[:, ::1] left, const double[:, ::1] right, const int64_t[::1] start,
-    const double[:, ::1] matrix, bint upper, int num_threads,
+    const double[:, ::1] product, const double[:, ::1] weights, bint upper, int num_threads,
 ):
-    """For each factor, right[rows] @ (matrix / factor), (n_features, n_left).
+    """For each factor, right[rows] @ (weights * product / factor), (n_features, n_left).
 
-    `matrix` is (n_right, n_left). `upper` says that it is square and zero below its diagonal.
+    The weights are one column, or like the product. `upper` says that they are square and zero
+    below the diagonal.
     """
     cdef Factors factors = describe(left, right, start, upper)
     cdef double[:, ::1] scratch = new_scratch(2 * left.shape[0], num_threads)
@@ -113,7 +114,8 @@ def contract(
     cdef Py_ssize_t tile, last = (factors.n_left - 1) // COVARIANCE_TILE
     for tile in prange(last, -1, -1, nogil=True, schedule="dynamic", num_threads=num_threads):
         contract_tile(
-            &factors, tile * COVARIANCE_TILE, &matrix[0, 0], &scratch[threadid(), 0], &out[0, 0]
+            &factors, tile * COVARIANCE_TILE, &product[0, 0], &weights[0, 0], weights.shape[1] == 1,
+            &scratch[threadid(), 0], &out[0, 0],
         )
     return result
 

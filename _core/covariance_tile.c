@@ -3,38 +3,106 @@
 #include "strip.h"
 
 /* Added to each factor, so that one which is exactly zero can be divided out again. */
-static const double TINY = 1e-100;
+static const double TINY = 1e-70;
 
-INLINE Strip factor(const Factors *factors, const Strip *left, ptrdiff_t i, ptrdiff_t q)
+/* A patch of a few right points by a part of a strip stays in the registers. */
+enum { PATCH_ROWS = 4, PATCH_VECTORS = LANES == 8 ? 4 : 2 };
+#define EACH_ROW(count, k) _Pragma("GCC unroll 4") for (int k = 0; k < (count); k++)
+#define EACH_PART(v) _Pragma("GCC unroll 4") for (int v = 0; v < PATCH_VECTORS; v++)
+
+typedef struct {
+    vector row[PATCH_ROWS][PATCH_VECTORS];
+} Patch;
+
+/* Factor i between `rows` right points from q on, and the strip's vectors from `part` on. */
+INLINE Patch factor(const Factors *factors, const Strip *left, ptrdiff_t i, ptrdiff_t q, int rows, int part)
 {
-    ptrdiff_t first = factors->start[i], count = factors->start[i + 1] - first;
-    const double *right = factors->right + first * factors->n_right + q;
-    Strip sum = mix(filled(0), left + first, right, factors->n_right, count);
-    EACH_VECTOR(v) sum.part[v] += TINY;
+    Patch sum;
+    EACH_ROW(rows, k) EACH_PART(v) sum.row[k][v] = broadcast(TINY);
+    for (ptrdiff_t f = factors->start[i]; f < factors->start[i + 1]; f++) {
+        const double *right = factors->right + f * factors->n_right + q;
+        vector own[PATCH_VECTORS];
+        EACH_PART(v) own[v] = loaded_once(left[f].part + part + v);
+        EACH_ROW(rows, k) EACH_PART(v) sum.row[k][v] = madd(broadcast(right[k]), own[v], sum.row[k][v]);
+    }
     return sum;
 }
 
-/* Division is what limits the contraction, so each one serves two vectors. */
-INLINE Strip quotient(Strip above, Strip below)
+/* From the inverse of their product. */
+INLINE void invert_pair(vector *pair, vector inverse)
 {
-    _Pragma("GCC unroll 4") for (int v = 0; v < VECTORS; v += 2) {
-        vector inverse = 1 / (below.part[v] * below.part[v + 1]);
-        above.part[v] *= inverse * below.part[v + 1];
-        above.part[v + 1] *= inverse * below.part[v];
+    vector first = pair[0];
+    pair[0] = inverse * pair[1];
+    pair[1] = inverse * first;
+}
+
+/* Division is slow, so one serves a whole row of a patch. */
+INLINE void invert(vector *row)
+{
+#if LANES == 8
+    vector products[2] = {row[0] * row[1], row[2] * row[3]};
+    invert_pair(products, 1 / (products[0] * products[1]));
+    invert_pair(row, products[0]);
+    invert_pair(row + 2, products[1]);
+#else
+    invert_pair(row, 1 / (row[0] * row[1]));
+#endif
+}
+
+/* The right points' features lie too far apart for the processor to fetch them ahead unasked. */
+INLINE void fetch_next_factor(const Factors *factors, ptrdiff_t i, ptrdiff_t q)
+{
+    if (++i == factors->n_factors)
+        i = 0, q += CHUNK;
+    for (ptrdiff_t f = factors->start[i]; f < factors->start[i + 1]; f++)
+        for (int k = 0; k <= CHUNK; k += 8)
+            __builtin_prefetch(factors->right + f * factors->n_right + q + k);
+}
+
+/* `statement` sees `count` right points in patches: each from k on, with a constant number of `rows`. */
+#define EACH_PATCH(count, statement) \
+    for (int part = 0; part < VECTORS; part += PATCH_VECTORS) { \
+        ptrdiff_t k = 0; \
+        for (const int rows = PATCH_ROWS; k + rows <= (count); k += rows) \
+            statement; \
+        for (const int rows = 1; k < (count); k++) \
+            statement; \
     }
-    return above;
+
+INLINE void multiply_patch(const Factors *factors, const Strip *left, ptrdiff_t i, ptrdiff_t q, int rows, int part,
+                           Strip *product)
+{
+    Patch value = factor(factors, left, i, q, rows, part);
+    EACH_ROW(rows, k) EACH_PART(v) product[k].part[part + v] *= value.row[k][v];
 }
 
 /* The covariances of a strip with `count` right points from q on. */
-INLINE void multiply(const Factors *factors, const Strip *left, ptrdiff_t q, ptrdiff_t count, Strip *product)
+static void multiply(const Factors *factors, const Strip *left, ptrdiff_t q, ptrdiff_t count, Strip *product)
 {
+    const Factors own = *factors; /* which no store can change */
     for (ptrdiff_t k = 0; k < count; k++)
         product[k] = filled(1);
-    for (ptrdiff_t i = 0; i < factors->n_factors; i++)
-        for (ptrdiff_t k = 0; k < count; k++) {
-            Strip value = factor(factors, left, i, q + k);
-            EACH_VECTOR(v) product[k].part[v] *= value.part[v];
-        }
+    for (ptrdiff_t i = 0; i < own.n_factors; i++) {
+        fetch_next_factor(&own, i, q);
+        EACH_PATCH(count, multiply_patch(&own, left, i, q + k, rows, part, product + k))
+    }
+}
+
+INLINE void contract_patch(const Factors *factors, const Strip *left, ptrdiff_t i, ptrdiff_t q, int rows, int part,
+                           const Strip *block, Strip *sums)
+{
+    Patch ratio = factor(factors, left, i, q, rows, part);
+    EACH_ROW(rows, k) {
+        invert(ratio.row[k]);
+        EACH_PART(v) ratio.row[k][v] *= block[k].part[part + v];
+    }
+    for (ptrdiff_t f = factors->start[i], end = factors->start[i + 1]; f < end; f++) {
+        const double *right = factors->right + f * factors->n_right + q;
+        vector own[PATCH_VECTORS];
+        EACH_PART(v) own[v] = sums[f].part[part + v];
+        EACH_ROW(rows, k) EACH_PART(v) own[v] = madd(broadcast(right[k]), ratio.row[k][v], own[v]);
+        EACH_PART(v) sums[f].part[part + v] = own[v];
+    }
 }
 
 void ISA_NAME(product_tile)(const Factors *factors, ptrdiff_t first, double *scratch, double *out)
@@ -80,28 +148,33 @@ void ISA_NAME(product_sums_tile)(const Factors *factors, ptrdiff_t first, const 
     }
 }
 
-void ISA_NAME(contract_tile)(const Factors *factors, ptrdiff_t first, const double *matrix, double *scratch,
-                             double *out)
+void ISA_NAME(contract_tile)(const Factors *factors, ptrdiff_t first, const double *product, const double *weights,
+                             int by_row, double *scratch, double *out)
 {
-    ptrdiff_t n_left = factors->n_left, n_features = factors->start[factors->n_factors];
+    const Factors own = *factors;
+    ptrdiff_t n_left = own.n_left, n_features = own.start[own.n_factors];
     Strip *left = on_cache_line(scratch), *sums = left + n_features;
-    _Alignas(64) Strip block[CHUNK], ratio[CHUNK];
+    _Alignas(64) Strip block[CHUNK];
 
     for (ptrdiff_t p = first; p < least(first + COVARIANCE_TILE, n_left); p += STRIP) {
         ptrdiff_t width = least(STRIP, n_left - p);
-        ptrdiff_t end = factors->symmetric ? p + width : factors->n_right;
-        gather(left, factors->left + p, n_left, n_features, width);
+        ptrdiff_t end = own.symmetric ? p + width : own.n_right;
+        gather(left, own.left + p, n_left, n_features, width);
         memset(sums, 0, n_features * sizeof(Strip));
         for (ptrdiff_t q = 0; q < end; q += CHUNK) {
             ptrdiff_t count = least(CHUNK, end - q);
-            gather(block, matrix + q * n_left + p, n_left, count, width);
-            for (ptrdiff_t i = 0; i < factors->n_factors; i++) {
-                for (ptrdiff_t k = 0; k < count; k++) {
-                    Strip value = factor(factors, left, i, q + k);
-                    ratio[k] = quotient(block[k], value);
-                }
-                for (ptrdiff_t f = factors->start[i]; f < factors->start[i + 1]; f++)
-                    sums[f] = mix(sums[f], ratio, factors->right + f * factors->n_right + q, 1, count);
+            gather(block, product + q * n_left + p, n_left, count, width);
+            for (ptrdiff_t k = 0; k < count; k++) {
+                Strip weight;
+                if (by_row)
+                    weight = filled(weights[q + k]);
+                else
+                    gather(&weight, weights + (q + k) * n_left + p, 0, 1, width);
+                EACH_VECTOR(v) block[k].part[v] *= weight.part[v];
+            }
+            for (ptrdiff_t i = 0; i < own.n_factors; i++) {
+                fetch_next_factor(&own, i, q);
+                EACH_PATCH(count, contract_patch(&own, left, i, q + k, rows, part, block + k, sums))
             }
         }
         scatter(out + p, sums, n_left, n_features, width);

@@ -30,10 +30,11 @@ ISA_DECLARE(void, product_sums_tile,
             (const Factors *factors, ptrdiff_t first, const double *weights, ptrdiff_t n_sums, double *scratch,
              double *out));
 
-/* out[f, p] = sum over q of matrix[q, p] right[f, q] / (the factor that f belongs to).
- * If symmetric, the matrix must be zero where q > p. */
+/* out[f, p] = sum over q of weights[q, p] product[q, p] right[f, q] / (the factor that f belongs to).
+ * If `by_row`, each q has one weight. If symmetric, the weights must be zero where q > p. */
 ISA_DECLARE(void, contract_tile,
-            (const Factors *factors, ptrdiff_t first, const double *matrix, double *scratch, double *out));
+            (const Factors *factors, ptrdiff_t first, const double *product, const double *weights, int by_row,
+             double *scratch, double *out));
 
 /* out[k, c] += sum over q of weights[c, q] times the product of term k's rows of the table at q.
  * The table and the weights have n columns. `scratch` holds them for COVARIANCE_TILE of those. */

@@ -46,6 +46,7 @@ modules = {
   'recurrence': [],
   'covariance': ['covariance_tile.c'],
   'likeliest': [],
+  'linear': ['linear_panel.c'],
   'mixture': ['mixture_tile.c'],
   'network': ['network_tile.c', 'network_training.c'],
   'compiled_model': [],

@@ -9,6 +9,7 @@ from scipy import stats
 from threadpoolctl import ThreadpoolController
 from workloads import BIVARIATE, TOTAL_ORDER_3, expansion, points
 
+from aspdd._base import linear
 from aspdd._base.runtime import threads
 from aspdd._core import covariance, mixture, reduction
 from aspdd._inputs.reduce import reduce_inputs
@@ -70,7 +71,24 @@ def kernel_matrix():
 
 def kernel_gradient():
     features, starts, weights = 1 + points(200, 1200) / 9, np.arange(0, 201, 5), points(1200, 1200)
-    return lambda: covariance.contract(features, features, starts, weights, True, threads())
+    return lambda: covariance.contract(
+        features, features, starts, weights, weights, True, threads()
+    )
+
+
+def cholesky_factor():
+    matrix = np.cov(points(1200, 2400))
+    return lambda: linear.cholesky(matrix.copy())
+
+
+def triangular_solves():
+    root, rows = linear.cholesky(np.cov(points(1200, 2400))), points(600, 1200)
+    return lambda: linear.solved(root, rows)
+
+
+def gram_matrix():
+    rows, out = points(1200, 600), np.zeros((1200, 1200))
+    return lambda: linear.add_gram(out, 1.0, rows)
 
 
 def mixture_matrix():
@@ -96,7 +114,7 @@ def mixture_sums():
 KERNELS = [
     evaluation, gradient, projection, design_matrix, polynomial_table, input_maps, sampling_maps,
     reduction_sums, kernel_matrix, kernel_gradient, mixture_matrix, mixture_gradient, product_sums,
-    mixture_sums,
+    mixture_sums, cholesky_factor, triangular_solves, gram_matrix,
 ]  # fmt: skip
 
 

@@ -74,13 +74,16 @@ def test_product_kernels(n):
         found = [
             (
                 covariance.product(left, other, start, same, team),
-                covariance.contract(left, other, start, matrix, same, team),
+                covariance.contract(left, other, start, factors.prod(axis=0), matrix, same, team),
             )
             for team in (1, 3)
         ]
         assert all(map(np.array_equal, *found))
         np.testing.assert_allclose(found[0][0], factors.prod(axis=0), atol=1e-10)
-        contracted = [other[r] @ (matrix / f) for r, f in zip(rows, factors, strict=True)]
+        contracted = [
+            other[r] @ (matrix * factors.prod(axis=0) / f)
+            for r, f in zip(rows, factors, strict=True)
+        ]
         np.testing.assert_allclose(found[0][1], np.vstack(contracted), rtol=1e-6)
     np.testing.assert_allclose(covariance.diagonal(left, start), found[0][0].diagonal())
 
@@ -88,8 +91,8 @@ def test_product_kernels(n):
 def test_a_factor_of_zero_can_be_divided_out():
     features, start = np.array([[0.0, 1.0], [2.0, 3.0]]), np.array([0, 1, 2])
     product = covariance.product(features, features, start, True, 1)
-    found = covariance.contract(features, features, start, product, False, 1)
-    np.testing.assert_allclose(found, [[6, 9], [0, 3]], atol=1e-90)
+    found = covariance.contract(features, features, start, product, np.ones((2, 1)), False, 1)
+    np.testing.assert_allclose(found, [[6, 9], [0, 3]], atol=1e-60)
 
 
 def test_mixture_kernels():

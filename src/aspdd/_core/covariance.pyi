@@ -5,7 +5,13 @@ def product(
 ) -> Floats: ...
 def diagonal(features: Floats, start: Integers) -> Floats: ...
 def contract(
-    left: Floats, right: Floats, start: Integers, matrix: Floats, upper: bool, num_threads: int
+    left: Floats,
+    right: Floats,
+    start: Integers,
+    product: Floats,
+    weights: Floats,
+    upper: bool,
+    num_threads: int,
 ) -> Floats: ...
 def sums(
     left: Floats, right: Floats, start: Integers, weights: Floats, num_threads: int

@@ -44,8 +44,9 @@ class Entrant(NamedTuple):
     variance: float = np.inf  # the error that it expected, when it last raced
 
     def is_due(self, n_runs: int) -> bool:
-        """One that sits out waits the longer, the further it lags."""
-        return self.is_racing or n_runs / (1 + self.lag) ** 2 > self.learnt_at
+        """One that sits out waits the longer, the further it lags and the more runs say so."""
+        power = 2 * max(n_runs / settings.DECISIVE_RUNS, 1)
+        return self.is_racing or n_runs / (1 + self.lag) ** power > self.learnt_at
 
 
 class Care(NamedTuple):
@@ -191,7 +192,7 @@ class Learner:
                     to_beat += settings.OUT_OF_THE_RACE * len(columns) * n
                     effort = batch.care.effort * max(1 - entrant.lag, settings.LEAST_EFFORT)
                     error = min(self._error.min(), 1)
-                    race = Race(to_beat, error, self._may_explore, effort, self._seed)
+                    race = Race(to_beat, error, self._explores(key, n), effort, self._seed)
                     prior, process = prior.learn(t[:n], y[columns, :n], race)
                     entrant = entrant._replace(learnt_at=n)
                     best = min(best, process.cost + process.occam + (scale.cost if scale else 0))
@@ -200,6 +201,12 @@ class Learner:
                 self._entrants[key] = entrant._replace(prior=prior)
                 found[key] = Contender.of(prior, process, t, scale)
         return found
+
+    def _explores(self, key: Key, n_runs: int) -> bool:
+        """On many runs, a prior tries other structures only on the scale that suits it best."""
+        twin = self._entrants.get(key._replace(transformed=not key.transformed))
+        behind = twin is not None and twin.lag < self._entrants[key].lag
+        return self._may_explore and not (behind and n_runs > settings.CHEAP_RUNS)
 
     def _average(self, found: dict[Key, Contender], batch: Batch) -> Average:
         """A tame prior joins in if all the others expect to do worse than a constant."""

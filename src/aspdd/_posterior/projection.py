@@ -47,9 +47,8 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: b
         sample = Sample.of(inputs, average.predict, average.reference, 0)
         variance = (sample.y - sample.y @ sample.weights[:, None]) ** 2 @ sample.weights
         needed = max(float((tol * variance - calibration.error).min()), 0) or allowed.min()
-        enough = max(
-            settings.STAND_IN_SHARE * calibration.reducible.min(), settings.NEGLIGIBLE_GAP / 2
-        )
+        enough = settings.STAND_IN_SHARE * max(calibration.reducible.min(), needed / 4)
+        enough = max(enough, settings.NEGLIGIBLE_GAP / 2)
         if found := stand_in(inputs, group, sample, enough, needed, explore):
             parts = [(found.contender, 1.0)]
             allowed = np.maximum(allowed, settings.STAND_IN_SHARE * found.gap)

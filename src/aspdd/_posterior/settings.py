@@ -13,6 +13,8 @@ SOLVED = 1e-12  # an error so near round-off that a better prior would not show
 DECISIVENESS = 6.0  # a weight is exp(-this * lag); far under the runs, since no prior is the truth
 OUT_OF_THE_RACE = 0.5  # the lag at which a weight, under 5%, is not worth its cost
 RECALL = 2.0  # the leader's expected error over that of one that sits out, at which it comes back
+DECISIVE_RUNS = 300  # beyond which a lag means a longer wait
+CHEAP_RUNS = 150  # up to which a prior explores on both scales
 MOST_EVIDENCE = 2.0  # that counts: fitting a flat stretch exactly earns much, and gains little
 
 NO_CLOSED_FORM = 0.03  # added to the lag of a network or a transform, so that a tie goes to terms

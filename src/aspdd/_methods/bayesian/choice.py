@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from ..._base import Flags, Floats
+from ..._base import Flags, Floats, linear
 from ..._posterior.average import Member
 from ..._posterior.learner import Group
 from . import settings
@@ -21,7 +21,7 @@ class Gains:
         self._noise, self._variance = candidates.noise, candidates.variance
         self._among = process.covariance(candidates, candidates)
         reach = process.covariance(candidates, reference) * np.sqrt(weights)
-        self._overlap = reach @ reach.T
+        self._overlap = linear.gram(reach)
         self._fall = self._overlap.diagonal().copy()
         self._scale = error / (weights @ reference.variance)
         # Taking a point subtracts u u' from the first matrix, and u v' + v u' from the second.

@@ -6,9 +6,8 @@ from abc import ABC, abstractmethod
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
-from scipy.linalg import lapack
 
-from ..._base import Floats, Integers
+from ..._base import Floats, Integers, linear
 
 _LONGEST_STEP = 3.0  # in a parameter's logarithm; the quadratic model holds no further
 _SHORTENINGS = 1, 0.35, 0.1  # of a step, tried in turn
@@ -27,11 +26,9 @@ class Hyperprior(NamedTuple):
 
     @classmethod
     def of(cls, centre: Floats, covariance: Floats) -> Self:
-        root = lapack.dpotrf(covariance.T, lower=1, overwrite_a=1)[0]
+        root = linear.cholesky(covariance)
+        precision = linear.gram(linear.inverse_root(root), triangular=True)
         log_determinant = -2 * np.log(root.diagonal()).sum()
-        lower = lapack.dpotri(root, lower=1, overwrite_c=1)[0]
-        precision = lower + lower.T
-        np.fill_diagonal(precision, lower.diagonal())
         return cls(centre, precision, log_determinant)
 
     def gradient(self, parameters: Floats) -> Floats:
@@ -80,15 +77,18 @@ def solve_step(
     The curvature is the average information of restricted maximum likelihood, which needs one
     triangular solve and no second derivatives.
     """
-    curvature = hyperprior.precision.copy()
-    curvature[np.ix_(active, active)] += white @ white.T
-    curvature.flat[:: len(curvature) + 1] += (
-        np.abs(gradient) / 2
-    )  # damps steps far from the optimum
-    descent = -gradient - hyperprior.gradient(at)
-    root, step, failed = lapack.dposv(curvature.T, descent, lower=1, overwrite_a=1)
-    if failed or not np.isfinite(step).all():
-        return np.zeros_like(gradient), 0.0
+    order: Integers = np.r_[active, np.delete(np.arange(len(at)), active)]
+    curvature = np.take(hyperprior.precision[order], order, axis=1)
+    linear.add_gram(curvature[: len(active), : len(active)].T, 1.0, white)
+    curvature.flat[:: len(at) + 1] += np.abs(gradient[order]) / 2  # damps far from the optimum
+    descent, step = -gradient - hyperprior.gradient(at), np.zeros(len(at))
+    try:
+        root = linear.cholesky(curvature)
+    except np.linalg.LinAlgError:
+        return step, 0.0
+    step[order] = linear.back_solved(root, linear.solved(root, descent[None, order]))[0]
+    if not np.isfinite(step).all():
+        return np.zeros_like(step), 0.0
     occam = np.log(root.diagonal()).sum() - hyperprior.log_determinant / 2
     return step, occam
 

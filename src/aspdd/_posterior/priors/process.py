@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import Floats
+from ..._base import Floats, linear
 from .factor import Factor
 from .products import Spectrum
 
@@ -93,7 +93,7 @@ class Process(ABC):
     def covariance(self, rows: Prediction, columns: Prediction) -> Floats:
         """Of the model's values, without the noise."""
         result = self._prior_covariance(rows.features, columns.features)
-        result -= rows.white @ columns.white.T
+        linear.add_products(result, -1.0, rows.white, columns.white)
         result -= rows.level[:, None]
         result -= columns.level
         if rows.slope is not None and columns.slope is not None:

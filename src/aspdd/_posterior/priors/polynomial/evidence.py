@@ -5,9 +5,8 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg import blas
 
-from ...._base import Floats
+from ...._base import Floats, linear
 from ..factor import Factor, round_off
 from ..newton import Evidence, shortened, solve_step
 from . import settings
@@ -39,7 +38,7 @@ class PolynomialEvidence(Evidence):
         matrix = sum(self.parts[1:], self.parts[0]) if self.parts[1:] else self.parts[0].copy()
         if slopes is not None:
             self.scaled_slopes = slopes * kernel.shape_spreads[:, None]
-            matrix = blas.dsyrk(1.0, self.scaled_slopes.T, 1.0, matrix.T, lower=1, overwrite_c=1).T
+            linear.add_gram(matrix.T, 1.0, self.scaled_slopes.T)
             y = y + kernel.shapes @ slopes
         self.factor = Factor(matrix, kernel.nugget, kernel.noise)
         white, self.constant = self.factor.whiten(y)
@@ -107,8 +106,7 @@ class PolynomialEvidence(Evidence):
     def responses(self) -> Floats:
         """The derivative of the fit at each run by each feature's value there."""
         weights = self.weights.sum(axis=0)[:, None]
-        weighted = [part * weights for part in self.parts]
-        return self.kernel.contract(self.features, self.features, weighted)
+        return self.kernel.contract(self.features, self.features, self.parts, weights)
 
     @cached_property
     def gradient(self) -> Floats:
@@ -117,16 +115,17 @@ class PolynomialEvidence(Evidence):
         excess = self.factor.inverse(len(self.y), less=self.weights)
         diagonal = excess.diagonal().copy()
         excess.flat[:: n + 1] *= (1 + kernel.nugget + round_off(n)) / 2
-        weighted = [part * excess for part in self.parts]
-        by_feature = kernel.contract(self.features, self.features, weighted, upper=True)
+        by_feature = kernel.contract(self.features, self.features, self.parts, excess, upper=True)
+        by_feature = np.einsum("fp,fp->f", by_feature, self.features)
 
         gradient = np.empty(len(kernel.logs))
-        gradient[layout.variances] = layout.by_variance((by_feature * self.features).sum(axis=1))
-        gradient[layout.weights] = [part.sum() for part in weighted]
+        gradient[layout.variances] = layout.by_variance(by_feature)
+        gradient[layout.weights] = layout.by_weight(by_feature)
         gradient[-2] = kernel.noise * diagonal.sum() / 2
         gradient[-1] = kernel.nugget * (diagonal @ self.factor.variances) / 2
         if self.slopes is not None:
-            spread = blas.dtrmm(1.0, excess.T, self.scaled_slopes.T, lower=1).T
+            spread = np.zeros_like(self.scaled_slopes)
+            linear.add_products(spread, 1.0, self.scaled_slopes, excess, triangular=True)
             gradient[layout.shapes] = np.einsum("fp,fp->f", spread, self.scaled_slopes)
         return gradient
 
@@ -137,9 +136,7 @@ class PolynomialEvidence(Evidence):
         shares = np.empty((len(kernel.logs), len(weights)))
         by_feature = self.known.responses * self.features
         shares[layout.variances] = layout.by_variance(by_feature)
-        shares[layout.weights] = [
-            by_feature[rows][: starts[1]].sum(axis=0) for rows, starts in layout.products()
-        ]
+        shares[layout.weights] = layout.by_weight(by_feature)
         shares[-2] = kernel.noise * weights
         shares[-1] = kernel.nugget * self.factor.variances * weights
         if self.slopes is not None:

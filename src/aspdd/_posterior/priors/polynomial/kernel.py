@@ -69,7 +69,7 @@ class ProductKernel:
         """Each product between two sets of points, given by their features, (n_right, n_left)."""
         work = left.size * right.shape[1] / len(self.layout.orders)
         return [
-            kernels.product(left[rows], right[rows], starts, left is right, threads(work / 8))
+            kernels.product(left[rows], right[rows], starts, left is right, threads(work / 2))
             for rows, starts in self.layout.products()
         ]
 
@@ -81,14 +81,20 @@ class ProductKernel:
         return np.sum(products, axis=0)
 
     def contract(
-        self, left: Floats, right: Floats, matrices: list[Floats], upper: bool = False
+        self, left: Floats, right: Floats, parts: list[Floats], weights: Floats, upper: bool = False
     ) -> Floats:
-        """With matrices = W * covariances: the derivative of their sum by the left features."""
-        work = left.size * right.shape[1] / len(matrices)
+        """The derivative of the sum of weights * covariances by the left features.
+
+        `parts` are those covariances. The weights are like one of them, or a column.
+        """
+        team, weights = (
+            threads(left.size * right.shape[1] / len(parts)),
+            np.ascontiguousarray(weights),
+        )
         return np.concatenate(
             [
-                kernels.contract(left[rows], right[rows], starts, matrix, upper, threads(work / 4))
-                for (rows, starts), matrix in zip(self.layout.products(), matrices, strict=True)
+                kernels.contract(left[rows], right[rows], starts, part, weights, upper, team)
+                for (rows, starts), part in zip(self.layout.products(), parts, strict=True)
             ]
         )
 

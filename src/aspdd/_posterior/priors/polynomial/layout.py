@@ -100,6 +100,10 @@ class Layout:
         untied = len(own) == len(self._first_sharers)
         return own if untied else np.add.reduceat(own, self._first_sharers)
 
+    def by_weight(self, values: Floats) -> list[Floats]:
+        """The same for each product's weight, which acts through its first factor."""
+        return [values[rows][: starts[1]].sum(axis=0) for rows, starts in self.products()]
+
     def products(self) -> list[tuple[slice, Integers]]:
         """The features of each product, and where its factors start among them."""
         rows = [slice(first, end) for first, end in pairwise(self.first_feature)]

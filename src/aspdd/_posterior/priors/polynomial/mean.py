@@ -49,7 +49,7 @@ class PolynomialMean(Mean):
         slopes = layout.basis.slopes(t, mapped=False).T[layout.table_rows[layout.varying]]
         gradient = np.zeros((len(self._weights), t.shape[1], len(t)))
         for total, weights in zip(gradient, self._weights, strict=True):
-            by_feature = kernel.contract(left, self._plain, [p * weights[:, None] for p in parts])
+            by_feature = kernel.contract(left, self._plain, parts, weights[:, None])
             np.add.at(total, layout.input_of[layout.varying], by_feature[layout.varying] * slopes)
         return gradient.T
 

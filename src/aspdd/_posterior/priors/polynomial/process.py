@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from ...._base import Floats
+from ...._base import Floats, blocks, linear
 from ..factor import round_off
 from ..process import PriorAt, Process
 from ..products import Products, Spectrum
 from .evidence import PolynomialEvidence
+
+_CACHED = 2**16  # entries of an array that stays in the cache
 
 
 class PolynomialProcess(Process):
@@ -29,10 +31,10 @@ class PolynomialProcess(Process):
         noise = kernel.noise + (kernel.nugget + round_off(n)) * variance
         if self._slopes is None:
             return PriorAt(features, fit, between, variance, noise)
-        weighted = [part * self.weights[0][:, None] for part in parts]
-        slopes = kernel.slopes(polynomials, kernel.contract(features, self._features, weighted))
+        responses = kernel.contract(features, self._features, parts, self.weights.T)
+        slopes = kernel.slopes(polynomials, responses)
         slopes *= kernel.shape_spreads[:, None]
-        between += self._slopes.T @ slopes
+        linear.add_products(between, 1.0, self._slopes.T, slopes.T)
         variance += np.einsum("ep,ep->p", slopes, slopes)
         return PriorAt(np.vstack([features, slopes]), fit, between, variance, noise)
 
@@ -40,12 +42,14 @@ class PolynomialProcess(Process):
         count = len(self._features)
         left = columns[:count]
         parts = self._kernel.covariances(left, left if rows is columns else rows[:count])
-        if self._slopes is not None:
-            parts.append(rows[count:].T @ columns[count:])
+        linear.add_products(parts[0], 1.0, rows[count:].T, columns[count:].T)
         return sum(parts[1:], parts[0])
 
     def prior_variance(self, t: Floats) -> Floats:
-        return self._kernel.variances(self._kernel.features(self._kernel.layout.polynomials(t)))
+        kernel, variance = self._kernel, np.empty(len(t))
+        for rows in blocks(len(t), max(_CACHED / len(self._features), 256)):
+            variance[rows] = kernel.variances(kernel.features(kernel.layout.polynomials(t[rows])))
+        return variance
 
     def spectrum(self) -> Spectrum:
         kernel, layout = self._kernel, self._kernel.layout

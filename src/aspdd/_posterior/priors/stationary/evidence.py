@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ...._base import Floats, threads
+from ...._base import Floats, linear, threads
 from ...._core import mixture
 from ..factor import Factor
 from ..newton import Evidence, shortened, solve_step
@@ -37,10 +37,10 @@ class StationaryEvidence(Evidence):
     def derivatives(self) -> tuple[Floats, Floats]:
         """By each parameter: of minus the log likelihood, and of covariance times weights."""
         kernel, features, weights = self.kernel, self.features, self.weights.sum(axis=0)
-        upper = self.factor.inverse(len(self.y), less=self.weights)
-        excess = upper + upper.T
-        np.fill_diagonal(excess, upper.diagonal())
-        sums = mixture.row_sums(self._bell, features[-1], excess, weights, threads(20 * upper.size))
+        excess = linear.mirrored(self.factor.inverse(len(self.y), less=self.weights))
+        sums = mixture.row_sums(
+            self._bell, features[-1], excess, weights, threads(20 * excess.size)
+        )
         by_part, part_fits = (sums * kernel.weights).transpose(1, 2, 0)
         t, z = self.t[:, kernel.varying], features[:-1].T
         gradient, shares = [], []
