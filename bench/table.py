@@ -42,6 +42,9 @@ ROWS = [
     Row("One point, 286 terms, from Python", duration("one point", 1e6), " µs", 3, True),
     Row("The same from C", duration("one point from C", 1e6), " µs", 0.5, True),
     Row("1,000 outputs", ratio("outputs", "outputs, dgemm", scale=100), "% of dgemm", 70),
+    Row("The posterior: a network", ratio("network", "network, NumPy"), "x NumPy", 10),
+    Row("Its polynomial prior, 300 runs", ratio("products", "products, NumPy"), "x NumPy", 10),
+    Row("Its stationary prior, 300 runs", ratio("bells", "bells, NumPy"), "x NumPy", 10),
     Row("`FullGrid` fit, 100 inputs", ratio("tile", "grid"), "x the time of its runs", 2, True),
     Row("`genz_keister(12, 6)`, first call", ratio("rule", "rule, chaospy"), "x chaospy", 200),
     Row(

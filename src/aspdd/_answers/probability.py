@@ -19,7 +19,7 @@ from .pursuit import pursue
 from .stream import Stream
 
 _ENOUGH_HITS = 400  # for a relative standard error of 5%
-_FEW_EVENTS, _SHARP_HITS = 8, 20_000  # so few are pursued from 0.7%
+_FEW_EVENTS, _SHARP_HITS = 8, 5000  # so few are pursued from 1.4%
 _WIDE = 5.0  # the ratio of an interval's ends, from which its estimate may be off by a factor of 2
 
 

@@ -7,8 +7,8 @@ from .importance import counted
 from .rare import RareEvent, TailEstimate, reconcile
 from .stream import work_per_sample
 
-PRECISION = 0.003  # the relative standard error at which to stop
-_WORK = 1.5e10  # multiply-adds, shared by a call's events
+PRECISION, GOAL_PRECISION = 0.006, 0.003  # the relative standard error at which to stop
+_WORK = 1.5e10  # multiply-adds for the latter, shared by a call's events
 _WORK_PER_STEP, _WORK_PER_SCORE = 2000, 300  # of a point, besides the surrogate's value
 _PARTICLES, _PARTICLE_ENTRIES = (1000, 3000, 20_000), 4e6  # the fewest, in a survey, and the most
 _COARSE = 0.05  # a relative standard error from which the particles may do better
@@ -23,7 +23,7 @@ def pursue(
         / n_events**0.5
         / (work_per_sample(event.predictor) + _WORK_PER_STEP + _WORK_PER_SCORE * dim)
     )
-    budget *= max(PRECISION / precision, 1) ** 2
+    budget *= max(GOAL_PRECISION / precision, 0.7) ** 2
     size = int(
         np.clip(min(_PARTICLE_ENTRIES / (dim + len(event.outputs)), budget / 50), fewest, most)
     )

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from ...._answers.bounds import Events, events_within
 from ...._answers.events import EventMargin
 from ...._answers.goals import LEAST_TAIL, Finding, Goal, Quantile
-from ...._answers.pursuit import PRECISION, pursue
+from ...._answers.pursuit import GOAL_PRECISION, pursue
 from ...._base import Flags, Floats
 from ...._inputs.inputs import Inputs
 from ...._inputs.sampling import thinned
@@ -175,7 +175,7 @@ class Pursuit:
         found, value, error = self._found[place], 0.0, 0.0
         if found.probability >= LEAST_TAIL:
             rng = np.random.default_rng([self._seed, 7, self._n_runs, *place])
-            value, error, _ = pursue(self._margin(place), 1, rng, min(PRECISION, self._rtol / 8))
+            value, error, _ = pursue(self._margin(place), 1, rng, min(GOAL_PRECISION, self._rtol / 8))
         gain = value / found.probability if value else 1.0
         fall, rise = np.hypot([gain * found.fall, gain * found.rise], _REACH * error)
         if not value and not self._exact:
