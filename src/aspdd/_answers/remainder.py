@@ -20,6 +20,7 @@ from .._inputs.tails import stretched
 from .._polynomial.polynomial import Polynomial
 
 _WORK = 3e9  # multiply-adds for one set of samples
+_MOST_WORK = 2e11  # and for the fewest that would do
 _POINT_WORK = 100  # of each coordinate and output of a point, beside the values
 _REPLICATES = 8  # independent scramblings, whose scatter is the standard error
 _FEWEST, _FIRST, _MOST = 16, 2**9, 2**15  # points in each
@@ -48,6 +49,12 @@ class Remainder:
 
     polynomial: Polynomial
     predictor: Predictor
+
+    @property
+    def is_affordable(self) -> bool:
+        """Whether the fewest samples take under a minute or so, as they may not for a field."""
+        evaluations = _FEWEST * _REPLICATES * 2 * len(self.polynomial.inputs)
+        return evaluations * self.polynomial.work_per_point < _MOST_WORK
 
     def moments(self) -> tuple[Floats, Floats]:
         """What it adds to the mean and to the variance, and the standard errors of those."""

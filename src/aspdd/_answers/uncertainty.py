@@ -4,59 +4,101 @@ With f = fit + error, any of these variances is the fit's, plus twice a sum of t
 coefficients times the error's, plus the error's own.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .._base import Floats, blocks
+from .._base import Floats, Integers, blocks
 from .._base.error import STANDARD_ERRORS
+from .._polynomial.polynomial import Polynomial
 from .._posterior.draws import TermDraws
 from .moments import Moments, SamplingErrors
 from .outcome import Uncertainty
 
 _ENTRIES = 2**18  # of an array, so that a block of outputs stays in the cache
+_TABLE_ENTRIES = 2**24
 
 
-def uncertainty(
-    moments: Moments,
-    errors: list[tuple[TermDraws, Floats]],
-    unseen: Floats,
-    sampling: SamplingErrors,
-) -> Uncertainty:
-    """Each group's draws come with the root mean square that they have in each output.
+class Errors(NamedTuple):
+    """The outputs are combinations of some columns, and so are the sums over their terms."""
 
-    `unseen` is the root mean square of a further error, whose direction is not known.
-    """
-    fit, count = moments.polynomial, len(errors[0][0].squares)
-    unit = np.maximum(moments.std, np.max([size for _, size in errors], axis=0))
-    unit[unit == 0] = 1
-    mean, std = np.zeros((2, 2, fit.n_outputs))
-    roots = np.zeros((2, 3, len(fit.inputs), fit.n_outputs))
-    memberships = [fit.terms.take(draws.positions).memberships() for draws, _ in errors]
-    width = max(count * len(fit.inputs), *(len(draws.positions) for draws, _ in errors))
-    for part in blocks(fit.n_outputs, _ENTRIES / width):
-        own = (moments.std[part] / unit[part]) ** 2
-        offset, variance = np.zeros((len(own), count)), np.tile(own[:, None], count)
-        effects = np.tile((np.nan_to_num(moments.indices[..., part]) * own)[..., None], count)
-        for (draws, size), by_index in zip(errors, memberships, strict=True):
-            size = size[part] / unit[part]
-            used = np.flatnonzero(size)
-            # By take, which keeps a term's coefficients together for the gathering below.
-            twice = fit.coefficients[draws.positions, part].take(used, axis=1)
-            twice /= unit[part][used]
-            twice *= 2 * size[used]
-            squares = np.outer(size[used] ** 2, draws.squares)
-            offset[used] += np.outer(size[used], draws.coefficients[0])
-            variance[used] += twice[1:].T @ draws.coefficients[1:] + squares
-            effects[:, :, used] += draws.shares[:, :, None, None] * squares
-            for effect, membership in zip(effects, by_index, strict=True):
-                rows = membership.tocsr()
+    by_column: Polynomial
+    loadings: Floats  # (n_columns, n_outputs), in the outputs' units
+    draws: list[TermDraws]  # of each group
+    sizes: Floats  # (n_groups, n_outputs): the root mean square that those have in each output
+
+    def columns_of(self, group: int) -> Integers:
+        return np.flatnonzero(self.loadings.any(axis=1, where=self.sizes[group] > 0))
+
+
+class _Changes:
+    """What each draw adds to the variance and to the effects, as a product of two tables."""
+
+    def __init__(self, errors: Errors, unit: Floats) -> None:
+        self._errors, self._unit, terms = errors, unit, errors.by_column.terms
+        self._columns = [errors.columns_of(group) for group in range(len(errors.draws))]
+        self._coefficients = [
+            errors.by_column.coefficients[np.ix_(draws.positions, columns)]
+            for draws, columns in zip(errors.draws, self._columns, strict=True)
+        ]
+        self._memberships = [
+            [each.tocsr() for each in terms.take(draws.positions).memberships()]
+            for draws in errors.draws
+        ]
+        self.n_rows = sum(len(columns) + 1 for columns in self._columns)
+
+    def by_output(self, part: slice) -> Floats:
+        """(n_rows, n_outputs)"""
+        loadings, unit = self._errors.loadings[:, part], self._unit[part]
+        pairs = zip(self._errors.sizes[:, part] / unit, self._columns, strict=True)
+        return np.vstack([np.vstack([2 * s * (loadings[c] / unit), s * s]) for s, c in pairs])
+
+    def of_variance(self) -> Floats:
+        """(n_rows, count)"""
+        pairs = zip(self._errors.draws, self._coefficients, strict=True)
+        return np.vstack([np.vstack([c[1:].T @ d.coefficients[1:], d.squares]) for d, c in pairs])
+
+    def of_effects(self, inputs: slice) -> Floats:
+        """(n_rows, 3, n_inputs, count)"""
+        tables = []
+        for draws, coefficients, by_index in zip(
+            self._errors.draws, self._coefficients, self._memberships, strict=True
+        ):
+            own = draws.shares[:, inputs, None] * draws.squares
+            sums = np.zeros((coefficients.shape[1], *own.shape))
+            for index, rows in enumerate(each[inputs] for each in by_index):
                 for i in np.flatnonzero(np.diff(rows.indptr)):
                     at = slice(*rows.indptr[i : i + 2])
                     terms, weights = rows.indices[at], rows.data[at, None]
-                    effect[i, used] += twice[terms].T @ (weights * draws.coefficients[terms])
-        variance = np.maximum(variance, 1e-300)
-        mean[1, part] = np.sqrt(np.mean(offset**2, axis=1)) * unit[part]
-        std[:, part] = _centre_and_spread(variance) * unit[part]
-        roots[..., part] = _centre_and_spread(np.minimum(effects / variance, 1))
+                    sums[:, index, i] = coefficients[terms].T @ (
+                        weights * draws.coefficients[terms]
+                    )
+            tables += [sums, own[None]]
+        return np.concatenate(tables)
+
+
+def uncertainty(
+    moments: Moments, errors: Errors, unseen: Floats, sampling: SamplingErrors
+) -> Uncertainty:
+    """`unseen` is the root mean square of a further error, whose direction is not known."""
+    fit, count = moments.polynomial, len(errors.draws[0].squares)
+    unit = np.maximum(moments.std, errors.sizes.max(axis=0))
+    unit[unit == 0] = 1
+    mean, std = np.zeros((2, 2, fit.n_outputs))
+    roots = np.zeros((2, 3, len(fit.inputs), fit.n_outputs))
+    changes, offsets = _Changes(errors, unit), np.array([d.coefficients[0] for d in errors.draws])
+    of_variance = changes.of_variance()
+    for inputs in blocks(len(fit.inputs), _TABLE_ENTRIES / (3 * count * changes.n_rows)):
+        of_effects = changes.of_effects(inputs)
+        for part in blocks(fit.n_outputs, _ENTRIES / of_effects[0].size):
+            own, by_output = (moments.std[part] / unit[part]) ** 2, changes.by_output(part).T
+            offset = (errors.sizes[:, part] / unit[part]).T @ offsets
+            variance = np.maximum(own[:, None] + by_output @ of_variance, 1e-300)
+            effects = np.tensordot(by_output, of_effects, 1).transpose(1, 2, 0, 3)
+            effects += (np.nan_to_num(moments.indices[:, inputs, part]) * own)[..., None]
+            mean[1, part] = np.sqrt(np.mean(offset**2, axis=1)) * unit[part]
+            std[:, part] = _centre_and_spread(variance) * unit[part]
+            roots[:, :, inputs, part] = _centre_and_spread(np.minimum(effects / variance, 1))
     mean[0], std[:, std[0] < 1e-140 * unit] = moments.mean, 0
     # A share's standard error moves its root by half as much over the root, or by its own root.
     std[1] = np.hypot(std[1], moments.std * np.nan_to_num(sampling.variance) / 2)

@@ -10,7 +10,8 @@ from scipy import linalg
 
 from ..._answers.moments import Moments, SampledMoments, SamplingErrors, sample_moments
 from ..._answers.outcome import Outcome, Step
-from ..._answers.uncertainty import uncertainty
+from ..._answers.remainder import Remainder
+from ..._answers.uncertainty import Errors, uncertainty
 from ..._base import Flags, Floats, limits
 from ..._base.error import relative_error
 from ..._inputs.inputs import Inputs
@@ -106,6 +107,7 @@ class Estimate:
         gap = self.missed - self.posterior_missed
         apart = gap > settings.HOLDING_GAP * self.posterior_missed + settings.NEGLIGIBLE_GAP
         by_posterior = bool(apart.any()) and self._truncated is None
+        by_posterior &= Remainder(whole, posterior).is_affordable
         linked = bool(self._task.inputs.blocks)
         if by_posterior and linked:
             missed = self.posterior_missed
@@ -119,20 +121,18 @@ class Estimate:
         # Where no run can vouch for the fit, its error may as well be its own wild part.
         unseen = np.minimum(self._unseen + uncovered @ outputs.loadings**2, missed)
         sizes = outputs.scale * np.sqrt(posterior.shares * (missed - unseen))
-        errors = (
-            list(zip(self._term_draws(noise_shares), sizes, strict=True))
-            if posterior.blocks and not linked
-            else None
-        )
+        known = None
+        if posterior.blocks and not linked:
+            loadings, draws = outputs.loadings * outputs.scale, self._term_draws(noise_shares)
+            errors = Errors(self._by_column, loadings, draws, sizes)
+            known = uncertainty(moments, errors, outputs.scale * np.sqrt(unseen), sampling)
         outcome = Outcome(
             self._truncated.scaled(outputs.scale, outputs.centre) if self._truncated else whole,
             self.error,
             " ".join([message, *notes]).strip(),
             tuple(history),
             out_of_budget,
-            uncertainty(moments, errors, outputs.scale * np.sqrt(unseen), sampling)
-            if errors
-            else None,
+            known,
             posterior,
             sampled,
             notes,

@@ -4,11 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 
-from ..._base import Floats
+import numpy as np
+
+from ..._base import Floats, blocks
 from ..._base.code import Call, Place
 from ..._base.members import Members
 from ..._inputs.inputs import Inputs
 from .process import Process
+
+_CACHED_POINTS = 2048  # whose features stay in the cache
 
 
 class Race(NamedTuple):
@@ -26,9 +30,14 @@ class Mean(ABC):
 
     work_per_point: int  # in multiply-adds
 
-    @abstractmethod
     def values(self, t: Floats) -> Floats:
         """(n_columns, m). A point's values do not depend on the other points."""
+        if len(t) <= _CACHED_POINTS:
+            return self._values(t)
+        return np.hstack([self._values(t[rows]) for rows in blocks(len(t), _CACHED_POINTS)])
+
+    @abstractmethod
+    def _values(self, t: Floats) -> Floats: ...
 
     @abstractmethod
     def gradient(self, t: Floats) -> Floats:

@@ -175,7 +175,9 @@ class Pursuit:
         found, value, error = self._found[place], 0.0, 0.0
         if found.probability >= LEAST_TAIL:
             rng = np.random.default_rng([self._seed, 7, self._n_runs, *place])
-            value, error, _ = pursue(self._margin(place), 1, rng, min(GOAL_PRECISION, self._rtol / 8))
+            value, error, _ = pursue(
+                self._margin(place), 1, rng, min(GOAL_PRECISION, self._rtol / 8)
+            )
         gain = value / found.probability if value else 1.0
         fall, rise = np.hypot([gain * found.fall, gain * found.rise], _REACH * error)
         if not value and not self._exact:

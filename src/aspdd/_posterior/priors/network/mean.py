@@ -41,7 +41,7 @@ class NetworkMean(Mean):
             for _, network in self._parts
         )
 
-    def values(self, t: Floats) -> Floats:
+    def _values(self, t: Floats) -> Floats:
         points = self._views(t)
         return np.sum([share * network(points) for share, network in self._parts], axis=0)[None]
 

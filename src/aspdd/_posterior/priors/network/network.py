@@ -106,11 +106,11 @@ class Network:
         return self.cost + self.occam
 
     def __call__(self, points: Points) -> Floats:
-        team = threads(points[0].shape[1] * len(self.weights) / 4)
+        team = threads(points[0].shape[1] * len(self.weights) * 4)
         return kernels.evaluate(self.layers, self.weights, *points, False, team)[0]
 
     def jacobian(self, points: Points) -> Jacobian:
-        team = threads(points[0].shape[1] * len(self.weights))
+        team = threads(points[0].shape[1] * len(self.weights) * 8)
         rows = kernels.evaluate(self.layers, self.weights, *points, True, team)
         first, end = 1 + len(points[0]), 1 + len(points[0]) + len(self.groups)
         return Jacobian(rows[0], rows[1:first], rows[first:end], rows[end:])

@@ -35,7 +35,7 @@ class PolynomialMean(Mean):
         self._plain = kernel.plain_covariances(kernel.features(kernel.layout.polynomials(t)))
         self.work_per_point = self._plain.size + len(kernel.layout.orders) * weights.size
 
-    def values(self, t: Floats) -> Floats:
+    def _values(self, t: Floats) -> Floats:
         left, team = self._layout.polynomials(t), threads(len(t) * self.work_per_point / 8)
         parts = [
             covariance.sums(left[rows], self._plain[rows], starts, self._weights, team)

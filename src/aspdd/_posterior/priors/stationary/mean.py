@@ -52,7 +52,7 @@ class StationaryMean(Mean):
         self._enveloped = weights * self._runs[-1]
         self.work_per_point = 2 * self._runs.size + weights.size + _BELL_WORK * len(t)
 
-    def values(self, t: Floats) -> Floats:
+    def _values(self, t: Floats) -> Floats:
         points, team = self._kernel.features(t), threads(len(t) * self.work_per_point / 8)
         sums = mixture.sums(
             points[:-1], self._runs[:-1], self._kernel.weights, self._enveloped, team
