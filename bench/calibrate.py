@@ -66,7 +66,7 @@ def best_weights(rows):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    cases = map(Case, range(int(sys.argv[1]) if sys.argv[1:] else 216))
+    cases = map(Case, range(int(sys.argv[1]) if sys.argv[1:] else 432))
     rows = np.array([row for case in cases for row in observe(case) if row[1] + row[3] > EXACT])
     weights = best_weights(rows)
     print(dict(zip(settings.CALIBRATION, weights.round(2).tolist(), strict=True)))

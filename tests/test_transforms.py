@@ -74,7 +74,7 @@ def test_noise_that_grows_with_the_output():
 @pytest.mark.slow
 def test_a_rough_series_is_learnt_by_its_leading_outputs():
     def model(x):
-        return 1 / (1 + np.exp(x[:, :1] * 2 + x[:, 1:2] - np.linspace(-4, 4, 30) * x[:, 2:] ** 2))
+        return 1 / (1 + np.exp(x[:, :1] * 2 + x[:, 1:2] - np.linspace(-4, 4, 30) * x[:, 2:] ** 2) ** 2)
 
     laws = [NORMAL, NORMAL, stats.uniform(0.8, 0.4)]
     pdd = aspdd.fit(model, laws, tol=0, max_evals=90)

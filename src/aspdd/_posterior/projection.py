@@ -16,7 +16,7 @@ from .average import Average
 from .contender import Contender
 from .learner import Group
 from .priors.products import Products
-from .stand_in import Sample, stand_in
+from .stand_in import Aim, Sample, stand_in
 
 
 class Projection(NamedTuple):
@@ -46,10 +46,7 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: b
     if thorough and parts and not average.has_closed_form:
         sample = Sample.of(inputs, average.predict, average.reference, 0)
         variance = (sample.y - sample.y @ sample.weights[:, None]) ** 2 @ sample.weights
-        needed = max(float((tol * variance - calibration.error).min()), 0) or allowed.min()
-        enough = settings.STAND_IN_SHARE * max(calibration.reducible.min(), needed / 4)
-        enough = max(enough, settings.NEGLIGIBLE_GAP / 2)
-        if found := stand_in(inputs, group, sample, enough, needed, explore):
+        if found := stand_in(inputs, group, sample, Aim.of(calibration, tol * variance), explore):
             parts = [(found.contender, 1.0)]
             allowed = np.maximum(allowed, settings.STAND_IN_SHARE * found.gap)
     constant = Polynomial(inputs, Terms.constant(len(inputs)), (sample.y @ sample.weights)[None])

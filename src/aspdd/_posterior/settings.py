@@ -94,6 +94,7 @@ EXPLORING_GROUPS = 4  # with more outputs of their own, it never does
 STAND_IN_POINTS = 2**12  # on which it is tested, and as many that it picks its runs from
 STAND_IN_REACH = 7.0  # Gaussian standard deviations
 STAND_IN_SHARE = 0.3  # of the posterior's error, at which it is near enough
+NEAR_TOL = 5.0  # times tol: a gap from which more of its runs are worth a try in any case
 LEAST_GROWTH = 1.5  # of its runs, to be worth another fit
 
 # The correction by runs beyond those held.

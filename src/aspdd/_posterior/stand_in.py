@@ -18,6 +18,7 @@ from .._inputs.sampling import thinned
 from .._inputs.tails import stretched, within_reach
 from .._polynomial.basis import Basis
 from . import settings
+from .calibration import Calibration
 from .contender import Contender
 from .learner import Group
 from .priors.prior import Prior, Race
@@ -47,20 +48,38 @@ class Sample(NamedTuple):
         return float(np.sum((contender.latent(self.t) - self.y) ** 2 @ self.weights))
 
 
+class Aim(NamedTuple):
+    """Gaps, as mean squares."""
+
+    enough: float  # from which a smaller one would not show
+    needed: float  # for the polynomial to be within tol
+    tol: float
+
+    @classmethod
+    def of(cls, calibration: Calibration, tol: Floats) -> "Aim":
+        # Cutting the stand-in down to some terms adds to its gap.
+        needed = max(float((tol - calibration.error).min()), 0) * (1 - settings.STAND_IN_SHARE)
+        enough = settings.STAND_IN_SHARE * max(calibration.reducible.min(), needed / 3)
+        return cls(max(enough, settings.NEGLIGIBLE_GAP / 2), needed, float(tol.min()))
+
+    def is_in_sight(self, before: float, gap: float, growth: float, room: float) -> bool:
+        """Whether `room` times the runs may reach tol, if `growth` times gave that fall."""
+        expected = gap * room ** (np.log(gap / before) / np.log(growth))
+        return self.needed < gap and min(expected / 2, gap / settings.NEAR_TOL) < self.tol
+
+
 class StandIn(NamedTuple):
     contender: Contender
     gap: float
 
 
-def stand_in(
-    inputs: Inputs, group: Group, test: Sample, enough: float, needed: float, explore: bool
-) -> StandIn | None:
-    """The best that is met until its gap is small `enough`, or its runs grow dear.
+def stand_in(inputs: Inputs, group: Group, test: Sample, aim: Aim, explore: bool) -> StandIn | None:
+    """The best that is met until its gap is small enough, or its runs grow dear.
 
-    It goes further if a gap that is `needed` comes in sight. Other structures for the polynomial
+    It goes further if tol comes in sight. Other structures for the polynomial
     prior, which take most of the time, are tried only if it may `explore`.
     """
-    average, rng = group.average, np.random.default_rng(0)
+    average, enough, rng = group.average, aim.enough, np.random.default_rng(0)
     starts = (member.contender for member in average.entrants if member.contender.spectrum)
     if not (field := _ranked(starts, test, enough)):
         return None
@@ -86,10 +105,8 @@ def stand_in(
             break
         best = min(best, field[0], key=lambda each: each.gap)
         priors = [field[0].contender.prior]
-        # The gap so far, carried on as a power of the runs.
-        power = np.log(best.gap / before) / np.log(count / n)
-        in_sight = best.gap * (settings.MOST_STAND_IN_RUNS / count) ** power < 2 * needed
-        most = most and (settings.MOST_STAND_IN_RUNS if in_sight and needed < best.gap else usual)
+        in_sight = aim.is_in_sight(before, best.gap, count / n, settings.MOST_STAND_IN_RUNS / count)
+        most = most and (settings.MOST_STAND_IN_RUNS if in_sight else usual)
     return best
 
 

@@ -16,7 +16,7 @@ from . import settings
 
 Function = Callable[[Floats], Floats]  # from points (m, N) to values (m,)
 
-_COARSE, _FINE = 5, 9  # halvings of a line: a jump is about as high after either number
+_FINE, _LONGER = 9, 16  # halvings of a line, and a multiple of what they leave
 _WITHIN = 26  # halvings that end within the layer, where the gradient is its normal
 _SEARCHED = 1.0  # to either side of a run, in the standard variables
 _ALIKE = 0.5  # the cosine between two normals, from which they are of one jump
@@ -45,10 +45,13 @@ class _Stretches(NamedTuple):
             ends[calm, rows], values[calm, rows] = middle, value
         return type(self)(ends, values)
 
-    def jumps(self, function: Function, coarse: int, fine: int) -> tuple[Self, Flags]:
-        before = self.halved(function, coarse)
-        after = before.halved(function, fine - coarse)
-        return after, after.heights > np.maximum(before.heights / 3, settings.LEAST_JUMP)
+    def jumps(self, function: Function, count: int) -> tuple[Self, Flags]:
+        """After so many halvings. A jump, unlike a slope, is no higher over a longer stretch."""
+        steepest = self.halved(function, count)
+        middle, reach = steepest.ends.mean(axis=0), _LONGER / 2 * np.diff(steepest.ends, axis=0)[0]
+        longer = self.between(function, middle - reach, middle + reach).heights
+        sizes = np.maximum(longer / 3, settings.LEAST_JUMP), 3 * longer
+        return steepest, (sizes[0] < steepest.heights) & (steepest.heights < sizes[1])
 
 
 class Jumps(NamedTuple):
@@ -63,7 +66,7 @@ class Jumps(NamedTuple):
     ) -> Self | None:
         """On lines between the runs t, along the `movable` inputs."""
         lines = _Stretches.between(function, t, np.where(movable, np.roll(t, 1, axis=0), t))
-        lines, steep = lines.jumps(function, _COARSE, _FINE)
+        lines, steep = lines.jumps(function, _FINE)
         if not len(kept := np.flatnonzero(steep)[: settings.MOST_ANCHORS]):
             return None
         lines = _Stretches(lines.ends[:, kept], lines.values[:, kept])
@@ -72,7 +75,7 @@ class Jumps(NamedTuple):
         normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
         found = cls(function, anchors, normals, np.zeros(len(anchors)))
         nearest = found._nearest(t)
-        heights, distances = found._nearby(t, _SEARCHED * normals[nearest], _COARSE - 1, _FINE - 1)
+        heights, distances = found._nearby(t, _SEARCHED * normals[nearest], _FINE - 1)
         # Runs at one jump say nothing of another, or of a part that faces another way.
         alike = normals @ normals.T > _ALIKE
         holding = np.where(alike[:, nearest] & (heights > 0), distances, _SEARCHED / _BAND)
@@ -82,10 +85,10 @@ class Jumps(NamedTuple):
     def _nearest(self, t: Floats) -> Integers:
         return scipy.spatial.distance.cdist(t, self.anchors, "sqeuclidean").argmin(axis=1)
 
-    def _nearby(self, t: Floats, steps: Floats, coarse: int, fine: int) -> tuple[Floats, Floats]:
+    def _nearby(self, t: Floats, steps: Floats, halvings: int) -> tuple[Floats, Floats]:
         """The height and the distance of any jump within a step to either side of each point."""
         lines = _Stretches.between(self.function, t - steps, t + steps)
-        lines, steep = lines.jumps(self.function, coarse, fine)
+        lines, steep = lines.jumps(self.function, halvings)
         return steep * lines.heights, np.linalg.norm(lines.ends.mean(axis=0) - t, axis=1)
 
     def deviations(self, t: Floats) -> Floats:
@@ -93,7 +96,7 @@ class Jumps(NamedTuple):
         nearest, parts = self._nearest(t), np.zeros((len(self.anchors), len(t)))
         # A narrower band would hold too few of the points on which errors are averaged.
         widths = np.maximum(gaps := self.gaps[nearest], settings.NARROWEST_BAND)
-        heights, distances = self._nearby(t, _BAND * widths[:, None] * self.normals[nearest], 1, 5)
+        heights, distances = self._nearby(t, _BAND * widths[:, None] * self.normals[nearest], 5)
         chances = ndtr(-distances / widths) * gaps / widths
         parts[nearest, np.arange(len(t))] = heights * np.sqrt(chances)
         return parts
