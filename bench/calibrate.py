@@ -50,7 +50,7 @@ def observe(case, run=lambda case: fit(case, "bayesian")):
 
 def log_ratios(weights, rows):
     true, near, _, noise = rows[:, :4].T
-    inflation = np.exp(rows[:, 4:] @ weights)
+    inflation = calibration.inflation_of(rows[:, 4:] @ weights, near, noise)
     return np.log(
         (inflation * near + noise * np.maximum(inflation, 1) ** settings.NOISE_POWER) / true
     )

@@ -35,8 +35,14 @@ def averaging(n, n_inputs, truncation):
     return lambda: aspdd.fit(exponential, [NORMAL] * n_inputs, **options)
 
 
-def by_default(model, n_inputs):
-    return lambda: aspdd.fit(model, [NORMAL] * n_inputs, tol=0, max_evals=100)
+def by_default(model, n_inputs, n_runs=100):
+    return lambda: aspdd.fit(model, [NORMAL] * n_inputs, tol=0, max_evals=n_runs)
+
+
+def in_pairs(count):
+    correlation = np.kron(np.eye(count), [[1, 0.5], [0.5, 1]])
+    inputs = aspdd.Joint([NORMAL] * 2 * count, gaussian=correlation)
+    return lambda: aspdd.fit(three_matter, inputs, tol=0, max_evals=100).sobol.shapley
 
 
 def three_matter(x):
@@ -59,6 +65,8 @@ JOBS = {
     "outputs of `FullGrid`": lambda k: lambda: expansion(10, BIVARIATE, curves(200 * k)),
     "points of `QuasiMonteCarlo`": lambda k: averaging(10_000 * k, 10, BIVARIATE),
     "inputs of `QuasiMonteCarlo`": lambda k: averaging(4096, 20 * k, UNIVARIATE),
+    "runs of the default fit": lambda k: by_default(exponential, 10, 60 * k),
+    "dependent blocks of the default fit": lambda k: in_pairs(3 * k),
     "inputs of the default fit": lambda k: by_default(three_matter, 10 * k),
     "outputs of the default fit": lambda k: by_default(curves(1000 * k), 5),
 }
@@ -67,4 +75,4 @@ JOBS = {
 @pytest.mark.parametrize("factor", [1, 10])
 @pytest.mark.parametrize("job", JOBS)
 def test_growth(measure, job, factor):
-    measure(f"{job}, x{factor}", JOBS[job](factor), rounds=3, memory=True)
+    measure(f"{job}, x{factor}", JOBS[job](factor), rounds=2, memory=True)

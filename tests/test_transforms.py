@@ -74,10 +74,22 @@ def test_noise_that_grows_with_the_output():
 @pytest.mark.slow
 def test_a_rough_series_is_learnt_by_its_leading_outputs():
     def model(x):
-        return 1 / (1 + np.exp(x[:, :1] * 2 + x[:, 1:2] - np.linspace(-4, 4, 30) * x[:, 2:] ** 2) ** 2)
+        rise = x[:, :1] * 2 + x[:, 1:2] - np.linspace(-4, 4, 30) * x[:, 2:] ** 2
+        return 1 / (1 + np.exp(2 * rise))
 
     laws = [NORMAL, NORMAL, stats.uniform(0.8, 0.4)]
     pdd = aspdd.fit(model, laws, tol=0, max_evals=90)
     missed = true_error(pdd.posterior, model, laws)
     assert missed.max() < min(5e-4, 10 * pdd.posterior.error.max())
     assert (pdd.sample(10_000) >= 0).all()
+
+
+@pytest.mark.parametrize("count", [2, pytest.param(12, marks=pytest.mark.slow)])
+def test_noise_in_proportion_keeps_the_upper_tail(count):
+    level, ratios = np.exp(stats.norm.isf(0.01) * np.linalg.norm([0.6, 0.3, 0.3])), []
+    for seed in range(count):
+        z = np.random.default_rng(seed).normal(size=(200, 4))
+        pdd = aspdd.fit_data(z[:, :3], np.exp(z @ [0.6, 0.3, 0, 0.3]), [NORMAL] * 3, tol=0)
+        ratios.append(np.mean(pdd.sample(100_000) > level) / 0.01)
+    # Least squares on the logarithm, which knows the form, scatters by a quarter.
+    assert abs(np.mean(np.log(ratios))) < 3 * 0.25 / np.sqrt(count)

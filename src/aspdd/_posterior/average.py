@@ -43,6 +43,16 @@ class Member:
         excursions = squares[:, far] + squares[:, near] @ weights[near, None]
         self.far_error = np.minimum(np.outer(self.loo_chi2, beyond), excursions) @ weights[far]
 
+    @property
+    def sees_uneven_noise(self) -> bool:
+        """Whether most of its error is noise that grows with the output.
+
+        Its variance then favours a prior that flattens the tails, and only the evidence can judge.
+        """
+        noise = float(self.loo_chi2.mean()) * self.noise_variance
+        least = max(settings.MOSTLY_NOISE * self.expected_error, settings.VISIBLE_NOISE / 10)
+        return self.contender.link is not None and noise > least
+
 
 class Average:
     def __init__(self, entrants: list[Member], reference: Reference) -> None:
@@ -95,9 +105,10 @@ class Average:
         return self.leader.gain * np.tensordot(self.weights, errors, 1)
 
     @property
-    def noise_variance(self) -> Floats:
-        """Of each column, under the inputs' law."""
-        return self.weights @ [member.loo_chi2 * member.noise_variance for member in self.members]
+    def noise_variances(self) -> Floats:
+        """Under the inputs' law and with the gain of `loo_errors`, (n_members, n_columns)."""
+        own = [m.loo_chi2 * m.noise_variance / (m.gain**2 + 1e-300) for m in self.members]
+        return self.leader.gain**2 * np.array(own)
 
     def forecast_chi2(self, t: Floats, y: Floats) -> Floats:
         """The squared error at each of some new runs, over what is expected there."""
@@ -118,5 +129,7 @@ def lags_of(members: list[Member]) -> Floats:
     by_evidence = np.array([m.contender.cost for m in members]) / size
     by_variance = np.log([m.judged_error for m in members]) / 2
     lags = (np.minimum(by_evidence - by_evidence.min(), settings.MOST_EVIDENCE) + by_variance) / 2
+    if members[by_evidence.argmin()].sees_uneven_noise:
+        lags = settings.NOISY_EVIDENCE * by_evidence
     lags += [settings.NO_CLOSED_FORM * (not m.contender.is_plain) for m in members]
     return lags - lags.min()

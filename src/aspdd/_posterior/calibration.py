@@ -68,7 +68,7 @@ def diagnose(average: Average, t: Floats, optimism: float) -> Diagnosis:
 def calibrate(average: Average, t: Floats, optimism: float) -> Calibration:
     """A prior that is fitted to the runs flatters them, the more so the more it has learnt."""
     near, far, noise, signs = diagnose(average, t, optimism)
-    inflation = np.exp(signs @ list(settings.CALIBRATION.values()))
+    inflation = inflation_of(signs @ list(settings.CALIBRATION.values()), near, noise)
     # A network's variance gathers at its kinks and jumps, whether or not the runs cover the law.
     beyond = [
         (m.posterior_variance - m.far_variance - settings.COVERED * m.loo_variances.mean())
@@ -80,6 +80,11 @@ def calibrate(average: Average, t: Floats, optimism: float) -> Calibration:
     return Calibration(
         reducible, noise * np.maximum(inflation, 1) ** settings.NOISE_POWER, uncovered + far
     )
+
+
+def inflation_of(log: Floats | float, near: Floats, noise: Floats) -> Floats:
+    """Under much noise, true errors hardly show whether the rest is too large, so it stays."""
+    return np.maximum(np.exp(log), (noise / (near + noise + 1e-300)) ** 2)
 
 
 def variance_shares(average: Average) -> Floats:

@@ -15,6 +15,8 @@ OUT_OF_THE_RACE = 0.5  # the lag at which a weight, under 5%, is not worth its c
 RECALL = 2.0  # the leader's expected error over that of one that sits out, at which it comes back
 DECISIVE_RUNS = 300  # beyond which a lag means a longer wait
 CHEAP_RUNS = 150  # up to which a prior explores on both scales
+MOSTLY_NOISE = 0.85  # of the error under a transform, from which the evidence alone judges
+NOISY_EVIDENCE = 3.0  # and counts so many times, since a prior with noise can be the truth
 MOST_EVIDENCE = 2.0  # that counts: fitting a flat stretch exactly earns much, and gains little
 
 NO_CLOSED_FORM = 0.03  # added to the lag of a network or a transform, so that a tie goes to terms
@@ -54,18 +56,18 @@ FAR_FLATTENING = 0.25  # the power of their prior variance by which they are dra
 # From the posterior variance to `error`: the log of the factor is a weighted sum of some signs.
 # `bench/calibrate.py` fits these weights.
 CALIBRATION = {
-    "constant": 0.22,
-    "parametric": 0.5,  # the weight of priors that trust one form everywhere
-    "trained": -0.79,  # the same of networks
-    "trained_optimism": 0.13,  # that weight times the optimism below
-    "optimism": 0.08,  # how much worse new runs were forecast than runs left out, as a log
-    "occam": 0.59,  # how far the runs have narrowed down the parameters, for each value
-    "kurtosis": 0.11,  # of the residuals, as a log: a few surprising runs outweigh the rest
-    "isolated_chi2": 0.3,  # of the most isolated quarter of the runs, over that of all, as a log
-    "local_chi2": 0.16,  # the same of the runs nearest to where the error is expected
+    "constant": 0.3,
+    "parametric": 0.35,  # the weight of priors that trust one form everywhere
+    "trained": -0.87,  # the same of networks
+    "trained_optimism": 0.22,  # that weight times the optimism below
+    "optimism": 0.03,  # how much worse new runs were forecast than runs left out, as a log
+    "occam": 0.97,  # how far the runs have narrowed down the parameters, for each value
+    "kurtosis": 0.24,  # of the residuals, as a log: a few surprising runs outweigh the rest
+    "isolated_chi2": 0.29,  # of the most isolated quarter of the runs, over that of all, as a log
+    "local_chi2": 0.22,  # the same of the runs nearest to where the error is expected
     "disagreement": 0.32,  # of the nearest other prior, over the expected error, as a log
-    "size": -0.35,  # a tenth of the log of the expected error
-    "runs": -0.17,  # as a log
+    "size": -0.13,  # a tenth of the log of the expected error
+    "runs": -0.16,  # as a log
 }
 NOISE_POWER = (
     0.25  # of that factor, for the part that looks like noise, which the runs measure well

@@ -27,18 +27,14 @@ def find_noise(regression: Regression, parts: list[Part], twins: Flags | None) -
     for own, projection, group in parts:
         if group is None:
             continue
-        errors, variance = group.average.loo_errors, group.average.noise_variance
-        t, fitted = (
-            regression.t[: errors.shape[1]],
-            (scale.z if (scale := group.average.leader.contender.transformed) else outputs.y[own])[
-                :, : errors.shape[1]
-            ]
-            - errors / group.average.leader.gain,
-        )
+        average, scale = group.average, group.average.leader.contender.transformed
+        errors, by_member = average.loo_errors, average.noise_variances
+        variance, t = average.weights @ by_member, regression.t[: average.n_runs]
+        fitted = (scale.z if scale else outputs.y[own, : len(t)]) - errors / average.leader.gain
         visible = np.mean(errors[0] ** 2) > settings.VISIBLE_NOISE
         uneven = uneven_with(errors[0], np.c_[t, fitted[0]]) if visible else None
         if twins is not None:  # a prior may have taken part of it for detail
-            crowded = np.argsort(group.average.leader.process.loo_variances)[: len(t) // 2 + 1]
+            crowded = np.argsort(average.leader.process.loo_variances)[: len(t) // 2 + 1]
             variance = np.maximum(
                 variance, LEAST_OF_RESIDUALS * np.mean(errors[:, crowded] ** 2, axis=1)
             )
@@ -61,10 +57,12 @@ def find_noise(regression: Regression, parts: list[Part], twins: Flags | None) -
             sure = True
         share = variance.sum() / (np.mean(projection.residuals**2, axis=1).sum() + 1e-300)
         certain.append(min(share, 1) if sure and noisy.all() else 0.0)
+        if sure and projection.own_errors is None:  # a prior with less has taken it for detail
+            variance = np.clip(by_member.max(axis=0), variance, np.mean(errors**2, axis=1))
         if uneven is not None and noisy.any():
             doubts.append(_uneven(inputs, uneven))
-        if (link := group.average.link) and projection.own_errors is None and noisy.all():
-            gain = np.copysign(group.average.leader.gain * link.size, link.transform.unit)
+        if (link := average.link) and projection.own_errors is None and noisy.all():
+            gain = np.copysign(average.leader.gain * link.size, link.transform.unit)
             links[outputs.columns[own]] = 1 / gain, *link.to_array()
         rows += own[noisy].tolist()
         variances += variance[noisy].tolist()
