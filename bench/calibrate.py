@@ -20,7 +20,7 @@ from aspdd._posterior import calibration, settings
 from aspdd._posterior.regression import Regression
 
 FEWEST_RUNS = 24  # no fit ends with fewer unless it must
-LOW_WEIGHT = 1.2  # of an estimate that is too low, in the loss: it is the worse fault
+LOW_WEIGHT = 1.6  # of an estimate that is too low, in the loss: it is the worse fault
 
 
 def observe(case, run=lambda case: fit(case, "bayesian")):

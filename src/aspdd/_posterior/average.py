@@ -129,7 +129,10 @@ def lags_of(members: list[Member]) -> Floats:
     by_evidence = np.array([m.contender.cost for m in members]) / size
     by_variance = np.log([m.judged_error for m in members]) / 2
     lags = (np.minimum(by_evidence - by_evidence.min(), settings.MOST_EVIDENCE) + by_variance) / 2
-    if members[by_evidence.argmin()].sees_uneven_noise:
-        lags = settings.NOISY_EVIDENCE * by_evidence
+    # The evidence would also pick a transform that only takes the skew out of even noise.
+    if (best := members[by_evidence.argmin()]).sees_uneven_noise:
+        alike = np.array([bool(m.contender.link) for m in members])
+        behind = by_evidence[alike] - by_evidence.min()
+        lags[alike] = lags[members.index(best)] + settings.NOISY_EVIDENCE * behind
     lags += [settings.NO_CLOSED_FORM * (not m.contender.is_plain) for m in members]
     return lags - lags.min()

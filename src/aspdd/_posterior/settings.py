@@ -56,18 +56,18 @@ FAR_FLATTENING = 0.25  # the power of their prior variance by which they are dra
 # From the posterior variance to `error`: the log of the factor is a weighted sum of some signs.
 # `bench/calibrate.py` fits these weights.
 CALIBRATION = {
-    "constant": 0.3,
-    "parametric": 0.35,  # the weight of priors that trust one form everywhere
-    "trained": -0.87,  # the same of networks
-    "trained_optimism": 0.22,  # that weight times the optimism below
-    "optimism": 0.03,  # how much worse new runs were forecast than runs left out, as a log
-    "occam": 0.97,  # how far the runs have narrowed down the parameters, for each value
-    "kurtosis": 0.24,  # of the residuals, as a log: a few surprising runs outweigh the rest
-    "isolated_chi2": 0.29,  # of the most isolated quarter of the runs, over that of all, as a log
-    "local_chi2": 0.22,  # the same of the runs nearest to where the error is expected
-    "disagreement": 0.32,  # of the nearest other prior, over the expected error, as a log
-    "size": -0.13,  # a tenth of the log of the expected error
-    "runs": -0.16,  # as a log
+    "constant": 0.28,
+    "parametric": 0.49,  # the weight of priors that trust one form everywhere
+    "trained": -0.62,  # the same of networks
+    "trained_optimism": -0.03,  # that weight times the optimism below
+    "optimism": 0.15,  # how much worse new runs were forecast than runs left out, as a log
+    "occam": 0.73,  # how far the runs have narrowed down the parameters, for each value
+    "kurtosis": 0.25,  # of the residuals, as a log: a few surprising runs outweigh the rest
+    "isolated_chi2": 0.38,  # of the most isolated quarter of the runs, over that of all, as a log
+    "local_chi2": 0.25,  # the same of the runs nearest to where the error is expected
+    "disagreement": 0.34,  # of the nearest other prior, over the expected error, as a log
+    "size": -0.16,  # a tenth of the log of the expected error
+    "runs": -0.24,  # as a log
 }
 NOISE_POWER = (
     0.25  # of that factor, for the part that looks like noise, which the runs measure well

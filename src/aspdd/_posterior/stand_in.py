@@ -59,7 +59,7 @@ class Aim(NamedTuple):
     def of(cls, calibration: Calibration, tol: Floats) -> "Aim":
         # Cutting the stand-in down to some terms adds to its gap.
         needed = max(float((tol - calibration.error).min()), 0) * (1 - settings.STAND_IN_SHARE)
-        enough = settings.STAND_IN_SHARE * max(calibration.reducible.min(), needed / 3)
+        enough = settings.STAND_IN_SHARE * calibration.reducible.min()
         return cls(max(enough, settings.NEGLIGIBLE_GAP / 2), needed, float(tol.min()))
 
     def is_in_sight(self, before: float, gap: float, growth: float, room: float) -> bool:
