@@ -111,12 +111,13 @@ def test_a_corner_is_not_missed(model, seed):
 
 
 @quiet
-def test_a_second_failure_mode_is_counted():
+@pytest.mark.parametrize("seed", seeds(2, 8))
+def test_a_second_failure_mode_is_counted(seed):
     pdd = aspdd.fit(
         lambda x: np.minimum(27**0.5 - x.sum(axis=1), 3 - x[:, 2]),
         [NORMAL] * 3,
         max_evals=120,
-        rng=1,
+        rng=seed,
     )
     with warnings.catch_warnings(action="ignore"):
         assert pdd.probability(below=0).estimate == pytest.approx(2.58e-3, rel=0.35)

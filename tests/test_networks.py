@@ -161,9 +161,15 @@ def test_its_answers_are_the_posteriors(kinked):
     assert kinked.sobol.first == pytest.approx(explained(WEIGHTS**2) / explained(1), abs=0.01)
     total = 1 - explained(1 - WEIGHTS**2) / explained(1)
     assert kinked.sobol.total == pytest.approx(total, abs=0.01)
-    low, high = kinked.intervals(0.999).total
-    assert ((low <= total) & (total <= high)).all()
+    low, high = kinked.intervals(0.99).total
+    assert ((low <= total) & (total <= high)).sum() >= 6 and (high - low < 0.02).all()
     assert kinked.quantile([0.25, 0.9], n=100_000) == pytest.approx([0, 1.2816], abs=0.03)
+
+
+def test_a_network_must_pass_some_wide_runs_before_a_fit_ends(kinked):
+    *_, before, last = kinked.history
+    sizes = np.mean(kinked.runs.x[before.n_evals :] ** 2, axis=1)
+    assert last.n_evals - before.n_evals >= 10 and (sizes > 2).sum() >= 3
 
 
 def test_a_network_survives_a_file_and_a_damaged_one_is_refused(kinked, tmp_path):

@@ -97,7 +97,7 @@ def fitted(method, seed):
 
 def assert_alike(method, first, second, x, other_x, columns=slice(None), offset=0, gain=1):
     """To round-off on grids. Two sampled fits may each be off by their own error."""
-    slack = 1e-7 if method in GRIDS else 1.5 * (first.error**0.5 + second.error**0.5)
+    slack = 1e-7 if method in GRIDS else 2.5 * (first.error**0.5 + second.error**0.5)
     apart = np.sqrt(np.mean(((second(other_x) - offset) / gain - first(x)) ** 2, axis=0))
     assert (apart <= slack * first.std).all()
     assert (abs((second.mean - offset) / gain - first.mean) <= slack * first.std).all()

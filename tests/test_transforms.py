@@ -74,16 +74,19 @@ def test_noise_that_grows_with_the_output():
 @pytest.mark.slow
 def test_a_rough_series_is_learnt_by_its_leading_outputs():
     def model(x):
-        rise = x[:, :1] * 2 + x[:, 1:2] - np.linspace(-4, 4, 30) * x[:, 2:] ** 2
-        return 1 / (1 + np.exp(2 * rise))
+        """A resonance, at forty frequencies."""
+        squares = np.linspace(0.6, 1.5, 40) ** 2 * x[:, :1] / x[:, 1:2]
+        return x[:, 3:] / np.sqrt((1 - squares) ** 2 + 4 * x[:, 2:3] ** 2 * squares)
 
-    laws = [NORMAL, NORMAL, stats.uniform(0.8, 0.4)]
+    laws = [*[stats.lognorm(0.15)] * 2, stats.uniform(0.08, 0.06), stats.lognorm(0.1)]
     pdd = aspdd.fit(model, laws, tol=0, max_evals=90)
     missed = true_error(pdd.posterior, model, laws)
-    assert missed.max() < min(5e-4, 10 * pdd.posterior.error.max())
+    assert pdd._outcome.posterior.is_transformed
+    assert missed.max() < min(5e-3, 10 * pdd.posterior.error.max())
     assert (pdd.sample(10_000) >= 0).all()
 
 
+@pytest.mark.filterwarnings("ignore:No row has")
 @pytest.mark.parametrize("count", [2, pytest.param(12, marks=pytest.mark.slow)])
 def test_noise_in_proportion_keeps_the_upper_tail(count):
     level, ratios = np.exp(stats.norm.isf(0.01) * np.linalg.norm([0.6, 0.3, 0.3])), []

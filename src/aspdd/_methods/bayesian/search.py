@@ -22,6 +22,7 @@ class VarianceSearch(BatchSearch):
         super().__init__(task, batch_size, with_corners=True)
         self._stopping = Stopping(task, self._first_size + settings.SMALLEST_BATCH)
         self._tails, self._audit = Tails(task.inputs), Audit(self._x, 0.0, ())
+        self._test: Floats | None = None
         self._errors: dict[int, float] = {}  # the posterior's, by the number of good runs
         self._latest: tuple[Estimate, list[Step], Reason | None] | None = None
 
@@ -68,6 +69,7 @@ class VarianceSearch(BatchSearch):
             self._publish(exact, Reason.EXHAUSTED)
             return True
         self._audit = self._tails.audit(regression, task.tol)
+        self._plan_test()
         # A quick projection will do, unless this fit may be the last.
         near = self._stopping.is_near(n, regression.error)
         required = len(self._required())
@@ -82,6 +84,18 @@ class VarianceSearch(BatchSearch):
         self._publish(estimate, reason)
         return reason is not None
 
+    def _plan_test(self) -> None:
+        """A network can pass through the few runs beyond a kink in many ways, and sees only one.
+
+        So one that is within tol must stay so over some runs that are spread widely.
+        """
+        regression, n = self._regression, len(self._values)
+        networks = any(group.average.leader.prior.is_trained for group in regression.groups)
+        if not (networks and self._stopping.is_near(n, regression.error, settings.TEST_FROM)):
+            self._test = None
+        elif self._test is None:
+            self._test = self._design.widened(settings.TEST_RUNS)
+
     def _publish(self, estimate: Estimate, reason: Reason | None) -> None:
         n_evals, history = self._design.n_evals, self._latest[1] if self._latest else []
         history = [step for step in history if step.n_evals < n_evals]
@@ -93,6 +107,8 @@ class VarianceSearch(BatchSearch):
         if self._batch_size:
             return min(self._batch_size, left)
         size, growth = self._first_size - n, settings.GROWTH
+        if self._test is not None and self._stopping.is_near(n, error):
+            size = len(self._required())
         if size <= 0:
             if error >= settings.FAR * self._task.tol and error < SOLVED:
                 growth = settings.SOLVED_GROWTH
@@ -104,7 +120,7 @@ class VarianceSearch(BatchSearch):
 
     def _required(self) -> Floats:
         """The runs that must be made before the fit may end."""
-        wanted = [self._audit.wanted]
+        wanted = [self._audit.wanted, *([] if self._test is None else [self._test])]
         if self._budget >= 2 * len(self._design.corners):
             wanted.append(self._design.corners)
         if self._design.n_evals >= self._first_size:

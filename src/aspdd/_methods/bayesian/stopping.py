@@ -37,9 +37,9 @@ class Stopping:
         rule = task.truncation
         self._threshold = rule.component_tol if isinstance(rule, Adaptive) else None
 
-    def is_near(self, n_runs: int, error: float) -> bool:
+    def is_near(self, n_runs: int, error: float, slack: float = 1.0) -> bool:
         """Whether a fit with about that error may be the last."""
-        return self._may_end(n_runs) and error <= (self._threshold or self._tol)
+        return self._may_end(n_runs) and error <= slack * (self._threshold or self._tol)
 
     def reason(self, estimate: Estimate, errors: dict[int, float], noise: float) -> Reason | None:
         """Why to end with this fit, if at all.
