@@ -67,15 +67,15 @@ def forget():
     remembered.cache_clear()
 
 
-@pytest.mark.parametrize("most", [1, pytest.param(3, marks=pytest.mark.slow)])
-def test_example_2_and_table_2(most):
+@pytest.mark.slow
+def test_example_2_and_table_2():
     exact = {
         1: [0.05719039, 1.15177489, 7.28896527],
         2: [0.06004984, 1.20465679, 7.57618924],
         3: [0.06024285, 1.21473728, 7.58577774],
     }
     grid = aspdd.TensorGrid(5)
-    for max_interaction, published in list(spring_mass.TABLE_2.items())[:most]:
+    for max_interaction, published in spring_mass.TABLE_2.items():
         rule = aspdd.Fixed(max_interaction, 4)
         pdd = aspdd.fit(eigenvalues, spring_mass.INPUTS, method=grid, truncation=rule, tol=0)
         np.testing.assert_allclose(pdd.variance, exact[max_interaction], atol=1e-8)
@@ -85,7 +85,7 @@ def test_example_2_and_table_2(most):
         )
         np.testing.assert_allclose([full.variance, reduced.variance], [published] * 2, atol=0.002)
     saved = full.history[-1].n_coefficients - reduced.history[-1].n_coefficients
-    assert (saved > 0) == (most == 3)
+    assert saved > 0
 
 
 @pytest.mark.parametrize("max_interaction", [0, 1, 2])

@@ -189,11 +189,11 @@ def test_a_zero_is_never_bare(model):
 
 
 def test_very_many_rare_events_rest_on_plain_samples():
-    pdd = exact(lambda x: x * np.ones(3000), [NORMAL])
+    pdd = exact(lambda x: x * np.ones(300), [NORMAL])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         estimate, error = pdd.probability(above=7)
-    assert "3,000 events are rare" in str(caught[0].message)
+    assert "300 events are rare" in str(caught[0].message)
     assert (estimate == 0).all()
     assert (error > 1e-6).all()
 

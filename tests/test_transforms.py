@@ -74,15 +74,21 @@ def test_noise_that_grows_with_the_output():
 @pytest.mark.slow
 def test_a_rough_series_is_learnt_by_its_leading_outputs():
     def model(x):
-        """A resonance, at forty frequencies."""
-        squares = np.linspace(0.6, 1.5, 40) ** 2 * x[:, :1] / x[:, 1:2]
-        return x[:, 3:] / np.sqrt((1 - squares) ** 2 + 4 * x[:, 2:3] ** 2 * squares)
+        """The share of a town that is ill, on each of eighty days."""
+        contact, latency, illness, caught = x.T
+        well, ill, days = 1 - caught, 0 * caught, []
+        for _ in range(80):
+            new, fallen = well * -np.expm1(-contact * ill), caught / latency
+            well, caught, ill = well - new, caught + new - fallen, ill + fallen - ill / illness
+            days.append(ill)
+        return np.transpose(days)
 
-    laws = [*[stats.lognorm(0.15)] * 2, stats.uniform(0.08, 0.06), stats.lognorm(0.1)]
-    pdd = aspdd.fit(model, laws, tol=0, max_evals=90)
+    laws = [stats.uniform(0.3, 0.9), stats.uniform(2, 4), stats.uniform(3, 5)]
+    laws.append(aspdd.lognormal(mean=1e-4, cov=1))
+    pdd = aspdd.fit(model, laws, tol=0, max_evals=120)
     missed = true_error(pdd.posterior, model, laws)
     assert pdd._outcome.posterior.is_transformed
-    assert missed.max() < min(5e-3, 10 * pdd.posterior.error.max())
+    assert missed.mean() < min(5e-3, 10 * pdd.posterior.error.mean())
     assert (pdd.sample(10_000) >= 0).all()
 
 

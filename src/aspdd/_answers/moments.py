@@ -111,10 +111,10 @@ class SamplingErrors(NamedTuple):
 
 
 def sample_moments(
-    polynomial: Polynomial, predictor: Predictor
+    polynomial: Polynomial, predictor: Predictor, error: float
 ) -> tuple[Polynomial, Sampled, SamplingErrors]:
     """The polynomial comes back with the predictor's mean."""
-    exact, remainder = polynomial.component_squares, Remainder(polynomial, predictor)
+    exact, remainder = polynomial.component_squares, Remainder(polynomial, predictor, error)
     effects, effects_error = remainder.effects()
     (offset, variance), errors = remainder.moments()
     variance = np.maximum(variance + exact.sum(axis=0), 0)

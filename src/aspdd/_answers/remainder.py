@@ -25,6 +25,7 @@ _POINT_WORK = 100  # of each coordinate and output of a point, beside the values
 _REPLICATES = 8  # independent scramblings, whose scatter is the standard error
 _FEWEST, _FIRST, _MOST = 16, 2**9, 2**15  # points in each
 _PRECISION = 2e-4  # a standard error, over the variance, that is not worth lowering
+_OF_ERROR = 0.1  # nor is this share of a mean squared error, which moves an index by about itself
 
 _COARSE = 2e-3  # one that is worth a search for where the remainder lies
 _OFF_CENTRE, _CENTRINGS = 0.7, 3  # in Gaussian scores; and the steps of that search
@@ -49,6 +50,7 @@ class Remainder:
 
     polynomial: Polynomial
     predictor: Predictor
+    error: float = 0.0  # the predictor's own, beside which some sampling error does not show
 
     @property
     def is_affordable(self) -> bool:
@@ -128,10 +130,13 @@ class Remainder:
 
         count = most if most <= 4 * _FIRST else _FIRST
         found, error, worst = with_error(count, 0.0)
-        if count < most and worst > _PRECISION:
-            count = int(min(count * 2 ** np.ceil(2 * np.log2(min(worst / _PRECISION, 1e3))), most))
+        if count < most and worst > (enough := max(_PRECISION, _OF_ERROR * self.error)):
+            count = int(min(count * 2 ** np.ceil(2 * np.log2(min(worst / enough, 1e3))), most))
             found, error, worst = with_error(count, 0.0)
-        if worst > _COARSE and np.abs(self._centre).max() > _OFF_CENTRE:
+        if (
+            worst > max(_COARSE, _OF_ERROR * self.error)
+            and np.abs(self._centre).max() > _OFF_CENTRE
+        ):
             for share in _SHIFTS:  # each figure is taken from the sample that knows it best
                 other, its_error, _ = with_error(count, share * self._centre)
                 found, error = np.where(its_error < error, [other, its_error], [found, error])

@@ -112,7 +112,7 @@ class Estimate:
         if by_posterior and linked:
             missed = self.posterior_missed
         elif by_posterior:
-            whole, sampled, sampling = sample_moments(whole, posterior)
+            whole, sampled, sampling = sample_moments(whole, posterior, posterior.error.min())
             moments, missed = SampledMoments(whole, posterior, sampled), self.posterior_missed
         noise, noise_shares, doubts = self.noise
         uncovered = np.zeros(len(outputs.loadings))
