@@ -1,5 +1,5 @@
 project(
-  'aspdd', 'c', 'cython',
+  'aspdd', 'c',
   version: '0.1.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.2',

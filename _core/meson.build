@@ -13,21 +13,7 @@ cython_args = [
   '-Xwraparound=False',
   '-Xinitializedcheck=False',
   '-Xcdivision=True',
-  '--shared=aspdd._core.memory_views',
 ]
-
-# Cython's own support code, built once and not into every module, which halves the build.
-support = custom_target(
-  output: 'memory_views.c',
-  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
-)
-# It has no loop over data, and optimising it further would make it the longest step of the build.
-py.extension_module(
-  'memory_views', support,
-  override_options: ['optimization=1'],
-  subdir: 'aspdd/_core',
-  install: true,
-)
 
 instruction_sets = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64' and cc.has_argument('-mavx512f')
@@ -53,7 +39,29 @@ modules = {
   'runtime': [],
 }
 
+sources = []
+outputs = ['memory_views.c']
 foreach name, vectorised : modules
+  sources += name + '.pyx'
+  outputs += name + '.c'
+endforeach
+translated = custom_target(
+  input: sources,
+  output: outputs,
+  command: [py, files('translate.py'), '@OUTDIR@', cython_args, '@INPUT@'],
+)
+
+# It has no loop over data, and optimising it further would make it the longest step of the build.
+py.extension_module(
+  'memory_views', translated[0],
+  override_options: ['optimization=1'],
+  subdir: 'aspdd/_core',
+  install: true,
+)
+
+number = 0
+foreach name, vectorised : modules
+  number += 1
   builds = []
   if vectorised.length() > 0
     foreach isa, flags : instruction_sets
@@ -66,9 +74,8 @@ foreach name, vectorised : modules
     endforeach
   endif
   py.extension_module(
-    name, name + '.pyx',
+    name, translated[number],
     c_args: c_args,
-    cython_args: cython_args + ['--module-name', 'aspdd._core.' + name],
     link_with: builds,
     include_directories: include_directories('.'),
     dependencies: dependencies,
