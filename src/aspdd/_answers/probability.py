@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from .._base import Flags, Floats, Integers, checks, warn
+from .._base import Flags, Floats, Integers, warn
 from .._base.blas import serial_blas
 from . import distribution
 from .boundary import probability_interval
@@ -96,16 +96,16 @@ def probability(
     rng: Any,
 ) -> Probability:
     events, shape = events_within(above, below, joint, output_shape)
-    figures, seed = np.full((4, *events.shape), np.nan), checks.seed("rng", rng)
-    if (
-        goal := outcome.goal
-    ):  # its own events were counted with more care, and its stop rests on that
+    figures, stream = np.full((4, *events.shape), np.nan), Stream(outcome.predictor, None, rng)
+    # A goal's own events were counted with more care, and its stop rests on that.
+    if goal := outcome.goal:
         rows = goal.rows_for(events)
         figures[:, rows >= 0] = goal.probability[:, rows[rows >= 0]]
     known, events = ~np.isnan(figures[0]), events.narrowed(distribution.ties(outcome))
     if len(rows := np.flatnonzero(~known.all(axis=1))):
         others = Events(events.above[rows], events.below[rows], joint)
-        figures[:, rows] = np.where(known[rows], figures[:, rows], _figures(outcome, others, seed))
+        counted = _figures(outcome, others, stream)
+        figures[:, rows] = np.where(known[rows], figures[:, rows], counted)
     _warn_of_doubts(figures, known)
     return as_probability(outcome, events, figures.reshape(4, *shape))
 
@@ -117,9 +117,8 @@ def as_probability(outcome: Outcome, events: Events, figures: Floats) -> Probabi
     return result
 
 
-def _figures(outcome: Outcome, events: Events, seed: int) -> Floats:
+def _figures(outcome: Outcome, events: Events, stream: Stream) -> Floats:
     """Each event's estimate, its standard error and its interval."""
-    stream = Stream(outcome.predictor, None, seed)
     hits = _count(stream, events)
     estimate, smoothed = hits / stream.n, (hits + 1) / (stream.n + 2)
     error = np.sqrt(smoothed * (1 - smoothed) / stream.n)
