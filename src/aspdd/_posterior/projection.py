@@ -45,8 +45,8 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: b
     parts, sample = _closed_parts(average), Sample(*average.reference[:2], average.reference_mean)
     if thorough and parts and not average.has_closed_form:
         sample = Sample.of(inputs, average.predict, average.reference, 0)
-        variance = (sample.y - sample.y @ sample.weights[:, None]) ** 2 @ sample.weights
-        if found := stand_in(inputs, group, sample, Aim.of(calibration, tol * variance), explore):
+        aim = Aim.of(calibration, tol * sample.variance)
+        if found := stand_in(inputs, group, sample, aim, explore):
             parts = [(found.contender, 1.0)]
             allowed = np.maximum(allowed, settings.STAND_IN_SHARE * found.gap)
     constant = Polynomial(inputs, Terms.constant(len(inputs)), (sample.y @ sample.weights)[None])

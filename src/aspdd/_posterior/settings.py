@@ -92,6 +92,7 @@ ROUND_OFF = 1e-24  # a mean square that is not worth any term
 STAND_IN_GROWTH, STAND_IN_RUNS, MOST_STAND_IN_RUNS = 2.5, 700, 2400  # the last if tol is in sight
 STAND_IN_EXPLORED = 400  # runs, beyond which it tries no other structures
 STAND_IN_LEARNT = 800  # of its runs, from which it learns
+POOR_START = 0.1  # of the variance: a gap from which it keeps only the first of the model's runs
 EXPLORING_GROUPS = 4  # with more outputs of their own, it never does
 STAND_IN_POINTS = 2**12  # on which it is tested, and as many that it picks its runs from
 STAND_IN_REACH = 7.0  # Gaussian standard deviations

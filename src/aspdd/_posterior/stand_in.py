@@ -44,6 +44,10 @@ class Sample(NamedTuple):
         t = np.vstack([t, reference.t[far]])
         return cls(t, np.r_[softmax(logs.sum(axis=1)), reference.weights[far]], function(t))
 
+    @property
+    def variance(self) -> Floats:
+        return (self.y - self.y @ self.weights[:, None]) ** 2 @ self.weights
+
     def gap(self, contender: Contender) -> float:
         return float(np.sum((contender.latent(self.t) - self.y) ** 2 @ self.weights))
 
@@ -86,6 +90,10 @@ def stand_in(inputs: Inputs, group: Group, test: Sample, aim: Aim, explore: bool
     best, priors = field[0], list(group.starts)
     t, pool, ends = best.contender.t, None, (settings.STAND_IN_RUNS, settings.MOST_STAND_IN_RUNS)
     most = usual = int(np.clip(settings.STAND_IN_GROWTH * len(t), *ends))
+    # Runs that crowd into a peak leave these priors little better than a constant. The first ones
+    # are more spread out, and few enough to try other structures on.
+    if best.gap > settings.POOR_START * test.variance.sum():
+        t = t[: int(settings.STAND_IN_EXPLORED / settings.STAND_IN_GROWTH)]
     while best.gap > enough and settings.LEAST_GROWTH * (n := len(t)) < most:
         pool = pool or Sample.of(inputs, average.predict, average.reference, 1)
         near = slice(settings.STAND_IN_POINTS)
