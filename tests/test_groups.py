@@ -43,7 +43,7 @@ def test_groups_and_aggregates(method):
 def test_groups_of_what_the_terms_leave_to_samples():
     whole = fit(model, INPUTS, "sparse").output(0)._outcome.polynomial
     part = whole.take(whole.terms.sizes < 2)
-    moments = SampledMoments(part, whole, sample_moments(part, whole)[1])
+    moments = SampledMoments(part, whole, sample_moments(part, whole, error=0)[1])
     exact = np.array([[5, 2], [9.5, 6.5], [14, 11]])
     assert 16 * moments.grouped(np.array([0, 0, 1, 1]))[..., 0] == pytest.approx(exact, abs=0.1)
 

@@ -286,7 +286,7 @@ def test_an_exact_fit_leaves_only_the_samplings_error(method):
     assert (high[1, 0].tolist(), low[1, 0, 1]) == ([np.inf, 0], 0)
 
 
-@pytest.mark.parametrize("copies", [1, 300])
+@pytest.mark.parametrize("copies", [1, pytest.param(300, marks=pytest.mark.slow)])
 def test_without_a_posterior_the_error_is_put_where_it_does_most_harm(copies):
     """Near the median of a Gaussian, moving all within d of it costs density * d^3 / 3."""
     plan = {"method": aspdd.FullGrid(), "truncation": aspdd.Fixed(1, 1), "tol": 0}

@@ -11,16 +11,25 @@ from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import estimator_checks_generator
 
 import aspdd
 from aspdd.sklearn import PDDRegressor
 
 
+def estimator_checks():
+    """Those that repeat a large fit on another kind of array are slow."""
+    for _, check in estimator_checks_generator(PDDRegressor()):
+        name = check.func.__name__
+        repeats = name == "check_regressors_train" and check.keywords
+        slow = repeats or name == "check_regressor_data_not_an_array"
+        yield pytest.param(check, id=name, marks=[pytest.mark.slow] * bool(slow))
+
+
 @pytest.mark.filterwarnings("ignore:.*(correlated|extrapolates)")
-@parametrize_with_checks([PDDRegressor()])
-def test_estimator_checks(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize("check", list(estimator_checks()))
+def test_estimator_checks(check):
+    check(PDDRegressor())
 
 
 @pytest.fixture
