@@ -7,6 +7,7 @@ import numpy as np
 from ..._answers.outcome import Outcome, Step
 from ..._base import Flags, Floats
 from ..._base.blas import serial_blas
+from ..._posterior.average import Average
 from ..._posterior.learner import Care
 from ..._posterior.settings import LAST_EFFORT, MOST_HELD, SOLVED
 from ..protocol import Runs, Task
@@ -87,10 +88,17 @@ class VarianceSearch(BatchSearch):
     def _plan_test(self) -> None:
         """A network can pass through the few runs beyond a kink in many ways, and sees only one.
 
-        So one that is within tol must stay so over some runs that are spread widely.
+        So one that is within tol must stay so over some runs that are spread widely, unless a
+        smooth prior is well within tol too.
         """
         regression, n = self._regression, len(self._values)
-        networks = any(group.average.leader.prior.is_trained for group in regression.groups)
+
+        def rests_on_network(average: Average) -> bool:
+            smooth = [m.expected_error for m in average.entrants if not m.prior.is_trained]
+            agrees = self._stopping.is_near(n, min(smooth, default=math.inf), settings.NO_TEST_FROM)
+            return average.leader.prior.is_trained and not agrees
+
+        networks = any(rests_on_network(group.average) for group in regression.groups)
         if not (networks and self._stopping.is_near(n, regression.error, settings.TEST_FROM)):
             self._test = None
         elif self._test is None:

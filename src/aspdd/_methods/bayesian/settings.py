@@ -20,6 +20,7 @@ MOST_GROUPS = 4  # those with the largest errors have a say
 SETTLED_RUNS = 250  # from here on, only a group's leading prior has a say
 
 TEST_RUNS, TEST_FROM = 10, 3.0  # that a network must pass, from so many times tol
+NO_TEST_FROM = 0.01  # times tol: the error of a smooth prior that spares it that test
 HOPEFUL_GAP = 0.85  # of tol: with less of it left out by the terms, more runs can yet converge
 
 # A fit has stalled if its error has not fallen to a share of what it was at half the runs or fewer.
