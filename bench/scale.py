@@ -45,6 +45,9 @@ def rows():
         with timed(f"{n:,} rows of 8 inputs"):
             pdd = aspdd.fit_data(x, model(x), inputs, tol=0)
         report_error(pdd, model, inputs, 50_000)
+        x = draw(inputs, 50_000, seed=1)
+        true = np.mean((pdd.posterior(x) - model(x)) ** 2) / model(x).var()
+        print(f"    the posterior's error {true:.1e}, estimated {pdd.posterior.error:.1e}")
 
 
 def outputs():

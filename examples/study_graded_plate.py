@@ -62,7 +62,8 @@ def draw_tails(fits, y, folder):
         direct = np.sort(y[:, mode])[ranks - 1]
         ax.plot(direct, ranks / len(y), "ko", fillstyle="none", label=f"{len(y):,} direct samples")
         ax.set_xlabel(f"frequency {mode + 1}, rad/s")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+        ax.legend().remove()  # one serves all the panels
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     figures.save(figure, folder, "graded_plate_tails")
 
 

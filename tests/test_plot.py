@@ -172,7 +172,9 @@ def test_the_matrix_shows_its_values_and_whole_names(pdd):
 
 def test_a_tail_says_what_is_dotted():
     pdd = aspdd.fit(lambda x: x[:, 0], [stats.norm()], method=aspdd.TensorGrid(2), max_evals=6)
-    assert "no model run gave so high" in plot.tail(pdd, n=100_000).get_legend().texts[0].get_text()
+    ax = plot.tail(pdd, n=100_000, ax=plot.tail(pdd, n=100_000))
+    (entry,) = ax.get_legend().texts
+    assert "no model run gave so high" in entry.get_text()
 
 
 @pytest.mark.parametrize("sigma", [1.0, 2.0])

@@ -113,7 +113,9 @@ def tail(
     rest = slice(max(seen - 1, 0), None)
     (dotted,) = ax.plot(y[rest], shares[rest], ":", color=line.get_color())
     if seen < len(y):
-        dotted.set_label(f"extrapolated: no model run gave so {'high' if upper else 'low'} a value")
+        remark = f"extrapolated: no model run gave so {'high' if upper else 'low'} a value"
+        if remark not in ax.get_legend_handles_labels()[1]:
+            dotted.set_label(remark)
         ax.legend(loc="lower left" if upper else "lower right", fontsize="small")
     ax.set(xlabel=label, ylabel=f"probability of lying {side}", yscale="log")
     ax.grid(True, alpha=0.3)
