@@ -10,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 from workloads import BIVARIATE, TOTAL_ORDER_3, expansion, points
 
 from aspdd._base import linear
+from aspdd._base.blas import serial_blas
 from aspdd._base.runtime import threads
 from aspdd._core import covariance, mixture, reduction
 from aspdd._inputs.reduce import reduce_inputs
@@ -78,7 +79,7 @@ def kernel_gradient():
 
 def cholesky_factor():
     matrix = np.cov(points(1200, 2400))
-    return lambda: linear.cholesky(matrix.copy())
+    return serial_blas()(lambda: linear.cholesky(matrix.copy()))  # as in a fit
 
 
 def triangular_solves():
