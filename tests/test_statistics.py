@@ -223,12 +223,13 @@ def test_a_quantile_beyond_the_sample_warns(chi_square):
 
 
 MEMORY = """
-import resource, numpy as np, aspdd
+import numpy as np, aspdd
 from scipy import stats
 def fit(model):
     return aspdd.fit(model, [stats.norm()] * 2, method=aspdd.FullGrid(), tol=1e-9)
 {}
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+# The peak from getrusage would count that of the process which started this one.
+print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024)
 """
 MANY_SAMPLES = """
 pdd = fit(lambda x: x.sum(axis=1))
@@ -244,6 +245,7 @@ assert abs(pdd.quantile([0.5, 0.975], n=10_000) - [[0], [1.96]]).max() < 0.1
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="the peak is read from /proc")
 @pytest.mark.parametrize(("job", "limit"), [(MANY_SAMPLES, 1e9), (MANY_OUTPUTS, 2e9)])
 def test_memory_stays_bounded(job, limit):
     peak = subprocess.check_output([sys.executable, "-c", MEMORY.format(job)], text=True)
