@@ -119,6 +119,7 @@ def test_a_constant_stops_early_and_is_judged_for_each_output():
     assert both.variance * 12e40 == pytest.approx([0, 1], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_noise_is_not_fitted_and_ends_the_fit():
     rng = np.random.default_rng(0)
     with pytest.warns(UserWarning, match="stopped improving"):
@@ -131,6 +132,7 @@ def test_noise_is_not_fitted_and_ends_the_fit():
 @pytest.mark.parametrize(
     "model", [lambda x: 1.0 * (x[:, 0] + x[:, 1] > 0.3), lambda x: np.abs(x[:, 0] - x[:, 1])]
 )
+@pytest.mark.slow
 def test_a_rough_model_gets_an_honest_error(model):
     pdd = aspdd.fit(model, [CENTRED] * 2, tol=0, max_evals=150)
     error = true_error(pdd, model, [CENTRED] * 2)

@@ -211,8 +211,14 @@ def test_a_gain_is_the_fall_in_variance_that_a_refit_finds():
         gains.take(row)
 
 
-def test_a_reference_stands_for_the_law_whatever_is_important():
+@pytest.mark.parametrize("transformed", [False, True])
+def test_a_reference_stands_for_the_law_whatever_is_important(transformed):
     class Lopsided:
+        link = transformed
+
+        def values(self, t):
+            return np.exp(2 * t[None, :, 0])
+
         def prior_variance(self, t):
             return np.exp(2 * t[:, 0])
 

@@ -123,6 +123,7 @@ def test_a_constant(check):
     check(*random_expansion([stats.norm(), 2.0], 0, 1))
 
 
+@pytest.mark.slow
 def test_fifteen_thousand_terms(check):
     pdd, x = random_expansion([stats.norm()] * 35, 2, 5)
     assert pdd.n_terms > 15_000

@@ -45,6 +45,7 @@ def test_columns_are_matched_by_name():
     assert pdd.sobol.first == pytest.approx([100 / 101, 1 / 101], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_smooth_fit_goes_on_outside_the_data_and_a_rough_one_stays_bounded():
     x = uniform_rows(150, 1)
     outside = np.array([[-0.1], [1.1]])
@@ -94,6 +95,7 @@ def test_pure_noise():
     assert pdd.variance < 0.1
 
 
+@pytest.mark.slow
 def test_noise_is_measured_and_not_fitted():
     x = draw(ISHIGAMI, 300, seed=2)
     y = ishigami(x) + np.random.default_rng(2).normal(0, 0.5, len(x))

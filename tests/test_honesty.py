@@ -193,6 +193,7 @@ def test_uneven_noise_is_noted():
         aspdd.fit_data(x, y, [NORMAL] * 2, tol=0)
 
 
+@pytest.mark.slow
 def test_a_jump_is_not_taken_for_noise_nor_noise_for_a_jump():
     rng = np.random.default_rng(0)
 
@@ -204,6 +205,7 @@ def test_a_jump_is_not_taken_for_noise_nor_noise_for_a_jump():
     assert pdd.noise[0] == 0
 
 
+@pytest.mark.slow
 def test_adaptive_stops_at_order_forty():
     pdd = aspdd.fit(
         lambda x: np.abs(x[:, 0]), [CENTRED], truncation=aspdd.Adaptive(), tol=0, max_evals=120

@@ -120,6 +120,7 @@ def test_each_run_is_on_disk_before_the_next_starts(path, monkeypatch):
 
 
 @every_method
+@pytest.mark.slow
 def test_each_ask_and_tell_may_have_a_study_of_its_own(name, path):
     def study():
         return aspdd.Study(INPUTS, journal=path, **SETTINGS[name])

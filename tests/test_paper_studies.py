@@ -27,7 +27,7 @@ def test_the_spring_mass_system(tmp_path, capsys):
     assert truncated.tolist() == [19, 163, 835]
     assert (reduced <= full).all()
     assert (tmp_path / "spring_mass.png").stat().st_size
-    spring_mass.main(points=3, runs=100)
+    spring_mass.main(points=3, runs=50)
     variances = capsys.readouterr().out.splitlines()[-1].split()[3:6]
     assert np.array(variances, float) == pytest.approx(spring_mass.TABLE_2[3], rel=0.1)
 

@@ -252,6 +252,7 @@ def rugged(x):
 
 
 @pytest.mark.filterwarnings("ignore:.*wide interval")
+@pytest.mark.slow
 def test_intervals_count_the_surrogates_error():
     y, shares = rugged(draw([NORMAL] * 3, 2_000_000)), np.array([0.3, 1e-2, 1e-3])
     levels, covered, beyond_sampling = np.quantile(y, 1 - shares), [], []

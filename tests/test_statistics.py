@@ -152,6 +152,7 @@ def test_rare_events(case):
     assert abs(estimate - truth) < 4 * error
 
 
+@pytest.mark.slow
 def test_standard_errors_of_rare_events_match_their_scatter():
     pdd = exact(lambda x: x.sum(axis=1), [NORMAL] * 2)
     estimates, errors = pdd.probability(above=np.full(20, 2**0.5 * NORMAL.isf(1e-5)))
@@ -188,6 +189,7 @@ def test_a_zero_is_never_bare(model):
     assert 0 < error < 1e-4
 
 
+@pytest.mark.slow
 def test_very_many_rare_events_rest_on_plain_samples():
     pdd = exact(lambda x: x * np.ones(300), [NORMAL])
     with warnings.catch_warnings(record=True) as caught:

@@ -102,3 +102,16 @@ def test_noise_in_proportion_keeps_the_upper_tail(count):
         ratios.append(np.mean(pdd.sample(100_000) > level) / 0.01)
     # Least squares on the logarithm, which knows the form, scatters by a quarter.
     assert abs(np.mean(np.log(ratios))) < 3 * 0.25 / np.sqrt(count)
+
+
+@pytest.mark.parametrize("seed", [4, *(pytest.param(k, marks=pytest.mark.slow) for k in range(4))])
+def test_a_variance_that_lives_in_a_corner_of_five_inputs(seed):
+    """Much of it lies where one sample in a million falls."""
+    slopes = np.array([3.0, 2.0, 2.0, 1.0, 1.0])
+    pdd = aspdd.fit(lambda x: (1 + x @ slopes) ** -6, [stats.uniform()] * 5, rng=seed)
+    u = stats.qmc.Sobol(5, rng=0).random(2**15)
+    x, weights = u**3, np.prod(3 * u**2, axis=1) / len(u)
+    y = (1 + x @ slopes) ** -6
+    variance = weights @ y**2 - (weights @ y) ** 2
+    assert pdd.variance == pytest.approx(variance, rel=0.015)
+    assert weights @ (pdd(x) - y) ** 2 / variance < 6 * pdd.error

@@ -54,6 +54,10 @@ class Contender:
         """The process's mean, at far less cost than `predict`."""
         return self.process.constant[:, None] + self.mean.values(t)
 
+    def values(self, t: Floats) -> Floats:
+        """That on the output's scale."""
+        return self.link(self.latent(t)) if self.link else self.latent(t)
+
     @property
     def excess_in_own_units(self) -> float:
         """How much larger its left-out residuals are in the output's units than on its scale."""

@@ -44,7 +44,7 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: b
     allowed = np.maximum(settings.GAP_SHARE * calibration.reducible, settings.ROUND_OFF)
     parts, sample = _closed_parts(average), Sample(*average.reference[:2], average.reference_mean)
     if thorough and parts and not average.has_closed_form:
-        sample = Sample.of(inputs, average.predict, average.reference, 0)
+        sample = Sample.of(inputs, average, 0)
         aim = Aim.of(calibration, tol * sample.variance)
         if found := stand_in(inputs, group, sample, aim, explore):
             parts = [(found.contender, 1.0)]

@@ -14,6 +14,7 @@ from .._inputs.tails import tail_sample
 from .._polynomial.basis import Basis
 from . import settings
 from .contender import Contender
+from .peak import peak_of
 
 
 class Reference(NamedTuple):
@@ -49,6 +50,11 @@ def near_sample(
     shape = size, len(inputs)
     x, weights = tail_sample(inputs, rng.standard_normal(shape), rng.random(shape), settings.REACH)
     t = Basis(inputs).standardise(x)
+    if contenders[0].link and (peak := peak_of(inputs, contenders[0].values)):
+        more, own = peak.points(rng.standard_normal((count, len(inputs))), settings.REACH)
+        there = Basis(inputs).standardise(more)
+        weights = np.r_[weights / weights.sum() * (1 - peak.share(t)), own * peak.share(there)]
+        x, t = np.vstack([x, more]), np.vstack([t, there])
     kept, gains = thinned(_importance(contenders, t, weights) + 1 / size, count, rng)
     weights = weights[kept] * gains
     return x[kept], t[kept], weights / weights.sum()

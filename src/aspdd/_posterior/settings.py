@@ -50,6 +50,9 @@ REFERENCE_POINTS = 400, 600  # the least and the most; between, one for each run
 OVERSAMPLING = 12  # points drawn for each that is kept, so that rare corners are on offer
 MOST_COORDINATES = 200_000  # of those drawn
 GUIDES = 2  # the priors with the best evidence, whose variances say where to draw
+PEAK_POINTS = 512  # in each step of the search for where the variance gathers
+PEAK_POWERS = 1, 1.5, 2, 2  # of the deviations, by step: at first, squares would rest on one point
+FAR_PEAK = 2.5  # Gaussian standard deviations, from which that place gets points of its own
 FAR_POINTS = 64  # beyond the reach
 FAR_FLATTENING = 0.25  # the power of their prior variance by which they are drawn
 

@@ -5,7 +5,7 @@ and gets them where it is furthest off.
 """
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +18,12 @@ from .._inputs.sampling import thinned
 from .._inputs.tails import stretched, within_reach
 from .._polynomial.basis import Basis
 from . import settings
+from .average import Average
 from .calibration import Calibration
 from .contender import Contender
 from .learner import Group
+from .peak import peak_of
 from .priors.prior import Prior, Race
-from .reference import Reference
-
-Function = Callable[[Floats], Floats]  # from points (m, N) to columns (n_columns, m)
 
 
 class Sample(NamedTuple):
@@ -33,16 +32,25 @@ class Sample(NamedTuple):
     y: Floats  # (n_columns, m)
 
     @classmethod
-    def of(cls, inputs: Inputs, function: Function, reference: Reference, seed: int) -> "Sample":
+    def of(cls, inputs: Inputs, average: Average, seed: int) -> "Sample":
         """Stretched, since terms of high order live in the tails and corners, and with the
-        reference's far points.
+        reference's far points. Half goes to the mean's peak, if it has one.
         """
-        z = ndtri(sobol(settings.STAND_IN_POINTS, len(inputs), seed))
-        z, logs = stretched(z, inputs.max_orders > 0)
-        t = Basis(inputs).standardise(within_reach(inputs, z, settings.STAND_IN_REACH))
+        scores = ndtri(sobol(settings.STAND_IN_POINTS, len(inputs), seed))
+        reach = settings.STAND_IN_REACH
+        standardise, reference = Basis(inputs).standardise, average.reference
+        peak = peak_of(inputs, average.predict) if average.link else None
+        own, moved = np.split(scores, [len(scores) // 2 if peak else len(scores)])
+        z, logs = stretched(own, inputs.max_orders > 0)
+        t, weights = standardise(within_reach(inputs, z, reach)), softmax(logs.sum(axis=1))
+        if peak:
+            x, more = peak.points(moved, reach)
+            there = standardise(x)
+            weights = np.r_[weights * (1 - peak.share(t)), more * peak.share(there)]
+            t = np.vstack([t, there])
         far = slice(reference.n_near, None)
         t = np.vstack([t, reference.t[far]])
-        return cls(t, np.r_[softmax(logs.sum(axis=1)), reference.weights[far]], function(t))
+        return cls(t, np.r_[weights, reference.weights[far]], average.predict(t))
 
     @property
     def variance(self) -> Floats:
@@ -95,7 +103,7 @@ def stand_in(inputs: Inputs, group: Group, test: Sample, aim: Aim, explore: bool
     if best.gap > settings.POOR_START * test.variance.sum():
         t = t[: int(settings.STAND_IN_EXPLORED / settings.STAND_IN_GROWTH)]
     while best.gap > enough and settings.LEAST_GROWTH * (n := len(t)) < most:
-        pool = pool or Sample.of(inputs, average.predict, average.reference, 1)
+        pool = pool or Sample.of(inputs, average, 1)
         near = slice(settings.STAND_IN_POINTS)
         misses = (field[0].contender.latent(pool.t[near]) - pool.y[:, near]) ** 2
         misses = np.sqrt(np.nan_to_num(misses.sum(axis=0)) * pool.weights[near]) + 1e-300
