@@ -130,13 +130,11 @@ class Remainder:
 
         count = most if most <= 4 * _FIRST else _FIRST
         found, error, worst = with_error(count, 0.0)
-        if count < most and worst > (enough := max(_PRECISION, _OF_ERROR * self.error)):
+        enough = max(_PRECISION, _OF_ERROR * self.error)
+        if count < most and worst > enough:
             count = int(min(count * 2 ** np.ceil(2 * np.log2(min(worst / enough, 1e3))), most))
             found, error, worst = with_error(count, 0.0)
-        if (
-            worst > max(_COARSE, _OF_ERROR * self.error)
-            and np.abs(self._centre).max() > _OFF_CENTRE
-        ):
+        if worst > max(_COARSE, enough) and np.abs(self._centre).max() > _OFF_CENTRE:
             for share in _SHIFTS:  # each figure is taken from the sample that knows it best
                 other, its_error, _ = with_error(count, share * self._centre)
                 found, error = np.where(its_error < error, [other, its_error], [found, error])

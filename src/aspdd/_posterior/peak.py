@@ -27,7 +27,19 @@ class Peak(NamedTuple):
         z = z + self.centre
         return within_reach(self.inputs, z, reach), np.exp(-self._log_ratio(z)) / len(z)
 
-    def share(self, t: Floats) -> Floats:
+    def joined(
+        self, t: Floats, weights: Floats, z: Floats, reach: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """Add such points to a sample t, whose weights sum to one.
+
+        Gives the new ones in the user's units, then all in the standard variables, and the weights.
+        """
+        x, own = self.points(z, reach)
+        there = Basis(self.inputs).standardise(x)
+        weights = np.r_[weights * (1 - self._share(t)), own * self._share(there)]
+        return x, np.vstack([t, there]), weights
+
+    def _share(self, t: Floats) -> Floats:
         """Of each point's weight, the part that falls to the moved sample and not to the other."""
         return expit(self._log_ratio(self.inputs.scores(t)))
 

@@ -51,10 +51,9 @@ def near_sample(
     x, weights = tail_sample(inputs, rng.standard_normal(shape), rng.random(shape), settings.REACH)
     t = Basis(inputs).standardise(x)
     if contenders[0].link and (peak := peak_of(inputs, contenders[0].values)):
-        more, own = peak.points(rng.standard_normal((count, len(inputs))), settings.REACH)
-        there = Basis(inputs).standardise(more)
-        weights = np.r_[weights / weights.sum() * (1 - peak.share(t)), own * peak.share(there)]
-        x, t = np.vstack([x, more]), np.vstack([t, there])
+        z = rng.standard_normal((count, len(inputs)))
+        more, t, weights = peak.joined(t, weights / weights.sum(), z, settings.REACH)
+        x = np.vstack([x, more])
     kept, gains = thinned(_importance(contenders, t, weights) + 1 / size, count, rng)
     weights = weights[kept] * gains
     return x[kept], t[kept], weights / weights.sum()

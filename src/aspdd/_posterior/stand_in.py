@@ -37,17 +37,14 @@ class Sample(NamedTuple):
         reference's far points. Half goes to the mean's peak, if it has one.
         """
         scores = ndtri(sobol(settings.STAND_IN_POINTS, len(inputs), seed))
-        reach = settings.STAND_IN_REACH
-        standardise, reference = Basis(inputs).standardise, average.reference
+        reach, reference = settings.STAND_IN_REACH, average.reference
         peak = peak_of(inputs, average.predict) if average.link else None
         own, moved = np.split(scores, [len(scores) // 2 if peak else len(scores)])
         z, logs = stretched(own, inputs.max_orders > 0)
-        t, weights = standardise(within_reach(inputs, z, reach)), softmax(logs.sum(axis=1))
+        t = Basis(inputs).standardise(within_reach(inputs, z, reach))
+        weights = softmax(logs.sum(axis=1))
         if peak:
-            x, more = peak.points(moved, reach)
-            there = standardise(x)
-            weights = np.r_[weights * (1 - peak.share(t)), more * peak.share(there)]
-            t = np.vstack([t, there])
+            _, t, weights = peak.joined(t, weights, moved, reach)
         far = slice(reference.n_near, None)
         t = np.vstack([t, reference.t[far]])
         return cls(t, np.r_[weights, reference.weights[far]], average.predict(t))
