@@ -1,4 +1,4 @@
-"""Fit the weights of `CALIBRATION`, in `_posterior/settings.py`, to true errors.
+"""Fit the weights of `INFLATION_WEIGHTS`, in `_posterior/settings.py`, to true errors.
 
     python bench/calibrate.py [count]     on the random models of the first seeds
 
@@ -16,7 +16,7 @@ from scipy import optimize
 
 from aspdd._inputs.reduce import reduce_inputs
 from aspdd._polynomial.basis import Basis
-from aspdd._posterior import calibration, settings
+from aspdd._posterior import mean_squared_error, settings
 from aspdd._posterior.regression import Regression
 
 FEWEST_RUNS = 24  # no fit ends with fewer unless it must
@@ -27,7 +27,7 @@ def observe(case, run=lambda case: fit(case, "bayesian")):
     """For each batch: the true mean square, the near, far and noise variances, and the signs."""
     x, rows, latest = case.sample[0][:8192], [], []
     t, signal = Basis(reduce_inputs(case.laws)).standardise(x), case.sample[1][:8192, None]
-    diagnose, update = calibration.diagnose, Regression.update
+    diagnose, update = mean_squared_error.diagnose, Regression.update
 
     def diagnosed(*arguments):
         latest.append(diagnose(*arguments))
@@ -41,7 +41,7 @@ def observe(case, run=lambda case: fit(case, "bayesian")):
             rows.append(np.r_[missed, *latest[-1]])
 
     with (
-        mock.patch.object(calibration, "diagnose", diagnosed),
+        mock.patch.object(mean_squared_error, "diagnose", diagnosed),
         mock.patch.object(Regression, "update", updated),
     ):
         run(case)
@@ -50,7 +50,7 @@ def observe(case, run=lambda case: fit(case, "bayesian")):
 
 def log_ratios(weights, rows):
     true, near, _, noise = rows[:, :4].T
-    inflation = calibration.inflation_of(rows[:, 4:] @ weights, near, noise)
+    inflation = mean_squared_error.inflation_of(rows[:, 4:] @ weights, near, noise)
     return np.log(
         (inflation * near + noise * np.maximum(inflation, 1) ** settings.NOISE_POWER) / true
     )
@@ -69,5 +69,5 @@ if __name__ == "__main__":
     cases = map(Case, range(int(sys.argv[1]) if sys.argv[1:] else 432))
     rows = np.array([row for case in cases for row in observe(case) if row[1] + row[3] > EXACT])
     weights = best_weights(rows)
-    print(dict(zip(settings.CALIBRATION, weights.round(2).tolist(), strict=True)))
+    print(dict(zip(settings.INFLATION_WEIGHTS, weights.round(2).tolist(), strict=True)))
     print(f"{np.mean(abs(log_ratios(weights, rows)) < np.log(3)):.0%} of {len(rows)} within 3x")

@@ -1,10 +1,10 @@
-"""A program in C99. All its names start with the function's, so several can share a file."""
+"""A listing in C99. All its names start with the function's, so several can share a file."""
 
 import ast
 import re
 
 from .c_names import is_taken
-from .program import Program, lines_of
+from .listing import Listing, lines_of
 from .translation import Language, Routine
 
 _TYPES = {"int": "int ", "float": "double ", "Ints": "const int *", "Reals": "const double *"}
@@ -19,7 +19,7 @@ _C = Language(
 )
 
 
-def c_source(name: str, program: Program) -> str:
+def c_source(name: str, listing: Listing) -> str:
     if not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name) or is_taken(name):
         raise ValueError(
             "path gives the C function its name, which must be a letter and then letters, digits "
@@ -27,22 +27,22 @@ def c_source(name: str, program: Program) -> str:
             "'pipe_model' is safe."
         )
     signature = f"void {name}(size_t n, const double *x, double *y)"
-    shapes = f"x is (n, {program.n_inputs}) and y is (n, {program.n_outputs}), both row-major."
-    comment = [signature, shapes, "", *program.description(0)]
+    shapes = f"x is (n, {listing.n_inputs}) and y is (n, {listing.n_outputs}), both row-major."
+    comment = [signature, shapes, "", *listing.description(0)]
     sections = [
         "\n * ".join(["/*", *comment]).replace(" \n", "\n") + "\n */\n",
         "#include <math.h>\n#include <stddef.h>\n",
         f"{signature};\n",
     ]
-    for table, values in program.tables.items():
+    for table, values in listing.tables.items():
         kind = "double" if values.dtype.kind == "f" else "int"
         lines = "".join(f"  {line},\n" for line in lines_of(values, _C))
         sections.append(f"static const {kind} {name}_{table}[] = {{\n{lines}}};\n")
-    sections += [_function(name, routine) for routine in program.routines.values()]
-    calls = program.calls(_C, f"{name}_", lambda place: f"{place.array} + {place.offset}")
-    body = [f"double {array}[{size}];" for array, size in program.scratch.items()]
+    sections += [_function(name, routine) for routine in listing.routines.values()]
+    calls = listing.calls(_C, f"{name}_", lambda place: f"{place.array} + {place.offset}")
+    body = [f"double {array}[{size}];" for array, size in listing.scratch.items()]
     body += [f"{function}({', '.join(arguments)});" for function, arguments in calls]
-    loop = f"for (; n > 0; n--, x += {program.n_inputs}, y += {program.n_outputs}) {{"
+    loop = f"for (; n > 0; n--, x += {listing.n_inputs}, y += {listing.n_outputs}) {{"
     sections.append("\n    ".join([f"{signature}\n{{\n  {loop}", *body]) + "\n  }\n}\n")
     return "\n".join(sections)
 

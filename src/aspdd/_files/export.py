@@ -6,16 +6,16 @@ from pathlib import Path
 from .c_source import c_source
 from .durable import replacing
 from .fortran_source import fortran_source
-from .program import Program
+from .listing import Listing
 
 _WRITERS = {".c": c_source, ".f90": fortran_source}
 
 
-def export(path: str, program: Program) -> None:
+def export(path: str, listing: Listing) -> None:
     name, suffix = os.path.splitext(os.path.basename(path))
     if suffix not in _WRITERS and suffix != ".F90":
         raise ValueError(f"path must end in .c for C or in .f90 for Fortran, got {path!r}")
-    source = _WRITERS[suffix.lower()](name, program)
+    source = _WRITERS[suffix.lower()](name, listing)
     with replacing(path) as file:
         file.write(source.encode("ascii"))
 

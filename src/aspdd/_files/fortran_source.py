@@ -1,4 +1,4 @@
-"""A program as a Fortran 2003 module."""
+"""A listing as a Fortran 2003 module."""
 
 import ast
 import re
@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import blocks
 from .._base.code import Place
-from .program import Program, lines_of
+from .listing import Listing, lines_of
 from .translation import Language, Routine
 
 _MOST_LINES = 250  # the standard allows a statement 255 continuation lines
@@ -54,18 +54,18 @@ _FORTRAN = Language(
 )
 
 
-def fortran_source(name: str, program: Program) -> str:
-    calls = [f"call {f}({', '.join(given)})" for f, given in program.calls(_FORTRAN, "", _place)]
-    scratch = [f"real(dp) :: {array}(0:{size - 1})" for array, size in program.scratch.items()]
+def fortran_source(name: str, listing: Listing) -> str:
+    calls = [f"call {f}({', '.join(given)})" for f, given in listing.calls(_FORTRAN, "", _place)]
+    scratch = [f"real(dp) :: {array}(0:{size - 1})" for array, size in listing.scratch.items()]
     procedures = [_EVALUATE.format(locals=_indented(scratch, 4), body=_indented(calls, 6))]
-    procedures += map(_subroutine, program.routines.values())
+    procedures += map(_subroutine, listing.routines.values())
     procedures += [_ASINH] * any("inverse_sinh" in text for text in procedures)
     head = (
         "  implicit none\n  private\n  public :: evaluate, n_inputs, n_outputs\n\n"
         "  integer, parameter :: dp = kind(1.0d0)\n"
-        f"  integer, parameter :: n_inputs = {program.n_inputs}, n_outputs = {program.n_outputs}\n"
+        f"  integer, parameter :: n_inputs = {listing.n_inputs}, n_outputs = {listing.n_outputs}\n"
     )
-    tables = (_constant(*table) for table in program.tables.items())
+    tables = (_constant(*table) for table in listing.tables.items())
     code = "\n".join([head, *tables, "contains\n", *procedures])
     valid = re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,62}", name)
     if not valid or re.search(rf"\b{name.lower()}\b", re.sub("!.*", "", code)):
@@ -74,7 +74,7 @@ def fortran_source(name: str, program: Program) -> str:
             f"letters, digits or underscores, and not a word of the module's code, got {name!r}"
         )
     usage = "call evaluate(n, x, y), with x(n_inputs, n) and y(n_outputs, n) in double precision."
-    comment = "".join(f"! {line}".strip() + "\n" for line in [usage, "", *program.description(1)])
+    comment = "".join(f"! {line}".strip() + "\n" for line in [usage, "", *listing.description(1)])
     return f"{comment}module {name}\n{code}\nend module {name}\n"
 
 

@@ -13,8 +13,8 @@ from .classical import HERMITE
 from .density import Density, Side, tabulate
 from .law import Law, LawError
 from .marginal import InputMap, Marginal, Warp, no_knots
-from .measure import ORTHONORMALITY, Recurrence, stieltjes, symmetrised
 from .sampling import REACH, normal_scores
+from .stieltjes import ORTHONORMALITY, Recurrence, stieltjes, symmetrised
 from .variable import Variable, spans_decades
 
 _LEAST_ORDER = 10  # a law that cannot give this order is refused

@@ -9,9 +9,9 @@ from .._base.limits import MAX_ORDER
 from . import classical, spline
 from .law import Function, Law, LawError, check_total, unbounded_tail
 from .marginal import InputMap, Label, Marginal, Support
-from .measure import Recurrence, stieltjes, symmetrised
 from .panels import lobatto
 from .sampling import REACH, normal_scores
+from .stieltjes import Recurrence, stieltjes, symmetrised
 from .variable import Variable, spans_decades
 
 _MAX_LISTED = 2**17  # integers; a wider law is summed by quadrature

@@ -7,7 +7,7 @@ import numpy as np
 from .._base import Floats
 from . import spline
 from .marginal import InputMap, Warp
-from .measure import DECADES, Recurrence, moments
+from .stieltjes import DECADES, Recurrence, moments
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from .._base.blas import serial_blas
 from .._base.members import Members, grouped
 from .._inputs.inputs import Inputs
 from . import draws, priors, settings
-from .calibration import variance_factors
 from .learner import Group
 from .link import LINK_SIZE, Link
+from .mean_squared_error import variance_factors
 from .priors.prior import Mean, Prior
 from .priors.process import Prediction, Process
 
@@ -39,7 +39,7 @@ class Block:
         learnt = tuple(member.prior for member in average.members)
         scale, factors = (
             average.leader.contender.transformed,
-            variance_factors(average, group.calibration),
+            variance_factors(average, group.mse),
         )
         # Without an offset, so that a value near 0 keeps its digits and its sign.
         link = average.link and average.link._replace(offset=0.0)

@@ -9,8 +9,8 @@ from .._base import Floats, Integers
 from .._polynomial.basis import Basis
 from .._polynomial.polynomial import Polynomial
 from . import settings
-from .calibration import variance_factors
 from .learner import Group
+from .mean_squared_error import variance_factors
 from .priors.process import Prediction, Process
 from .projection import Projection
 
@@ -75,7 +75,7 @@ def term_draws(
     weight = (fit.coefficients[1:] ** 2).sum(axis=1)
     positions = np.r_[0, 1 + np.sort(np.argsort(-weight, kind="stable")[:_LEADING_TERMS])]
     leading, (t, weights, _) = terms.take(positions), average.reference
-    factors = variance_factors(average, group.calibration)
+    factors = variance_factors(average, group.mse)
     processes, predictions = zip(*((m.process, m.prediction) for m in average.members), strict=True)
     values = smooth_draws(factors, list(processes), list(predictions), count, rng)
     coefficients = Basis(fit.inputs, leading.input_orders).design(leading, t) @ (values * weights).T
@@ -100,7 +100,7 @@ def reach_of(
 ) -> Reach:
     """As `term_draws`. The fit itself and each input stand for all effects."""
     average, (t, weights, n_near) = group.average, group.average.reference
-    factors = variance_factors(average, group.calibration)
+    factors = variance_factors(average, group.mse)
     processes, predictions = zip(*((m.process, m.prediction) for m in average.members), strict=True)
     errors = smooth_draws(factors, list(processes), list(predictions), count, rng) * weights
     effects = np.c_[t, average.reference_mean.T]

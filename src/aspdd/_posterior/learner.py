@@ -11,9 +11,9 @@ from .._base import Floats
 from .._inputs.inputs import Inputs
 from . import priors, settings
 from .average import Average, Member, lags_of
-from .calibration import Calibration, calibrate, optimism
 from .contender import Contender
 from .link import Column, Transformed
+from .mean_squared_error import MeanSquaredError, estimate_mse, optimism
 from .priors.prior import Prior, Race
 from .proposal import proposed
 from .reference import Focus, reference_sample
@@ -24,7 +24,7 @@ class Group(NamedTuple):
     """The fit of some columns that share their priors."""
 
     average: Average
-    calibration: Calibration
+    mse: MeanSquaredError
     starts: tuple[Prior, ...] = ()  # for a stand-in: the priors with a closed form, as they are now
 
 
@@ -49,7 +49,7 @@ class Entrant(NamedTuple):
         return self.is_racing or n_runs / (1 + self.lag) ** power > self.learnt_at
 
 
-class Care(NamedTuple):
+class FitOptions(NamedTuple):
     """How a fit is to be made."""
 
     relearn: bool = True  # or else the priors are learnt again only if the runs have grown much
@@ -63,7 +63,7 @@ class Batch(NamedTuple):
     t: Floats
     y: Floats
     scale: Transformed | None
-    care: Care
+    options: FitOptions
 
 
 class Learner:
@@ -87,21 +87,23 @@ class Learner:
     def record_forecasts(self, chi2: Floats) -> None:
         self._forecast_chi2 = np.append(self._forecast_chi2, chi2)
 
-    def update(self, t: Floats, y: Floats, care: Care, column: Column | None = None) -> Group:
+    def update(
+        self, t: Floats, y: Floats, options: FitOptions, column: Column | None = None
+    ) -> Group:
         """Fit these runs. Other scales are tried if they are given as a `column` too."""
         n, flattery = min(len(t), settings.MOST_LEARNT), optimism(self._forecast_chi2, len(t))
         solved = 0 < self._error.max() < settings.SOLVED and flattery < settings.OPTIMISM_RANGE[1]
         for key, entrant in list(self._entrants.items()):
             for name, variant in entrant.prior.variants(n).items():
                 self._entrants.setdefault(key._replace(name=name), entrant._replace(prior=variant))
-        due = n > self._learnt_at * (1 if care.relearn else settings.RELEARNING)
-        batch = Batch(t, y, self._scale(column), care)
+        due = n > self._learnt_at * (1 if options.relearn else settings.RELEARNING)
+        batch = Batch(t, y, self._scale(column), options)
         with np.errstate(all="ignore"):  # a prior that overflows drops out
             keys = [key for key, each in self._entrants.items() if due and each.is_due(n)]
             if solved:  # only a stand-in has anything to gain, from the prior that it starts with
                 keys = [key for key in keys if self._needs_stand_in and key == _FOR_STAND_IN]
             # A first fit only chooses a few runs, and a smooth model may need little more.
-            if hasty := not self._learnt_at and care.effort <= 1:
+            if hasty := not self._learnt_at and options.effort <= 1:
                 keys = [key for key in keys if not self._entrants[key].prior.is_trained]
             found = self._contenders(batch, keys)
             average = self._average(found, batch)
@@ -119,8 +121,8 @@ class Learner:
         plain = {e.prior.name: e.prior for key, e in self._entrants.items() if not key.transformed}
         starts = [*plain.values(), *[average.leader.prior] * bool(average.link)]
         starts = [prior for prior in starts if not prior.is_trained]
-        group = Group(average, calibrate(average, t, flattery), tuple(starts))
-        self._error, self._needs_stand_in = group.calibration.error, not average.has_closed_form
+        group = Group(average, estimate_mse(average, t, flattery), tuple(starts))
+        self._error, self._needs_stand_in = group.mse.total, not average.has_closed_form
         self._take_note(found, average)
         return group
 
@@ -149,7 +151,7 @@ class Learner:
         plain = {key: each for key, each in found.items() if not key.transformed}
         if new := self._contenders(batch, keys, plain):
             members = dict(zip(found, average.entrants, strict=False))
-            tried = [Member(each, average.reference, batch.care.focus) for each in new.values()]
+            tried = [Member(each, average.reference, batch.options.focus) for each in new.values()]
             if lags_of([*tried, *(members[key] for key in rivals)]).argmin() < len(new):
                 self._transform, tame = transform, average.entrants[len(found) :]
                 entrants = [*(members[key] for key in plain), *tried, *tame]
@@ -190,7 +192,7 @@ class Learner:
                 if key in to_learn:
                     to_beat = best - (scale.cost if scale else 0)
                     to_beat += settings.OUT_OF_THE_RACE * len(columns) * n
-                    effort = batch.care.effort * max(1 - entrant.lag, settings.LEAST_EFFORT)
+                    effort = batch.options.effort * max(1 - entrant.lag, settings.LEAST_EFFORT)
                     error = min(self._error.min(), 1)
                     race = Race(to_beat, error, self._explores(key, n), effort, self._seed)
                     prior, process = prior.learn(t[:n], y[columns, :n], race)
@@ -211,17 +213,17 @@ class Learner:
     def _average(self, found: dict[Key, Contender], batch: Batch) -> Average:
         """A tame prior joins in if all the others expect to do worse than a constant."""
         racing = list(found.values())
-        if racing and (average := self._weigh(racing, batch.care)).leader.expected_error < 1:
+        if racing and (average := self._weigh(racing, batch.options)).leader.expected_error < 1:
             return average
         prior = priors.last_resort(self._inputs)
         return self._weigh(
-            [*racing, Contender(prior, prior.condition(batch.t, batch.y), batch.t)], batch.care
+            [*racing, Contender(prior, prior.condition(batch.t, batch.y), batch.t)], batch.options
         )
 
-    def _weigh(self, racing: list[Contender], care: Care) -> Average:
+    def _weigh(self, racing: list[Contender], options: FitOptions) -> Average:
         # A stream of its own for each fit, so that the error and the choice of runs share none.
         n_runs, guides = len(racing[0].t), sorted(racing, key=lambda each: each.cost)
         rng = np.random.default_rng([self._seed, 1, n_runs])
         count = int(np.clip(n_runs, *settings.REFERENCE_POINTS))
         reference = reference_sample(self._inputs, guides[: settings.GUIDES], count, rng)
-        return Average([Member(each, reference, care.focus) for each in racing], reference)
+        return Average([Member(each, reference, options.focus) for each in racing], reference)

@@ -40,12 +40,12 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: b
     A mean with no closed form then has a stand-in. Otherwise it gets the terms of the best priors
     that have one.
     """
-    average, calibration, _ = group
-    allowed = np.maximum(settings.GAP_SHARE * calibration.reducible, settings.ROUND_OFF)
+    average, mse, _ = group
+    allowed = np.maximum(settings.GAP_SHARE * mse.reducible, settings.ROUND_OFF)
     parts, sample = _closed_parts(average), Sample(*average.reference[:2], average.reference_mean)
     if thorough and parts and not average.has_closed_form:
         sample = Sample.of(inputs, average, 0)
-        aim = Aim.of(calibration, tol * sample.variance)
+        aim = Aim.of(mse, tol * sample.variance)
         if found := stand_in(inputs, group, sample, aim, explore):
             parts = [(found.contender, 1.0)]
             allowed = np.maximum(allowed, settings.STAND_IN_SHARE * found.gap)
@@ -62,7 +62,7 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: b
         harmless = (left <= gap + allowed).all()
         gap, keep = (left, keep) if harmless else (gap, np.ones_like(keep))
     leader = average.leader
-    residuals = leader.process.loo_residuals * np.sqrt(calibration.error / leader.loo_chi2)[:, None]
+    residuals = leader.process.loo_residuals * np.sqrt(mse.total / leader.loo_chi2)[:, None]
     spectrum = parts[0][0].spectrum if parts else None
     return Projection(whole.take(keep), residuals, gap, spectrum and spectrum.variances, len(keep))
 

@@ -10,7 +10,7 @@ from .._base import Flags, Floats, Integers
 from .._inputs.inputs import Inputs
 from . import finite, settings, simplest, surplus
 from .compression import Compression, compress
-from .learner import Care, Group, Learner
+from .learner import FitOptions, Group, Learner
 from .link import Column
 from .projection import Projection, project
 
@@ -46,7 +46,7 @@ class Regression:
     def groups(self) -> list[Group]:
         """By falling error. There are none for constant outputs."""
         groups = [group for _, group in self.placed]
-        return sorted(groups, key=lambda group: -group.calibration.error.max())
+        return sorted(groups, key=lambda group: -group.mse.total.max())
 
     @property
     def error(self) -> float:
@@ -56,14 +56,14 @@ class Regression:
     @property
     def noise(self) -> float:
         """The largest error that looks like noise."""
-        return max((group.calibration.noise.max() for group in self.groups), default=0.0)
+        return max((group.mse.noise.max() for group in self.groups), default=0.0)
 
     @property
     def has_closed_form(self) -> bool:
         """Whether the terms of every posterior mean are known without a stand-in."""
         return all(group.average.has_closed_form for group in self.groups)
 
-    def update(self, t: Floats, values: Floats, care: Care, trial: bool = False) -> None:
+    def update(self, t: Floats, values: Floats, options: FitOptions, trial: bool = False) -> None:
         """Refit to these runs, which begin with those of the call before.
 
         A `trial` only prepares for later calls, so a sample of many outputs will do.
@@ -78,27 +78,34 @@ class Regression:
         self._sampled = slice(None, None, stride)
         self.t, self.outputs = t, compress(values[:, self._sampled], most)
         if self.outputs.are_few:
-            self._fits = self._one_by_one(self.outputs, values, n_held, care)
+            self._fits = self._one_by_one(self.outputs, values, n_held, options)
             return
-        bands = self._bands(t[:n_held], self.outputs.y[:, :n_held], care, split=not trial)
+        bands = self._bands(t[:n_held], self.outputs.y[:, :n_held], options, split=not trial)
         self._fits = {self._shared: bands}
         if len(t) == n_held:
-            self._try_leading(values, care)
+            self._try_leading(values, options)
 
     def _one_by_one(
-        self, outputs: Compression, values: Floats, n: int, care: Care, rows: slice = slice(None)
+        self,
+        outputs: Compression,
+        values: Floats,
+        n: int,
+        options: FitOptions,
+        rows: slice = slice(None),
     ) -> Fits:
         """Those rows of the compression's y, each on the first n runs and with its own priors."""
         fits = {}
         for row, o in list(enumerate(outputs.columns.tolist()))[rows]:
             output = o * self._sampled.step
-            level = care.focus and care.focus.level_of(output)
+            level = options.focus and options.focus.level_of(output)
             column = Column(values[:n, output], outputs.centre[o], outputs.scale[o], level)
-            group = self._own[output].update(self.t[:n], outputs.y[row : row + 1, :n], care, column)
+            group = self._own[output].update(
+                self.t[:n], outputs.y[row : row + 1, :n], options, column
+            )
             fits[self._own[output]] = [(np.array([row]), group)]
         return fits
 
-    def _try_leading(self, values: Floats, care: Care) -> None:
+    def _try_leading(self, values: Floats, options: FitOptions) -> None:
         """A few outputs that all but span the rest get priors of their own, if that does better.
 
         Networks and transforms serve one output at a time, so it takes far longer.
@@ -116,13 +123,13 @@ class Regression:
         if not self._leading:
             if outputs.missed.max() > shared.max() / gain or len(outputs.y) < 2:
                 return
-            eager = care._replace(effort=settings.LAST_EFFORT)
+            eager = options._replace(effort=settings.LAST_EFFORT)
             if (
                 _largest_error(self._one_by_one(outputs, values, n, eager, slice(1, 3)))
                 > typical / gain
             ):
                 return
-        fits = self._one_by_one(outputs, values, n, care)
+        fits = self._one_by_one(outputs, values, n, options)
         own, self._leading = _output_errors(outputs, fits), []
         self._leading_error = float((own - outputs.missed).max())
         if own.max() < shared.max() and np.mean(np.log(own / shared)) < 0:
@@ -175,15 +182,17 @@ class Regression:
             return []
         return [Part(np.arange(len(y)), finite.exact_fit(self.inputs, self.t, y), None)]
 
-    def _bands(self, t: Floats, y: Floats, care: Care, split: bool) -> list[tuple[Integers, Group]]:
-        together = self._shared.update(t, y, care)
+    def _bands(
+        self, t: Floats, y: Floats, options: FitOptions, split: bool
+    ) -> list[tuple[Integers, Group]]:
+        together = self._shared.update(t, y, options)
         hardness = np.log(together.average.leader.loo_chi2)
         if not split or np.ptp(hardness) < settings.BAND_WIDTH:
             return [(np.arange(len(y)), together)]
         width = max(np.ptp(hardness) / settings.MOST_BANDS, settings.BAND_WIDTH)
         band = np.minimum((hardness.max() - hardness) // width, settings.MOST_BANDS - 1)
         return [
-            (rows, self._shared.branch().update(t, y[rows], care._replace(relearn=True)))
+            (rows, self._shared.branch().update(t, y[rows], options._replace(relearn=True)))
             for rows in (np.flatnonzero(band == value) for value in np.unique(band))
         ]
 
@@ -197,12 +206,12 @@ class Regression:
 
 def _largest_error(fits: Fits) -> float:
     groups = (group for placed in fits.values() for _, group in placed)
-    return max((group.calibration.error.max() for group in groups), default=0.0)
+    return max((group.mse.total.max() for group in groups), default=0.0)
 
 
 def _output_errors(outputs: Compression, fits: Fits) -> Floats:
     """As if the columns erred independently."""
     errors = np.empty(len(outputs.y))
     for rows, group in (each for placed in fits.values() for each in placed):
-        errors[rows] = group.calibration.error
+        errors[rows] = group.mse.total
     return errors @ outputs.loadings**2 + outputs.missed + 1e-300

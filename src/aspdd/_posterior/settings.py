@@ -58,7 +58,7 @@ FAR_FLATTENING = 0.25  # the power of their prior variance by which they are dra
 
 # From the posterior variance to `error`: the log of the factor is a weighted sum of some signs.
 # `bench/calibrate.py` fits these weights.
-CALIBRATION = {
+INFLATION_WEIGHTS = {
     "constant": 0.28,
     "parametric": 0.49,  # the weight of priors that trust one form everywhere
     "trained": -0.62,  # the same of networks

@@ -22,10 +22,10 @@ def simplified(
     fit: Projection, group: Group, t: Floats, y: Floats, blind: Flags | None
 ) -> Projection:
     """Those terms, if they forecast the runs as well as the fit or the design is `blind`."""
-    average, calibration, _ = group
+    average, mse, _ = group
     # A prior may have taken noise for detail, so a large error is cause enough to try.
-    noisy = calibration.noise > np.maximum(calibration.reducible, settings.LEAST_NOISE)
-    noisy |= calibration.error > settings.VISIBLE_NOISE
+    noisy = mse.noise > np.maximum(mse.reducible, settings.LEAST_NOISE)
+    noisy |= mse.total > settings.VISIBLE_NOISE
     # Which few terms of a Choice would be picked depends on the order of its levels.
     unordered = fit.polynomial.inputs.unordered.any()
     # Terms alone would lose the bounds of a transform, and the noise that grows with it.
@@ -52,7 +52,7 @@ def simplified(
         points, weights, _ = average.reference
         apart = (simple.evaluate_standard(points).T - average.reference_mean) ** 2 @ weights
         occam = max(member.process.occam for member in average.members)
-        if loss > settings.FLATTERY * occam or apart > calibration.error:
+        if loss > settings.FLATTERY * occam or apart > mse.total:
             return fit
     residuals = max(errors, fit.residuals, key=lambda each: np.mean(each**2))
     if blind is None and is_gaussian(errors[0]):  # then nothing speaks of more than plain noise

@@ -19,9 +19,9 @@ from .._inputs.tails import stretched, within_reach
 from .._polynomial.basis import Basis
 from . import settings
 from .average import Average
-from .calibration import Calibration
 from .contender import Contender
 from .learner import Group
+from .mean_squared_error import MeanSquaredError
 from .peak import peak_of
 from .priors.prior import Prior, Race
 
@@ -65,10 +65,10 @@ class Aim(NamedTuple):
     tol: float
 
     @classmethod
-    def of(cls, calibration: Calibration, tol: Floats) -> "Aim":
+    def of(cls, mse: MeanSquaredError, tol: Floats) -> "Aim":
         # Cutting the stand-in down to some terms adds to its gap.
-        needed = max(float((tol - calibration.error).min()), 0) * (1 - settings.STAND_IN_SHARE)
-        enough = settings.STAND_IN_SHARE * calibration.reducible.min()
+        needed = max(float((tol - mse.total).min()), 0) * (1 - settings.STAND_IN_SHARE)
+        enough = settings.STAND_IN_SHARE * mse.reducible.min()
         return cls(max(enough, settings.NEGLIGIBLE_GAP / 2), needed, float(tol.min()))
 
     def is_in_sight(self, before: float, gap: float, growth: float, room: float) -> bool:

@@ -10,8 +10,8 @@ from .._polynomial.polynomial import Polynomial
 from .._polynomial.projector import Projector
 from .._polynomial.terms import Terms, union
 from . import settings
-from .calibration import Calibration
 from .learner import Group
+from .mean_squared_error import MeanSquaredError
 from .projection import Projection, worth_keeping
 
 _BLOCK_RUNS = 2048
@@ -38,21 +38,21 @@ def corrected(fit: Projection, group: Group, t: Floats, y: Floats) -> tuple[Proj
     measured = np.mean(residuals**2, axis=1) + 1e-300
     keep = worth_keeping(whole.coefficients, measured * len(suspects) / len(t))
     # Held-out runs see no error where the runs leave part of the inputs' law uncovered.
-    unseen = group.calibration.uncovered + (whole.coefficients[~keep] ** 2).sum(axis=0)
+    unseen = group.mse.uncovered + (whole.coefficients[~keep] ** 2).sum(axis=0)
     errors = residuals * np.sqrt(1 + unseen / measured)[:, None]
     n_computed = max(fit.n_computed, len(keep))
     own = y[:, held_out] - group.average.predict(t[held_out])
     if (own_squares := np.mean(own**2, axis=1) + 1e-300).sum() < measured.sum():
         # The posterior of the first runs still beats any terms, as where the model has a kink.
-        errors = own * np.sqrt(1 + group.calibration.uncovered / own_squares)[:, None]
-        gap = np.maximum(measured - own_squares, 0) + unseen - group.calibration.uncovered
+        errors = own * np.sqrt(1 + group.mse.uncovered / own_squares)[:, None]
+        gap = np.maximum(measured - own_squares, 0) + unseen - group.mse.uncovered
         return fit._replace(polynomial=whole.take(keep), residuals=errors, gap=gap), group
     fit = Projection(
         whole.take(keep), errors, 0 * unseen, fit.term_variances, n_computed, residuals
     )
-    reducible, noise, uncovered = group.calibration
+    reducible, noise, uncovered = group.mse
     reducible = np.maximum(reducible * n_fitted / len(t), uncovered)
-    return fit, group._replace(calibration=Calibration(reducible, noise, uncovered))
+    return fit, group._replace(mse=MeanSquaredError(reducible, noise, uncovered))
 
 
 def _suspects(fit: Projection, t: Floats, residuals: Floats, n_fitted: int) -> tuple[Terms, Floats]:

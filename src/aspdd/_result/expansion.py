@@ -24,7 +24,7 @@ from .._base.outputs import OutputNames
 from .._base.warning import FitWarning
 from .._files import saving
 from .._files.export import export
-from .._files.program import Program
+from .._files.listing import Listing
 from .._polynomial.code import polynomial_calls
 from .._polynomial.component import Component
 from .goal import shortfall_of
@@ -477,8 +477,8 @@ class Expansion:
         """
         polynomial = self._outcome.polynomial
         what = f"A polynomial surrogate of {self.n_terms} terms"
-        program = Program(what, polynomial.inputs, self._provenance, polynomial_calls(polynomial))
-        export(checks.path("path", path), program)
+        listing = Listing(what, polynomial.inputs, self._provenance, polynomial_calls(polynomial))
+        export(checks.path("path", path), listing)
 
     def _shaped(self, values: Floats) -> Any:
         """With the last axis, over the flattened outputs, in the outputs' shape."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._answers.outcome import Provenance
 from .._base import Floats, checks, read_only
 from .._files.export import export
-from .._files.program import Program
+from .._files.listing import Listing
 from .._posterior.posterior import Posterior
 
 
@@ -82,8 +82,8 @@ class PosteriorView:
             ``name.c`` or ``name.f90``, as for `aspdd.Expansion.export`.
         """
         posterior = self._posterior
-        program = Program("A posterior mean", posterior.inputs, self._provenance, posterior.calls())
-        export(checks.path("path", path), program)
+        listing = Listing("A posterior mean", posterior.inputs, self._provenance, posterior.calls())
+        export(checks.path("path", path), listing)
 
     def __repr__(self) -> str:
         return f"<posterior with an error of {self._posterior.error.max():.1e}>"

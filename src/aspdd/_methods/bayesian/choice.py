@@ -51,8 +51,8 @@ def choose(groups: list[Group], t: Floats, forced: int, count: int) -> list[int]
     The groups come by falling error.
     """
     gains = [
-        Gains(member, average.reference.near_weights, weight * calibration.error.max(), t, count)
-        for average, calibration, _ in groups[: settings.MOST_GROUPS]
+        Gains(member, average.reference.near_weights, weight * mse.total.max(), t, count)
+        for average, mse, _ in groups[: settings.MOST_GROUPS]
         for weight, member in zip(average.weights, average.members, strict=True)
         if member is average.leader or average.n_runs < settings.SETTLED_RUNS
     ]

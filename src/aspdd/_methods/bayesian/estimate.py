@@ -117,7 +117,7 @@ class Estimate:
         noise, noise_shares, doubts = self.noise
         uncovered = np.zeros(len(outputs.loadings))
         for rows, _, group in self._parts:
-            uncovered[rows] = group.calibration.uncovered if group else 0
+            uncovered[rows] = group.mse.uncovered if group else 0
         # Where no run can vouch for the fit, its error may as well be its own wild part.
         unseen = np.minimum(self._unseen + uncovered @ outputs.loadings**2, missed)
         sizes = outputs.scale * np.sqrt(posterior.shares * (missed - unseen))

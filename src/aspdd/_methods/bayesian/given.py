@@ -9,7 +9,7 @@ from ..._inputs.seen import SeenPoints
 from ..._polynomial.basis import Basis
 from ..._polynomial.truncation import Fixed, fixed_shapes
 from ..._posterior import settings as posterior_settings
-from ..._posterior.learner import Care
+from ..._posterior.learner import FitOptions
 from ..._posterior.regression import Regression
 from ..protocol import Task
 from . import settings
@@ -34,7 +34,7 @@ def fit_runs(task: Task, x: Floats, values: Floats, unseen: Unseen | None = None
             len(t), np.clip(2 * n_varying, settings.FIRST_STAGE, settings.FIRST_RUNS[1])
         ):
             effort = posterior_settings.LAST_EFFORT if n == len(t) else 1.0
-            regression.update(t[:n], values[:n], Care(effort=effort), trial=n < len(t))
+            regression.update(t[:n], values[:n], FitOptions(effort=effort), trial=n < len(t))
         unseen, blind_pairs = (unseen, None) if unseen else blind_spots(task.inputs, t)
         estimate = Estimate(
             task, regression, regression.parts(True, task.tol, blind=blind_pairs), unseen

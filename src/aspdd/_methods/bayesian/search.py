@@ -8,7 +8,7 @@ from ..._answers.outcome import Outcome, Step
 from ..._base import Flags, Floats
 from ..._base.blas import serial_blas
 from ..._posterior.average import Average
-from ..._posterior.learner import Care
+from ..._posterior.learner import FitOptions
 from ..._posterior.settings import LAST_EFFORT, MOST_HELD, SOLVED
 from ..protocol import Runs, Task
 from . import settings
@@ -64,8 +64,10 @@ class VarianceSearch(BatchSearch):
 
     def _refit(self) -> bool:
         task, regression, n, spent = self._task, self._regression, len(self._values), self._is_spent
-        care = Care(relearn=spent or not self._batch_size, effort=LAST_EFFORT if spent else 1.0)
-        regression.update(self._t, self._values, care)
+        options = FitOptions(
+            relearn=spent or not self._batch_size, effort=LAST_EFFORT if spent else 1.0
+        )
+        regression.update(self._t, self._values, options)
         if exact := self._exact_estimate():
             self._publish(exact, Reason.EXHAUSTED)
             return True

@@ -7,7 +7,7 @@ import numpy as np
 from ...._answers.outcome import Outcome, Step
 from ...._base import Flags, Floats
 from ...._base.blas import serial_blas
-from ...._posterior.learner import Care
+from ...._posterior.learner import FitOptions
 from ...._posterior.settings import MOST_HELD, REACH
 from ...protocol import Runs, Task
 from ..batches import BatchSearch
@@ -70,7 +70,7 @@ class GoalSearch(BatchSearch):
         effort = float(np.clip(settings.EFFORT_RUNS / n, *settings.EFFORT))
         small = self._batch_size and self._batch_size < self._default_size
         relearn = not small or n % self._default_size < (self._batch_size or 0) or self._is_spent
-        self._regression.update(self._t, self._values, Care(relearn, effort, pursuit.focus))
+        self._regression.update(self._t, self._values, FitOptions(relearn, effort, pursuit.focus))
         self._exact = self._exact_estimate()
         estimate = self._exact or self._estimate(thorough=False)
         self._history.append(estimate.step(self._design.n_evals))

@@ -16,7 +16,7 @@ _NAME_LENGTH = 80
 _MOST_NUMBERS = 40_000_000  # a gigabyte of source
 
 
-class Program:
+class Listing:
     def __init__(
         self, what: str, inputs: Inputs, provenance: Provenance, calls: Iterable[Call]
     ) -> None:

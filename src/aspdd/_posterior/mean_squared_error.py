@@ -10,7 +10,7 @@ from . import settings
 from .average import Average
 
 
-class Calibration(NamedTuple):
+class MeanSquaredError(NamedTuple):
     """Mean squares of the standardised columns, under the inputs' law."""
 
     reducible: Floats  # (n_columns,): what more runs would lower
@@ -18,7 +18,7 @@ class Calibration(NamedTuple):
     uncovered: Floats  # (n_columns,): of the reducible part, that where no run can vouch for it
 
     @property
-    def error(self) -> Floats:
+    def total(self) -> Floats:
         return self.reducible + self.noise
 
 
@@ -28,7 +28,7 @@ class Diagnosis(NamedTuple):
     near: Floats  # (n_columns,): its variance within reach of the runs
     far: Floats  # (n_columns,): and beyond
     noise: Floats  # (n_columns,)
-    signs: Floats  # in the order of `settings.CALIBRATION`
+    signs: Floats  # in the order of `settings.INFLATION_WEIGHTS`
 
 
 def diagnose(average: Average, t: Floats, optimism: float) -> Diagnosis:
@@ -62,13 +62,15 @@ def diagnose(average: Average, t: Floats, optimism: float) -> Diagnosis:
         "runs": np.log(np.clip(len(t), 24, 300) / 80),
         "size": np.log(np.clip(expected, 1e-6, 1)) / 10,
     }
-    return Diagnosis(near, far, noise, np.array([signs[name] for name in settings.CALIBRATION]))
+    return Diagnosis(
+        near, far, noise, np.array([signs[name] for name in settings.INFLATION_WEIGHTS])
+    )
 
 
-def calibrate(average: Average, t: Floats, optimism: float) -> Calibration:
+def estimate_mse(average: Average, t: Floats, optimism: float) -> MeanSquaredError:
     """A prior that is fitted to the runs flatters them, the more so the more it has learnt."""
     near, far, noise, signs = diagnose(average, t, optimism)
-    inflation = inflation_of(signs @ list(settings.CALIBRATION.values()), near, noise)
+    inflation = inflation_of(signs @ list(settings.INFLATION_WEIGHTS.values()), near, noise)
     # A network's variance gathers at its kinks and jumps, whether or not the runs cover the law.
     beyond = [
         (m.posterior_variance - m.far_variance - settings.COVERED * m.loo_variances.mean())
@@ -77,7 +79,7 @@ def calibrate(average: Average, t: Floats, optimism: float) -> Calibration:
     ]
     uncovered = variance_shares(average) @ np.maximum(beyond, 0)
     reducible = np.maximum(inflation * near, uncovered) + far
-    return Calibration(
+    return MeanSquaredError(
         reducible, noise * np.maximum(inflation, 1) ** settings.NOISE_POWER, uncovered + far
     )
 
@@ -92,12 +94,12 @@ def variance_shares(average: Average) -> Floats:
     return average.weights**2 / (average.weights @ average.weights)
 
 
-def variance_factors(average: Average, calibration: Calibration) -> Floats:
+def variance_factors(average: Average, mse: MeanSquaredError) -> Floats:
     """What multiplies each member's posterior variance and its noise variance, (n_members, 2).
 
     Their sum then has a mean of 1 under the inputs' law, and is noise as far as the error is.
     """
-    members, noisy = average.members, np.mean(calibration.noise / calibration.error)
+    members, noisy = average.members, np.mean(mse.noise / mse.total)
     sizes = variance_shares(average) * [member.loo_chi2.mean() for member in members]
     means = sizes @ [(member.posterior_variance, member.noise_variance) for member in members]
     return np.outer(sizes, [1 - noisy, noisy] / means)
