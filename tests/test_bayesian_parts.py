@@ -16,9 +16,9 @@ from aspdd._inputs.seen import SeenPoints
 from aspdd._methods.bayesian.choice import Gains
 from aspdd._polynomial.basis import Basis
 from aspdd._posterior import finite
-from aspdd._posterior.average import Member
-from aspdd._posterior.contender import Contender
+from aspdd._posterior.average import ScoredFit
 from aspdd._posterior.draws import smooth_draws
+from aspdd._posterior.prior_fit import PriorFit
 from aspdd._posterior.priors.factor import Factor
 from aspdd._posterior.priors.polynomial.evidence import PolynomialEvidence
 from aspdd._posterior.priors.polynomial.kernel import ProductKernel
@@ -201,9 +201,9 @@ def test_sums_over_the_runs(n):
 
 def test_a_gain_is_the_fall_in_variance_that_a_refit_finds():
     processes = [STATIONARY.condition(T[:n], Y[:, :n]) for n in (30, 31, 32, 33)]
-    fits = [Contender(STATIONARY, process, T) for process in processes]
+    fits = [PriorFit(STATIONARY, process, T) for process in processes]
     reference = reference_sample(INPUTS, fits, 100, np.random.default_rng(0))
-    members = [Member(each, reference) for each in fits]
+    members = [ScoredFit(each, reference) for each in fits]
     variances = [reference.weights @ member.prediction.variance for member in members]
     gains = Gains(members[0], reference.weights, variances[0], T[30:], 3)
     for row, fall in enumerate(-np.diff(variances)):

@@ -4,18 +4,16 @@ import numpy as np
 
 from .._base import Floats
 from . import settings
-from .contender import Contender
+from .prior_fit import PriorFit
 from .reference import Focus, Reference
 
 
-class Member:
+class ScoredFit:
     """One prior's posterior, and the variances that it expects under the inputs' law."""
 
-    def __init__(
-        self, contender: Contender, reference: Reference, focus: Focus | None = None
-    ) -> None:
-        self.contender, self.prior, self.process = contender, contender.prior, contender.process
-        self.prediction, process = contender.predict(reference.t), contender.process
+    def __init__(self, fit: PriorFit, reference: Reference, focus: Focus | None = None) -> None:
+        self.fit, self.prior, self.process = fit, fit.prior, fit.process
+        self.prediction, process = fit.predict(reference.t), fit.process
         slope = self.prediction.slope
         # From the process's scale to the output's, on average under the inputs' law.
         self.gain = 1.0 if slope is None else float(np.sqrt(reference.weights @ slope**2))
@@ -29,9 +27,9 @@ class Member:
             self.posterior_variance + self.noise_variance
         )
         # Or else a transform would gain by expecting too little noise where the output is large.
-        self.judged_error = self.expected_error * max(contender.excess_in_own_units, 1)
+        self.judged_error = self.expected_error * max(fit.excess_in_own_units, 1)
         if focus is not None and len(focus.t):
-            there = focus.weights @ contender.predict(focus.t).variance
+            there = focus.weights @ fit.predict(focus.t).variance
             self.judged_error = float(self.loo_chi2.mean() * there)
         near, far = slice(reference.n_near), slice(reference.n_near, None)
         weights, mean = reference.weights, self.prediction.mean
@@ -51,33 +49,33 @@ class Member:
         """
         noise = float(self.loo_chi2.mean()) * self.noise_variance
         least = max(settings.MOSTLY_NOISE * self.expected_error, settings.VISIBLE_NOISE / 10)
-        return self.contender.link is not None and noise > least
+        return self.fit.link is not None and noise > least
 
 
 class Average:
-    def __init__(self, entrants: list[Member], reference: Reference) -> None:
+    def __init__(self, candidates: list[ScoredFit], reference: Reference) -> None:
         self.reference = reference
-        self.lags = lags_of(entrants)  # of each entrant
+        self.lags = lags_of(candidates)  # of each entrant
         # The mean is taken on one scale, which keeps any bound that the leader's has. A leader
         # with a closed form is joined only by others, since exact terms are worth a little error.
-        best = entrants[self.lags.argmin()].contender
+        best = candidates[self.lags.argmin()].fit
         self.link = best.link
         alike = [
             bool(each.link) == bool(best.link) and each.is_plain >= best.is_plain
-            for each in (member.contender for member in entrants)
+            for each in (member.fit for member in candidates)
         ]
         counted = np.flatnonzero((self.lags < settings.OUT_OF_THE_RACE) & alike)
-        self.members = [entrants[k] for k in counted[np.argsort(self.lags[counted])]]
+        self.members = [candidates[k] for k in counted[np.argsort(self.lags[counted])]]
         weights = np.exp(-settings.DECISIVENESS * np.sort(self.lags[counted]))
         self.weights: Floats = weights / weights.sum()
         self.leader = self.members[0]
-        self.entrants = entrants
-        self.rivals = [each for each in entrants if each is not self.leader]  # counted or not
+        self.candidates = candidates
+        self.rivals = [each for each in candidates if each is not self.leader]  # counted or not
         self.n_runs = self.leader.process.loo_residuals.shape[1]
 
     @property
     def has_closed_form(self) -> bool:
-        return all(member.contender.spectrum for member in self.members)
+        return all(member.fit.spectrum for member in self.members)
 
     @property
     def constant(self) -> Floats:
@@ -89,7 +87,7 @@ class Average:
         return self._combined([each.prediction.latent for each in self.members])
 
     def predict(self, t: Floats) -> Floats:
-        return self._combined([each.contender.latent(t) for each in self.members])
+        return self._combined([each.fit.latent(t) for each in self.members])
 
     def _combined(self, means: list[Floats]) -> Floats:
         mean = np.tensordot(self.weights, means, 1)
@@ -114,25 +112,25 @@ class Average:
         """The squared error at each of some new runs, over what is expected there."""
         expected = np.zeros_like(y)
         for weight, member in zip(self.weights, self.members, strict=True):
-            prediction = member.contender.predict(t)
+            prediction = member.fit.predict(t)
             y = y - weight * prediction.mean
             expected += weight * np.outer(member.loo_chi2, prediction.variance)
         return np.mean(y**2 / expected, axis=0)
 
 
-def lags_of(members: list[Member]) -> Floats:
+def lags_of(members: list[ScoredFit]) -> Floats:
     """How far each is behind the best, in log evidence for each value.
 
     Half the log of the variance under the inputs' law measures the same, and has a say too.
     """
     size = members[0].process.loo_residuals.size
-    by_evidence = np.array([m.contender.cost for m in members]) / size
+    by_evidence = np.array([m.fit.cost for m in members]) / size
     by_variance = np.log([m.judged_error for m in members]) / 2
     lags = (np.minimum(by_evidence - by_evidence.min(), settings.MOST_EVIDENCE) + by_variance) / 2
     # The evidence would also pick a transform that only takes the skew out of even noise.
     if (best := members[by_evidence.argmin()]).sees_uneven_noise:
-        alike = np.array([bool(m.contender.link) for m in members])
+        alike = np.array([bool(m.fit.link) for m in members])
         behind = by_evidence[alike] - by_evidence.min()
         lags[alike] = lags[members.index(best)] + settings.NOISY_EVIDENCE * behind
-    lags += [settings.NO_CLOSED_FORM * (not m.contender.is_plain) for m in members]
+    lags += [settings.NO_CLOSED_FORM * (not m.fit.is_plain) for m in members]
     return lags - lags.min()

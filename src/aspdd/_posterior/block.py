@@ -38,7 +38,7 @@ class Block:
         weights *= in_mean * average.weights[:, None, None]
         learnt = tuple(member.prior for member in average.members)
         scale, factors = (
-            average.leader.contender.transformed,
+            average.leader.fit.transformed,
             variance_factors(average, group.mse),
         )
         # Without an offset, so that a value near 0 keeps its digits and its sign.

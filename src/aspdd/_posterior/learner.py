@@ -10,11 +10,11 @@ import numpy as np
 from .._base import Floats
 from .._inputs.inputs import Inputs
 from . import priors, settings
-from .average import Average, Member, lags_of
-from .contender import Contender
+from .average import Average, ScoredFit, lags_of
 from .link import Column, Transformed
 from .mean_squared_error import MeanSquaredError, estimate_mse, optimism
-from .priors.prior import Prior, Race
+from .prior_fit import PriorFit
+from .priors.prior import LearningOptions, Prior
 from .proposal import proposed
 from .reference import Focus, reference_sample
 from .transforms import Transform
@@ -36,7 +36,7 @@ class Key(NamedTuple):
 _FOR_STAND_IN = Key("polynomial")
 
 
-class Entrant(NamedTuple):
+class Candidate(NamedTuple):
     prior: Prior
     learnt_at: int = 0  # the number of runs
     lag: float = 0.0  # behind the best, in log evidence for each value
@@ -70,7 +70,7 @@ class Learner:
     def __init__(self, inputs: Inputs, seed: int) -> None:
         self._inputs, self._seed = inputs, seed
         starts = {Key(kind.name): kind.initial(inputs) for kind in priors.PRIORS}
-        self._entrants = {key: Entrant(prior) for key, prior in starts.items() if prior}
+        self._entrants = {key: Candidate(prior) for key, prior in starts.items() if prior}
         self._learnt_at, self._may_explore = 0, True
         self._transform: Transform | None = None  # the one that races the output's own scale
         self._propose_at, self._needs_stand_in = 0.0, False
@@ -134,8 +134,8 @@ class Learner:
         return None
 
     def _with_other_scale(
-        self, found: dict[Key, Contender], average: Average, batch: Batch, column: Column
-    ) -> tuple[dict[Key, Contender], Average]:
+        self, found: dict[Key, PriorFit], average: Average, batch: Batch, column: Column
+    ) -> tuple[dict[Key, PriorFit], Average]:
         """A new transform takes the place of the old one, if its priors then do better."""
         self._propose_at = settings.RETRY * len(batch.t)
         if (transform := proposed(average, column, self._transform)) is None:
@@ -150,20 +150,22 @@ class Learner:
         batch = batch._replace(scale=Transformed.of(column, transform))
         plain = {key: each for key, each in found.items() if not key.transformed}
         if new := self._contenders(batch, keys, plain):
-            members = dict(zip(found, average.entrants, strict=False))
-            tried = [Member(each, average.reference, batch.options.focus) for each in new.values()]
+            members = dict(zip(found, average.candidates, strict=False))
+            tried = [
+                ScoredFit(each, average.reference, batch.options.focus) for each in new.values()
+            ]
             if lags_of([*tried, *(members[key] for key in rivals)]).argmin() < len(new):
-                self._transform, tame = transform, average.entrants[len(found) :]
-                entrants = [*(members[key] for key in plain), *tried, *tame]
-                return plain | new, Average(entrants, average.reference)
+                self._transform, tame = transform, average.candidates[len(found) :]
+                candidates = [*(members[key] for key in plain), *tried, *tame]
+                return plain | new, Average(candidates, average.reference)
         self._entrants = before
         return found, average
 
-    def _take_note(self, found: dict[Key, Contender], average: Average) -> None:
+    def _take_note(self, found: dict[Key, PriorFit], average: Average) -> None:
         # Its evidence is steadier than its variance, which one odd point can spoil for a batch.
-        costs = np.array([member.contender.cost for member in average.entrants])
+        costs = np.array([member.fit.cost for member in average.candidates])
         lags = np.minimum(average.lags, (costs - costs.min()) / average.leader.process.weights.size)
-        for key, member, lag in zip(found, average.entrants, lags, strict=False):
+        for key, member, lag in zip(found, average.candidates, lags, strict=False):
             if member.prior.is_trained:  # while no fit is good, one may find the shape all at once
                 decades = np.log10(settings.ROUGH / (self._error.max() + 1e-300))
                 lag = np.clip(settings.LAG_A_DECADE * decades, 0, lag)
@@ -176,7 +178,7 @@ class Learner:
 
     def _contenders(
         self, batch: Batch, to_learn: list[Key], known: Container[Key] = ()
-    ) -> dict[Key, Contender]:
+    ) -> dict[Key, PriorFit]:
         """Of those priors, once they have learnt, and of all others that race but the `known`."""
         t, found, best = batch.t, {}, np.inf
         n = min(len(t), settings.MOST_LEARNT)
@@ -194,14 +196,16 @@ class Learner:
                     to_beat += settings.OUT_OF_THE_RACE * len(columns) * n
                     effort = batch.options.effort * max(1 - entrant.lag, settings.LEAST_EFFORT)
                     error = min(self._error.min(), 1)
-                    race = Race(to_beat, error, self._explores(key, n), effort, self._seed)
+                    race = LearningOptions(
+                        to_beat, error, self._explores(key, n), effort, self._seed
+                    )
                     prior, process = prior.learn(t[:n], y[columns, :n], race)
                     entrant = entrant._replace(learnt_at=n)
                     best = min(best, process.cost + process.occam + (scale.cost if scale else 0))
                 if key not in to_learn or (len(columns), n) != y.shape:
                     prior, process = prior.adapt(t, y)
                 self._entrants[key] = entrant._replace(prior=prior)
-                found[key] = Contender.of(prior, process, t, scale)
+                found[key] = PriorFit.of(prior, process, t, scale)
         return found
 
     def _explores(self, key: Key, n_runs: int) -> bool:
@@ -210,20 +214,20 @@ class Learner:
         behind = twin is not None and twin.lag < self._entrants[key].lag
         return self._may_explore and not (behind and n_runs > settings.CHEAP_RUNS)
 
-    def _average(self, found: dict[Key, Contender], batch: Batch) -> Average:
+    def _average(self, found: dict[Key, PriorFit], batch: Batch) -> Average:
         """A tame prior joins in if all the others expect to do worse than a constant."""
         racing = list(found.values())
         if racing and (average := self._weigh(racing, batch.options)).leader.expected_error < 1:
             return average
         prior = priors.last_resort(self._inputs)
         return self._weigh(
-            [*racing, Contender(prior, prior.condition(batch.t, batch.y), batch.t)], batch.options
+            [*racing, PriorFit(prior, prior.condition(batch.t, batch.y), batch.t)], batch.options
         )
 
-    def _weigh(self, racing: list[Contender], options: FitOptions) -> Average:
+    def _weigh(self, racing: list[PriorFit], options: FitOptions) -> Average:
         # A stream of its own for each fit, so that the error and the choice of runs share none.
         n_runs, guides = len(racing[0].t), sorted(racing, key=lambda each: each.cost)
         rng = np.random.default_rng([self._seed, 1, n_runs])
         count = int(np.clip(n_runs, *settings.REFERENCE_POINTS))
         reference = reference_sample(self._inputs, guides[: settings.GUIDES], count, rng)
-        return Average([Member(each, reference, options.focus) for each in racing], reference)
+        return Average([ScoredFit(each, reference, options.focus) for each in racing], reference)

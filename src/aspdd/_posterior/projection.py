@@ -13,8 +13,8 @@ from .._polynomial.polynomial import Polynomial
 from .._polynomial.terms import Terms
 from . import settings
 from .average import Average
-from .contender import Contender
 from .learner import Group
+from .prior_fit import PriorFit
 from .priors.products import Products
 from .stand_in import Aim, Sample, stand_in
 
@@ -47,7 +47,7 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: b
         sample = Sample.of(inputs, average, 0)
         aim = Aim.of(mse, tol * sample.variance)
         if found := stand_in(inputs, group, sample, aim, explore):
-            parts = [(found.contender, 1.0)]
+            parts = [(found.fit, 1.0)]
             allowed = np.maximum(allowed, settings.STAND_IN_SHARE * found.gap)
     constant = Polynomial(inputs, Terms.constant(len(inputs)), (sample.y @ sample.weights)[None])
     fits = [_expansion(*part, sample, allowed, thorough) for part in parts]
@@ -67,25 +67,25 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: b
     return Projection(whole.take(keep), residuals, gap, spectrum and spectrum.variances, len(keep))
 
 
-def _closed_parts(average: Average) -> list[tuple[Contender, float]]:
+def _closed_parts(average: Average) -> list[tuple[PriorFit, float]]:
     """The members that have a closed form, with new weights; or else the best entrant that has."""
     pairs = zip(average.members, average.weights, strict=True)
-    parts = [(member.contender, weight) for member, weight in pairs if member.contender.spectrum]
+    parts = [(member.fit, weight) for member, weight in pairs if member.fit.spectrum]
     if total := sum(weight for _, weight in parts):
-        return [(contender, weight / total) for contender, weight in parts]
-    ranked = (average.entrants[k].contender for k in np.argsort(average.lags))
+        return [(fit, weight / total) for fit, weight in parts]
+    ranked = (average.candidates[k].fit for k in np.argsort(average.lags))
     return [(each, 1.0) for each in islice((each for each in ranked if each.spectrum), 1)]
 
 
 def _expansion(
-    contender: Contender, weight: float, sample: Sample, allowed: Floats, thorough: bool
+    fit: PriorFit, weight: float, sample: Sample, allowed: Floats, thorough: bool
 ) -> tuple[Polynomial, Floats]:
     """A prior's part of the mean, by falling prior variance, and its values at the sample."""
-    process, spectrum, allowed = contender.process, contender.spectrum, allowed / weight
+    process, spectrum, allowed = fit.process, fit.spectrum, allowed / weight
     assert spectrum is not None
     limit, mean = (
         max(2 * process.weights.shape[1], settings.FIRST_TERMS),
-        contender.latent(sample.t),
+        fit.latent(sample.t),
     )
     least = settings.GAP_SHARE * allowed.min() / limit
     most = settings.MOST_TERMS / max(len(allowed) / settings.FULL_COLUMNS, 1)

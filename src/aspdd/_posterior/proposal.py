@@ -4,7 +4,7 @@ import numpy as np
 
 from .._base import Floats
 from . import settings
-from .average import Average, Member
+from .average import Average, ScoredFit
 from .link import Column, Transformed
 from .transforms import Transform, transforms_for
 
@@ -20,7 +20,7 @@ def proposed(average: Average, column: Column, current: Transform | None) -> Tra
     ]
     if current is None and (natural := [each for each in offered if each.is_natural]):
         offered = natural  # these get a try in any case
-    pairs = zip(average.entrants, average.lags, strict=True)
+    pairs = zip(average.candidates, average.lags, strict=True)
     judges = [(member, lag) for member, lag in pairs if not member.prior.is_trained]
     judges = sorted(judges, key=lambda pair: pair[1])[: settings.GUIDES]
     if not offered or not judges:
@@ -32,9 +32,9 @@ def proposed(average: Average, column: Column, current: Transform | None) -> Tra
     return best if promising or (current is None and best.is_natural) else None
 
 
-def _changes(member: Member, column: Column, offered: list[Transformed]) -> Floats:
+def _changes(member: ScoredFit, column: Column, offered: list[Transformed]) -> Floats:
     """In the member's lag, on each other scale. Its errors are judged in the user's units."""
-    own, y = member.contender.transformed, (column.values - column.centre) / column.scale
+    own, y = member.fit.transformed, (column.values - column.centre) / column.scale
     z = np.vstack([own.z if own else y, *(each.z for each in offered)])
     misfits, errors = member.process.trial(z)
     costs = np.array([each.cost if each else 0.0 for each in (own, *offered)])

@@ -13,8 +13,8 @@ from .._inputs.sampling import REACH, thinned
 from .._inputs.tails import tail_sample
 from .._polynomial.basis import Basis
 from . import settings
-from .contender import Contender
 from .peak import peak_of
+from .prior_fit import PriorFit
 
 
 class Reference(NamedTuple):
@@ -39,7 +39,7 @@ class Focus(NamedTuple):
 
 
 def near_sample(
-    inputs: Inputs, contenders: list[Contender], count: int, rng: np.random.Generator
+    inputs: Inputs, fits: list[PriorFit], count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
     """Points in the user's and the standard variables, and their weights.
 
@@ -50,24 +50,24 @@ def near_sample(
     shape = size, len(inputs)
     x, weights = tail_sample(inputs, rng.standard_normal(shape), rng.random(shape), settings.REACH)
     t = Basis(inputs).standardise(x)
-    if contenders[0].link and (peak := peak_of(inputs, contenders[0].values)):
+    if fits[0].link and (peak := peak_of(inputs, fits[0].values)):
         z = rng.standard_normal((count, len(inputs)))
         more, t, weights = peak.joined(t, weights / weights.sum(), z, settings.REACH)
         x = np.vstack([x, more])
-    kept, gains = thinned(_importance(contenders, t, weights) + 1 / size, count, rng)
+    kept, gains = thinned(_importance(fits, t, weights) + 1 / size, count, rng)
     weights = weights[kept] * gains
     return x[kept], t[kept], weights / weights.sum()
 
 
 def reference_sample(
-    inputs: Inputs, contenders: list[Contender], count: int, rng: np.random.Generator
+    inputs: Inputs, fits: list[PriorFit], count: int, rng: np.random.Generator
 ) -> Reference:
     """A high order has most of its variance where no sample ever falls.
 
     So points are added that have one input at a far node of its Gauss rule, which integrates
     the square of any of its polynomials exactly.
     """
-    _, t, weights = near_sample(inputs, contenders, count, rng)
+    _, t, weights = near_sample(inputs, fits, count, rng)
     rules = list(map(_far_nodes, inputs.marginals))
     for i in np.flatnonzero(inputs.dependent):  # it is their scores that are independent
         rules[i] = _far_scores()
@@ -85,14 +85,14 @@ def reference_sample(
     far = inputs.standard_from_normal(z)
     far[places] = np.where(inputs.dependent[column[tried]], far[places], nodes[tried])
     # The runs have used up the low orders' variance, so the prior's is only a rough guide here.
-    importance = _importance(contenders, far, masses) ** settings.FAR_FLATTENING
+    importance = _importance(fits, far, masses) ** settings.FAR_FLATTENING
     kept, gains = thinned(importance, settings.FAR_POINTS, rng)
     weights = np.r_[weights, masses[kept] * gains]
     return Reference(np.vstack([t, far[kept]]), weights / weights.sum(), len(t))
 
 
-def _importance(contenders: list[Contender], t: Floats, weights: Floats) -> Floats:
-    shares = [weights * each.prior_variance(t) + 1e-300 for each in contenders]
+def _importance(fits: list[PriorFit], t: Floats, weights: Floats) -> Floats:
+    shares = [weights * each.prior_variance(t) + 1e-300 for each in fits]
     return np.mean([share / share.sum() for share in shares], axis=0)
 
 

@@ -19,11 +19,11 @@ from .._inputs.tails import stretched, within_reach
 from .._polynomial.basis import Basis
 from . import settings
 from .average import Average
-from .contender import Contender
 from .learner import Group
 from .mean_squared_error import MeanSquaredError
 from .peak import peak_of
-from .priors.prior import Prior, Race
+from .prior_fit import PriorFit
+from .priors.prior import LearningOptions, Prior
 
 
 class Sample(NamedTuple):
@@ -53,8 +53,8 @@ class Sample(NamedTuple):
     def variance(self) -> Floats:
         return (self.y - self.y @ self.weights[:, None]) ** 2 @ self.weights
 
-    def gap(self, contender: Contender) -> float:
-        return float(np.sum((contender.latent(self.t) - self.y) ** 2 @ self.weights))
+    def gap(self, fit: PriorFit) -> float:
+        return float(np.sum((fit.latent(self.t) - self.y) ** 2 @ self.weights))
 
 
 class Aim(NamedTuple):
@@ -78,7 +78,7 @@ class Aim(NamedTuple):
 
 
 class StandIn(NamedTuple):
-    contender: Contender
+    fit: PriorFit
     gap: float
 
 
@@ -89,11 +89,11 @@ def stand_in(inputs: Inputs, group: Group, test: Sample, aim: Aim, explore: bool
     prior, which take most of the time, are tried only if it may `explore`.
     """
     average, enough, rng = group.average, aim.enough, np.random.default_rng(0)
-    starts = (member.contender for member in average.entrants if member.contender.spectrum)
+    starts = (member.fit for member in average.candidates if member.fit.spectrum)
     if not (field := _ranked(starts, test, enough)):
         return None
     best, priors = field[0], list(group.starts)
-    t, pool, ends = best.contender.t, None, (settings.STAND_IN_RUNS, settings.MOST_STAND_IN_RUNS)
+    t, pool, ends = best.fit.t, None, (settings.STAND_IN_RUNS, settings.MOST_STAND_IN_RUNS)
     most = usual = int(np.clip(settings.STAND_IN_GROWTH * len(t), *ends))
     # Runs that crowd into a peak leave these priors little better than a constant. The first ones
     # are more spread out, and few enough to try other structures on.
@@ -102,7 +102,7 @@ def stand_in(inputs: Inputs, group: Group, test: Sample, aim: Aim, explore: bool
     while best.gap > enough and settings.LEAST_GROWTH * (n := len(t)) < most:
         pool = pool or Sample.of(inputs, average, 1)
         near = slice(settings.STAND_IN_POINTS)
-        misses = (field[0].contender.latent(pool.t[near]) - pool.y[:, near]) ** 2
+        misses = (field[0].fit.latent(pool.t[near]) - pool.y[:, near]) ** 2
         misses = np.sqrt(np.nan_to_num(misses.sum(axis=0)) * pool.weights[near]) + 1e-300
         count = int(settings.STAND_IN_GROWTH * n)
         count = most if settings.LEAST_GROWTH * count > most else count
@@ -117,18 +117,18 @@ def stand_in(inputs: Inputs, group: Group, test: Sample, aim: Aim, explore: bool
         ):
             break
         best = min(best, field[0], key=lambda each: each.gap)
-        priors = [field[0].contender.prior]
+        priors = [field[0].fit.prior]
         in_sight = aim.is_in_sight(before, best.gap, count / n, settings.MOST_STAND_IN_RUNS / count)
         most = most and (settings.MOST_STAND_IN_RUNS if in_sight else usual)
     return best
 
 
-def _ranked(contenders: Iterable[Contender], test: Sample, enough: float) -> list[StandIn]:
+def _ranked(fits: Iterable[PriorFit], test: Sample, enough: float) -> list[StandIn]:
     """Up to the first whose gap is small enough."""
     found = []
-    for contender in contenders:
-        if np.isfinite(gap := test.gap(contender)):
-            found.append(StandIn(contender, gap))
+    for fit in fits:
+        if np.isfinite(gap := test.gap(fit)):
+            found.append(StandIn(fit, gap))
         if gap <= enough:
             break
     return sorted(found, key=lambda each: each.gap)
@@ -136,17 +136,17 @@ def _ranked(contenders: Iterable[Contender], test: Sample, enough: float) -> lis
 
 def _refitted(
     priors: list[Prior], t: Floats, y: Floats, gap: float, explore: bool
-) -> Iterator[Contender]:
+) -> Iterator[PriorFit]:
     """The cheapest come first. On very many runs, a prior learns only if it has rivals."""
     few, rng = len(t) <= settings.STAND_IN_EXPLORED, np.random.default_rng(0)
     learns = len(t) <= settings.MOST_LEARNT or len(priors) > 1
     for prior in priors if few or not learns else []:
         with contextlib.suppress(np.linalg.LinAlgError):
-            yield Contender(prior, prior.condition(t, y), t)
+            yield PriorFit(prior, prior.condition(t, y), t)
     rows = np.sort(rng.permutation(len(t))[: settings.STAND_IN_LEARNT])
-    race = Race(np.inf, min(gap, 1) / 10, explore and few, 1.0, 0)
+    race = LearningOptions(np.inf, min(gap, 1) / 10, explore and few, 1.0, 0)
     for prior in priors if learns else []:
         richest = next(iter(prior.variants(len(t)).values()), prior)
         with contextlib.suppress(np.linalg.LinAlgError):
             learnt, process = richest.learn(t[rows], y[:, rows], race)
-            yield Contender(learnt, process if len(rows) == len(t) else learnt.condition(t, y), t)
+            yield PriorFit(learnt, process if len(rows) == len(t) else learnt.condition(t, y), t)

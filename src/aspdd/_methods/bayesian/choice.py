@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from ..._base import Flags, Floats, linear
-from ..._posterior.average import Member
+from ..._posterior.average import ScoredFit
 from ..._posterior.learner import Group
 from . import settings
 
@@ -13,11 +13,11 @@ class Gains:
     """How far each candidate would lower one posterior's error, as others are taken."""
 
     def __init__(
-        self, member: Member, weights: Floats, error: float, t: Floats, count: int
+        self, member: ScoredFit, weights: Floats, error: float, t: Floats, count: int
     ) -> None:
         """`weights` are those of the member's reference."""
         process, reference = member.process, member.prediction
-        candidates = member.contender.predict(t)
+        candidates = member.fit.predict(t)
         self._noise, self._variance = candidates.noise, candidates.variance
         self._among = process.covariance(candidates, candidates)
         reach = process.covariance(candidates, reference) * np.sqrt(weights)

@@ -66,8 +66,8 @@ class Design:
         # Counted over all runs, so that batches of one point explore too.
         before, after = (int(settings.EXPLORED * (self.n_evals + more)) for more in (0, count))
         size = max(int(np.clip(settings.CANDIDATES_EACH * count, *settings.CANDIDATES)), 2 * count)
-        contenders = [member.contender for member in groups[0].average.members[:GUIDES]]
-        candidates, t, _ = near_sample(self._inputs, contenders, size, self._rng)
+        fits = [member.fit for member in groups[0].average.members[:GUIDES]]
+        candidates, t, _ = near_sample(self._inputs, fits, size, self._rng)
         if len(self.failed):
             candidates = candidates[~likely_to_fail(t, self.good, self.failed)]
         pool = self._filled(np.vstack([self._sequence(after - before), candidates]), count)

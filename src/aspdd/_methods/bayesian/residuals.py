@@ -27,7 +27,7 @@ def find_noise(regression: Regression, parts: list[Part], twins: Flags | None) -
     for own, projection, group in parts:
         if group is None:
             continue
-        average, scale = group.average, group.average.leader.contender.transformed
+        average, scale = group.average, group.average.leader.fit.transformed
         errors, by_member = average.loo_errors, average.noise_variances
         variance, t = average.weights @ by_member, regression.t[: average.n_runs]
         fitted = (scale.z if scale else outputs.y[own, : len(t)]) - errors / average.leader.gain

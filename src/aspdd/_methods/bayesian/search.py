@@ -96,7 +96,7 @@ class VarianceSearch(BatchSearch):
         regression, n = self._regression, len(self._values)
 
         def rests_on_network(average: Average) -> bool:
-            smooth = [m.expected_error for m in average.entrants if not m.prior.is_trained]
+            smooth = [m.expected_error for m in average.candidates if not m.prior.is_trained]
             agrees = self._stopping.is_near(n, min(smooth, default=math.inf), settings.NO_TEST_FROM)
             return average.leader.prior.is_trained and not agrees
 

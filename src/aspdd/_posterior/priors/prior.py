@@ -15,7 +15,7 @@ from .process import Process
 _CACHED_POINTS = 2048  # whose features stay in the cache
 
 
-class Race(NamedTuple):
+class LearningOptions(NamedTuple):
     """What a prior is told while it learns."""
 
     cost_to_beat: float  # it may give up once this is out of reach
@@ -69,7 +69,7 @@ class Prior(ABC):
         """Before any run; None if it does not suit these inputs."""
 
     @abstractmethod
-    def learn(self, t: Floats, y: Floats, race: Race) -> tuple["Prior", Process]:
+    def learn(self, t: Floats, y: Floats, race: LearningOptions) -> tuple["Prior", Process]:
         """The prior that these runs support best, from this one on, and what it makes of them."""
 
     @abstractmethod

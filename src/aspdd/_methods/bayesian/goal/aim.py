@@ -1,7 +1,7 @@
 """The choice of the runs that narrow a goal's interval most."""
 
 from ...._base import Floats
-from ...._posterior.average import Member
+from ...._posterior.average import ScoredFit
 from ...._posterior.reference import Reference
 from ...._posterior.regression import Regression
 from ..choice import Gains, best_rows
@@ -24,7 +24,7 @@ def aimed_rows(
             continue
         reference = Reference(t, weights / weights.sum(), len(t))
         for share, known in zip(average.weights, average.members, strict=True):
-            member = Member(known.contender, reference)
+            member = ScoredFit(known.fit, reference)
             own = weights / member.prediction.variance
             gains.append(Gains(member, own / own.sum(), share * weights.sum(), candidates, count))
     return best_rows(gains, forced, count) if gains else list(range(count))

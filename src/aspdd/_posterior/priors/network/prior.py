@@ -10,7 +10,7 @@ from scipy.special import softmax
 from ...._base import Floats
 from ...._base.members import Members, grouped
 from ...._inputs.inputs import Inputs
-from ..prior import Prior, Race
+from ..prior import LearningOptions, Prior
 from . import settings, starts
 from .mean import NetworkMean
 from .network import Network, Points, trained
@@ -35,7 +35,7 @@ class NetworkPrior(Prior):
         suits = inputs.n_varying <= settings.MOST_INPUTS and not inputs.unordered.any()
         return cls(Views.of(inputs)) if suits else None
 
-    def learn(self, t: Floats, y: Floats, race: Race) -> tuple[Self, NetworkProcess]:
+    def learn(self, t: Floats, y: Floats, race: LearningOptions) -> tuple[Self, NetworkProcess]:
         """Survivors go on, and new networks race among themselves before they meet those.
 
         A new one would lose at once to any that has had hundreds of steps.

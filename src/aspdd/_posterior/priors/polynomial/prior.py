@@ -10,7 +10,7 @@ from ...._base import Floats, Integers
 from ...._base.members import Members
 from ...._inputs.inputs import Inputs
 from ..newton import Optimum, descend, warm_steps
-from ..prior import Prior, Race
+from ..prior import LearningOptions, Prior
 from . import revision, screening, settings
 from .evidence import PolynomialEvidence
 from .kernel import ProductKernel
@@ -73,7 +73,7 @@ class PolynomialPrior(Prior):
             raise np.linalg.LinAlgError
         return PolynomialEvidence.linearised(self.kernel, self.kernel.layout.polynomials(t), y)
 
-    def learn(self, t: Floats, y: Floats, race: Race) -> tuple[Self, PolynomialProcess]:
+    def learn(self, t: Floats, y: Floats, race: LearningOptions) -> tuple[Self, PolynomialProcess]:
         """Go on from this kernel. Now and then, let fresh ones compete with it."""
         n, contest, schedule = len(t), _Contest(t, y), self.schedule
         limits, steps = self._order_limits(t, y), warm_steps(n)

@@ -9,7 +9,7 @@ from ...._base import Floats
 from ...._base.members import Members
 from ...._inputs.inputs import Inputs
 from ..newton import MOST_STEPS, descend, warm_steps
-from ..prior import Prior, Race
+from ..prior import LearningOptions, Prior
 from . import settings
 from .evidence import StationaryEvidence
 from .kernel import MixtureKernel
@@ -32,7 +32,7 @@ class StationaryPrior(Prior):
         suits = len(varying) <= settings.MOST_INPUTS and not inputs.unordered.any()
         return cls(inputs, MixtureKernel.initial(varying)) if suits else None
 
-    def learn(self, t: Floats, y: Floats, race: Race) -> tuple[Self, StationaryProcess]:
+    def learn(self, t: Floats, y: Floats, race: LearningOptions) -> tuple[Self, StationaryProcess]:
         floor = settings.NOISE_FLOOR * race.last_error * self.kernel.is_flexible
         start = StationaryEvidence(replace(self.kernel, floor=floor), t, y)
         steps = warm_steps(len(t)) if self.occam else MOST_STEPS

@@ -14,7 +14,7 @@ from .priors.products import Spectrum
 
 
 @dataclass(frozen=True, eq=False)
-class Contender:
+class PriorFit:
     """The process is on its own scale. All else is on that of the standardised output."""
 
     prior: Prior
