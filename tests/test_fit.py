@@ -249,7 +249,7 @@ def test_ctrl_c_keeps_the_finished_runs(monkeypatch):
         return model(x)
 
     for dense_values in (1000, 10):
-        monkeypatch.setattr(failures, "_DENSE_VALUES", dense_values)
+        monkeypatch.setattr(failures, "HELD_ENTRIES", dense_values)
         spy = Spy(interrupted)
         with pytest.raises(KeyboardInterrupt) as caught:
             aspdd.fit(spy, INPUTS, vectorized=False, on_failure="skip", **FIXED_GRID)

@@ -12,6 +12,11 @@ Flags = NDArray[np.bool_]
 
 _Array = TypeVar("_Array", bound=np.ndarray)
 
+# Sizes of working arrays, in doubles. A loop over long arrays takes a block of them at a time.
+CACHE_ENTRIES = 2**18  # 2 MB: a block that is read several times, and so should stay in the cache
+BLOCK_ENTRIES = 2**21  # 16 MB: any other block
+HELD_ENTRIES = 2**25  # 256 MB: the most to hold at once that the user did not ask for
+
 
 def read_only(array: _Array) -> _Array:
     """A view that cannot be written through."""

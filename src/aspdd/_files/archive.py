@@ -9,11 +9,10 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import blocks
+from .._base import BLOCK_ENTRIES, blocks
 from .durable import replacing
 
 _DIGEST_LENGTH = 64
-_READ_BYTES = 2**22
 
 
 def _digest(file: BinaryIO) -> bytes:
@@ -21,7 +20,7 @@ def _digest(file: BinaryIO) -> bytes:
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
     digest = hashlib.sha256()
-    for block in blocks(size - _DIGEST_LENGTH, _READ_BYTES):
+    for block in blocks(size - _DIGEST_LENGTH, BLOCK_ENTRIES):
         digest.update(file.read(block.stop - block.start))
     return digest.hexdigest().encode()
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Integers, blocks, read_only
+from .._base import CACHE_ENTRIES, Integers, blocks, read_only
 from .._core import terms as kernels
 from .terms import Terms, int32
 
@@ -14,7 +14,7 @@ from .terms import Terms, int32
 def subsets(members: Integers, size: int) -> Integers:
     """All of that size, (n_subsets, size), in lexicographic order."""
     found = kernels.subsets(len(members), size, math.comb(len(members), size))
-    for rows in blocks(len(found), 2**18):
+    for rows in blocks(len(found), CACHE_ENTRIES):
         found[rows] = members[found[rows]]
     return found
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Floats, blocks, checks, limits
+from .._base import BLOCK_ENTRIES, Floats, blocks, checks, limits
 from .._inputs.reduce import reduce_law
 
 
@@ -36,6 +36,6 @@ def polynomials(law: Any, x: ArrayLike, order: int) -> Floats:
     if bad.any():
         raise ValueError(f"x must be finite and within the law's support, got {points[bad][0]}")
     values = limits.allocate("The result", (len(t), order + 1))
-    for rows in blocks(len(t), 2**16):
+    for rows in blocks(len(t), BLOCK_ENTRIES / (order + 1)):
         values[rows] = marginal.values(t[rows], order)
     return values

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Flags, Floats, Integers, blocks, read_only, threads
+from .._base import BLOCK_ENTRIES, Flags, Floats, Integers, blocks, read_only, threads
 from .._base.limits import allocate
 from .._base.members import Members, grouped
 from .._core.evaluate import Evaluator
@@ -17,7 +17,6 @@ from .terms import Terms, sum_squares, union
 # From here on, one design matrix and the BLAS beat a pass over the terms for each output.
 MANY_OUTPUTS = 24
 WORK_PER_CALL = 5e8  # multiply-adds between chances to see Ctrl-C
-DESIGN_ENTRIES = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +168,7 @@ class Polynomial:
 
     def _multiply(self, points: Floats, mapped: bool) -> Floats:
         y = allocate("The result", (len(points), self.n_outputs))
-        size = min(DESIGN_ENTRIES / len(self.terms), 10 * WORK_PER_CALL / self.work_per_point)
+        size = min(BLOCK_ENTRIES / len(self.terms), 10 * WORK_PER_CALL / self.work_per_point)
         for rows in blocks(len(points), max(size, 16)):
             t = self.basis.standardise(points[rows]) if mapped else points[rows]
             np.matmul(self.basis.design(self.terms, t).T, self.coefficients, out=y[rows])

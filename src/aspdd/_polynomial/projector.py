@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base import Floats, Integers, blocks, threads
+from .._base import BLOCK_ENTRIES, Floats, Integers, blocks, threads
 from .._core import evaluate as kernels
 from .._inputs.inputs import Inputs
 from .basis import Basis
-from .polynomial import DESIGN_ENTRIES, MANY_OUTPUTS, WORK_PER_CALL
+from .polynomial import MANY_OUTPUTS, WORK_PER_CALL
 from .terms import Terms
 
 _MOST_SLABS = 32  # the points are split by their number alone, so that threads cannot change a sum
@@ -28,7 +28,7 @@ class Projector:
         """(n_terms, k), from weights (n, k). With `squared`, the terms' squares are weighted."""
         sums = np.zeros((len(self._terms), weights.shape[1]))
         if weights.shape[1] >= MANY_OUTPUTS:
-            for rows in blocks(len(t), max(DESIGN_ENTRIES / len(sums), 16)):
+            for rows in blocks(len(t), max(BLOCK_ENTRIES / len(sums), 16)):
                 design = self._basis.design(self._terms, t[rows])
                 sums += (design**2 if squared else design) @ weights[rows]
             return sums

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._base import Floats, Integers, blocks
+from .._base import HELD_ENTRIES, Floats, Integers, blocks
 from .._base.outputs import outputs_among
 from .._inputs.inputs import Inputs
 from .ledger import FAILED, GOOD, Ledger
 
 _POINTS_NAMED = 5
 _INPUTS_NAMED = 12
-_DENSE_VALUES = 2**25  # more coordinates than these are left for the user to ask for
 _BY_CHANCE = 0.01  # how seldom scattered failures may look as if they had a region
 _KEPT = "The good runs ({:,}) are in this exception's .x and .y."
 
@@ -54,7 +53,7 @@ class LazyPoints:
 
 def _points(ledger: Ledger, numbers: Integers) -> Any:
     points = LazyPoints(ledger, numbers)
-    return points if len(numbers) * ledger.n_inputs > _DENSE_VALUES else points[:]
+    return points if len(numbers) * ledger.n_inputs > HELD_ENTRIES else points[:]
 
 
 def attach_runs(error: BaseException, ledger: Ledger) -> None:

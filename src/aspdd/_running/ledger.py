@@ -5,16 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Floats, Integers, limits
+from .._base import CACHE_ENTRIES, Floats, Integers, limits
 from .._base.outputs import OutputNames
 from .._base.results import Results
 from .._base.returned import ONE_GRID, Values
 from .._methods.protocol import Batch
 
 PENDING, GOOD, FAILED = range(3)
-
-# Points are made dense at most this many coordinates at a time, which fits in the cache.
-BLOCK_VALUES = 2**18
 
 
 class Ledger:
@@ -36,7 +33,7 @@ class Ledger:
 
     @property
     def block_size(self) -> int:
-        return max(BLOCK_VALUES // self.n_inputs, 1)
+        return max(CACHE_ENTRIES // self.n_inputs, 1)
 
     def extend(self, batch: Batch, rows: Integers) -> Integers:
         """Give the next numbers to those rows of the batch."""

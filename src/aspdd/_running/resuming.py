@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._base import Integers, blocks
+from .._base import CACHE_ENTRIES, Integers, blocks
 from .._methods.protocol import Batch
-from .ledger import BLOCK_VALUES
 from .matching import PointIndex
 
 
@@ -23,7 +22,7 @@ class RecordedPoints:
         take the place of the batch's own, returns their numbers and the rows still wanted.
         """
         rows = np.arange(len(batch))
-        size = BLOCK_VALUES / batch.take(rows[:1]).size
+        size = CACHE_ENTRIES / batch.take(rows[:1]).size
         found = np.concatenate(
             [self._index.find(batch.take(rows[block])) for block in blocks(len(batch), size)]
         )

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Floats, Integers
+from .._base import HELD_ENTRIES, Floats, Integers
 from .._base.results import Results, sort_out
 from .._base.returned import Values
 from .calls import Model, Raised, call
@@ -25,7 +25,6 @@ logger = logging.getLogger("aspdd")
 
 # An executor does not say how many workers it has, so keep more queued than any is likely to have.
 _MOST_CALLS_QUEUED = 4096
-_MOST_VALUES_QUEUED = 2**25
 _SUBMIT_SECONDS = 0.05  # of submitting, before a look at what has finished
 _WAIT_SECONDS = 0.25
 _GRACE_SECONDS = 2.0  # for the runs under way to end, after Ctrl-C
@@ -104,7 +103,7 @@ class Runner:
     def _submit(self, executor: Executor, chunks: Iterator[Integers]) -> bool:
         """Fill the queue. Returns whether the time for that ran out first."""
         call_size = self._chunker.size * self._campaign.ledger.n_inputs
-        room = min(max(_MOST_VALUES_QUEUED // call_size, 64), _MOST_CALLS_QUEUED)
+        room = min(max(HELD_ENTRIES // call_size, 64), _MOST_CALLS_QUEUED)
         room = most_queued(executor, room)
         deadline = time.monotonic() + _SUBMIT_SECONDS
         while len(self._queued) < room and (numbers := self._next(chunks)) is not None:

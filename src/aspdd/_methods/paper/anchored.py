@@ -6,12 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base import Floats, blocks, checks, limits
+from ..._base import BLOCK_ENTRIES, Floats, blocks, checks, limits
 from ..._core import reduction
 from ..._polynomial.indices import subsets
 from ..._polynomial.terms import int32
-
-_COORDINATES = 2**22  # in one call of the model
 
 
 def anchored(
@@ -64,9 +62,9 @@ def anchored(
             # Applied to differences from the anchor's value, which keeps an offset out of the sum.
             weight = (-1) ** (depth - size) * math.comb(dim - size - 1, depth - size)
             members = subsets(np.arange(dim), size)
-            for rows in blocks(len(points), _COORDINATES / dim):
+            for rows in blocks(len(points), BLOCK_ENTRIES / dim):
                 n = rows.stop - rows.start
-                for chunk in blocks(len(members), _COORDINATES / (dim * n)):
+                for chunk in blocks(len(members), BLOCK_ENTRIES / (dim * n)):
                     values = run(_on_cuts(centre, points[rows], members[chunk])) - base
                     total[rows] += weight * values.reshape(n, -1, *base.shape).sum(axis=1)
         return total + base

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._base import Floats, Integers, blocks, limits, threads
+from ...._base import BLOCK_ENTRIES, Floats, Integers, blocks, limits, threads
 from ...._core import reduction as kernels
 from ...._core.registry import Registry
 from ...._polynomial.indices import Shape
@@ -18,8 +18,6 @@ from ..search.estimator import Estimator, Request
 from ..search.table import enlarged
 from ..search.validation import CheckPoints
 from .axis import Axis
-
-_ENTRIES = 2**20  # grid values handled in one kernel call
 
 
 @dataclass(frozen=True)
@@ -132,7 +130,7 @@ class ReductionEstimator(Estimator):
         if self.grid(request.shape).count(faces=True) > limits.MAX_POINTS:
             return 0
         stencil = self._stencil(request.shape)
-        for chunk in blocks(len(request.subsets), _ENTRIES / len(stencil.indices)):
+        for chunk in blocks(len(request.subsets), BLOCK_ENTRIES / len(stencil.indices)):
             before = len(self._points)
             rows = self._locate(request.subsets[chunk], request.shape)
             if len(self._points) > max(limit, before):
@@ -168,7 +166,7 @@ class ReductionEstimator(Estimator):
         """Add each anchored component to the table. It feeds all subsets of its own."""
         order, indices, successor, _, matrices = self._stencil(shape)
         per_subset = len(indices) * self._values.shape[1]
-        for chunk in blocks(len(subsets), 4 * _ENTRIES / per_subset):
+        for chunk in blocks(len(subsets), BLOCK_ENTRIES / per_subset):
             some = subsets[chunk]
             points = self._locate(some, shape)
             team = threads(len(some) * per_subset * shape.size * (order + 10))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ...._answers.outcome import Outcome
-from ...._base import Floats, blocks, checks, limits
+from ...._base import BLOCK_ENTRIES, Floats, blocks, checks, limits
 from ...._base.error import relative_error
 from ...._inputs.designs import MAX_HALTON_INPUTS, SEQUENCES
 from ...._inputs.seen import SeenPoints
@@ -104,7 +104,7 @@ class AveragesSearch(Search):
         spread, weights = tail_sample(inputs, special.ndtri(x[-count:]), coins, REACH)
         weight_of = np.ones(count + 1)  # the last is for a point that is not among them
         weight_of[seen.add(spread)] = weights
-        for rows in blocks(len(x) - count, 2**20 / len(inputs)):
+        for rows in blocks(len(x) - count, BLOCK_ENTRIES / len(inputs)):
             x[rows] = inputs.from_unit(x[rows])
         x[-count:] = spread
         x, values = yield from budget.run_sample(x)
@@ -178,7 +178,7 @@ class AveragesSearch(Search):
         terms, error = outcome.polynomial.terms, np.zeros(len(constant))
         coefficients = outcome.polynomial.coefficients @ (outputs.loadings * outputs.scale)
         coefficients[0] += outputs.centre
-        for chunk in blocks(len(error), 2**22 / len(t)):
+        for chunk in blocks(len(error), BLOCK_ENTRIES / len(t)):
             if isinstance(self._rule, Adaptive):
                 shells = Shells(terms, coefficients[:, chunk].copy())
                 coefficients[:, chunk] *= shells.kept_within(self._rule, task.tol)[0]

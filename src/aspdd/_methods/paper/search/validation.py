@@ -5,7 +5,7 @@ from collections.abc import Generator
 import numpy as np
 from scipy import special
 
-from ...._base import Floats, blocks
+from ...._base import BLOCK_ENTRIES, Floats, blocks
 from ...._base.error import relative_error
 from ...._inputs.designs import sobol
 from ...._inputs.inputs import Inputs
@@ -98,7 +98,7 @@ class CheckPoints(Validation):
         ranked = np.lexsort(np.round([*laws.T, -np.log(shares + 1e-10)], 4))  # ties stay ties
         u = sobol(len(self._place), len(ranked) + 1, self._seed)
         self._pool, self._pool_weights = np.empty((len(u), len(ranked))), np.empty(len(u))
-        for rows in blocks(len(u), 2**22 / len(ranked)):
+        for rows in blocks(len(u), BLOCK_ENTRIES / len(ranked)):
             z, coins = special.ndtri(u[rows, 1 + ranked.argsort()]), u[rows, :1]
             self._pool[rows], self._pool_weights[rows] = tail_sample(self._inputs, z, coins, REACH)
         self._pool_t = self._basis.standardise(self._pool)
