@@ -12,7 +12,7 @@ except ImportError as missing:
     raise ImportError("aspdd.sklearn needs scikit-learn 1.6 or later") from missing
 
 from ._base import Floats
-from ._inputs.reduce import is_named, reduce_inputs
+from ._inputs.reduce import as_plain_data, is_named
 from ._polynomial.truncation import Truncation
 from ._running.tables.fit_data import fit_data
 
@@ -138,8 +138,5 @@ class PDDRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
         if self.inputs is not None:
-            reduced = reduce_inputs(self.inputs)
-            named = dict(zip(reduced.names, reduced.marginals, strict=True))
-            apart = named if is_named(self.inputs) else [*named.values()]
-            state["inputs"] = reduced if reduced.blocks else apart
+            state["inputs"] = as_plain_data(self.inputs)
         return state

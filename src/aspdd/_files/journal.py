@@ -5,26 +5,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtri
 
 from .._base import Floats, checks
 from .._base.outputs import OutputNames
 from .._base.results import Results
 from .._base.returned import Values
+from .._inputs.dependence.fingerprint import difference, fingerprint
 from .._inputs.inputs import Inputs
-from .._inputs.marginal import Label
 from .logfile import Line, LogWriter, read_lines
 
 FORMAT = "aspdd journal"
 VERSION = 1
 _OPENING = b'{"format":"%s",' % FORMAT.encode()
-
-# Where each law's quantiles are recorded, as values of a standard normal variable.
-_LANDMARKS = np.linspace(-3.1, 2.9, 9)
-# These avoid simple fractions, where a discrete law's quantile jumps and round-off would decide.
-_MEAN_LEVELS = (np.arange(256) + np.sqrt(2) - 1) / 256
-_JOINT_POINTS = 1024
-_SAME_LAW = 1e-5  # of its width: leaves room for another release's approximation of a law
 
 
 @dataclass
@@ -69,10 +61,6 @@ def _values(line: Line, key: str) -> Values:
     return Values(array, names)
 
 
-def _levels(inputs: Inputs) -> dict[str, list[Label]]:
-    return {inputs.names[i]: list(levels) for i, levels in inputs.levels.items()}
-
-
 def _parse(path: str, lines: Iterable[Line | None]) -> Contents:
     with open(path, "rb") as file:
         if not _OPENING.startswith(file.read(min(len(_OPENING), os.path.getsize(path)))):
@@ -103,61 +91,6 @@ def _parse(path: str, lines: Iterable[Line | None]) -> Contents:
     return contents
 
 
-def _fingerprints(inputs: Inputs) -> Floats:
-    """Numbers that identify each law whatever its representation, (N, landmarks + 1)."""
-    z = np.append(_LANDMARKS, ndtri(_MEAN_LEVELS))
-    x = inputs.apart.from_normal(np.repeat(z[:, None], len(inputs), axis=1))
-    # The mean shows a change in a discrete law's weights that moves no landmark.
-    return np.vstack([x[: len(_LANDMARKS)], x[len(_LANDMARKS) :].mean(axis=0)]).T
-
-
-def _dependence(inputs: Inputs) -> Floats:
-    """Numbers that identify it: the dependent inputs' standard variables at some fixed scores."""
-    steps = np.sqrt(np.arange(2, 2 + _JOINT_POINTS * len(inputs)) + np.pi).reshape(
-        _JOINT_POINTS, -1
-    )
-    z = ndtri(0.01 + 0.98 * (1000 * steps % 1))
-    coins = np.tile(1000 * np.cbrt(steps[:, :1]) % 1, len(inputs.blocks))
-    # Summed by runs of points, since one point hardly shows a change beside a discrete law.
-    return (
-        inputs.standard_from_normal(z, coins)[:, inputs.dependent]
-        .reshape(8, _JOINT_POINTS // 8, -1)
-        .mean(axis=1)
-    )
-
-
-def _same_dependence(header: Line, inputs: Inputs) -> bool:
-    if header.get("dependent", []) != np.flatnonzero(inputs.dependent).tolist():
-        return False
-    return not inputs.blocks or np.allclose(header["dependence"], _dependence(inputs), 0, _SAME_LAW)
-
-
-def _check_inputs(path: str, header: Line, inputs: Inputs) -> None:
-    names = tuple(header["names"])
-    if len(names) != len(inputs):
-        difference = f"it has {len(names)} inputs, not {len(inputs)}"
-    elif names != inputs.names:
-        theirs, ours = next((a, b) for a, b in zip(names, inputs.names, strict=True) if a != b)
-        difference = f"it has the input {theirs!r} in the place of {ours!r}"
-    elif (recorded_levels := header.get("levels", {})) != (levels := _levels(inputs)):
-        name = next(name for name in names if recorded_levels.get(name) != levels.get(name))
-        difference = f"it has the levels {recorded_levels.get(name, [])} for {name!r}"
-    else:
-        recorded = np.array(header["laws"])
-        slack = _SAME_LAW * np.ptp(recorded, axis=1, keepdims=True) + 1e-13 * np.abs(recorded)
-        changed = (np.abs(_fingerprints(inputs) - recorded) > slack).any(axis=1)
-        if changed.any():
-            difference = f"the law of {names[changed.argmax()]!r} is not the recorded one"
-        elif _same_dependence(header, inputs):
-            return
-        else:
-            difference = "their dependence is not the recorded one"
-    raise ValueError(
-        f"The journal {path!r} was written for other inputs: {difference}. It was left as it is. "
-        "Pass the same inputs, or another path."
-    )
-
-
 class Journal:
     """The writing end. Nothing is written until there is a point to record."""
 
@@ -173,7 +106,11 @@ class Journal:
         """What is there. The recorded seed takes the place of the one given."""
         contents = _parse(self.path, self._log.read())
         if contents.header is not None:
-            _check_inputs(self.path, contents.header, self._inputs)
+            if other := difference(contents.header, self._inputs):
+                raise ValueError(
+                    f"The journal {self.path!r} was written for other inputs: {other}. It was left "
+                    "as it is. Pass the same inputs, or another path."
+                )
             self.seed = contents.header["seed"]
             self._has_header, self._has_names = True, contents.names is not None
         return contents
@@ -181,12 +118,7 @@ class Journal:
     def write_points(self, first: int, points: Floats, method: str) -> None:
         if not self._has_header:
             header = {"format": FORMAT, "version": VERSION, "seed": self.seed}
-            laws = {"names": self._inputs.names, "laws": _fingerprints(self._inputs).tolist()}
-            levels = {"levels": _levels(self._inputs)} if self._inputs.levels else {}
-            if self._inputs.blocks:
-                laws["dependent"] = np.flatnonzero(self._inputs.dependent).tolist()
-                laws["dependence"] = _dependence(self._inputs).tolist()
-            self._log.append([header | laws | levels])
+            self._log.append([header | fingerprint(self._inputs)])
             self._has_header = True
         self._log.append(
             {"point": number, "method": method, "x": x}

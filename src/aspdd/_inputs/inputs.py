@@ -183,6 +183,14 @@ class Inputs:
             points[:, columns] = marginal.to_possible(own.ravel()).reshape(own.shape)
         return points
 
+    def quantiles_at(self, scores: Sequence[float] | Floats) -> Floats:
+        """Each input's own quantile at each of these Gaussian scores, (len(scores), N)."""
+        return self.apart.from_normal(np.outer(scores, np.ones(len(self))))
+
+    def with_marginals(self, marginals: tuple[Marginal, ...]) -> "Inputs":
+        """Other laws, with the same dependence."""
+        return Inputs(self.names, marginals, tuple(own.within(marginals) for own in self.blocks))
+
     def from_unit(self, u: Floats) -> Floats:
         """The quantiles at u, (n, N). They are finite at 0 and 1 too."""
         return self.from_normal(ndtri(np.clip(u, _EDGE, 1 - _EDGE)))

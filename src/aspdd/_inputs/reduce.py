@@ -72,6 +72,23 @@ def separated(laws: Any) -> tuple[Any, list[tuple[tuple[str, ...], Link]]]:
     return named, links
 
 
+def as_plain_data(laws: Any) -> Any:
+    """The same inputs without SciPy's objects, and still in a list or a dict if independent."""
+    inputs = reduce_inputs(laws)
+    if inputs.blocks:
+        return inputs
+    named = dict(zip(inputs.names, inputs.marginals, strict=True))
+    return named if is_named(laws) else list(inputs.marginals)
+
+
+def require_independent(inputs: Inputs, method: str) -> None:
+    if inputs.blocks:
+        raise ValueError(
+            f"{method} assumes independent inputs, and these are dependent. "
+            "Leave out method, for the default, Bayesian()."
+        )
+
+
 def is_named(laws: Any) -> bool:
     return isinstance(separated(laws)[0], Mapping)
 

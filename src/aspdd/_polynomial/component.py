@@ -25,7 +25,7 @@ class Component:
         if own is None:
             points = inputs.columns(x)
         else:
-            points = np.tile(inputs.apart.from_normal(np.zeros((1, len(inputs)))), (len(own), 1))
+            points = np.tile(inputs.quantiles_at([0]), (len(own), 1))
             points[:, self._subset] = own
         return self._polynomial.evaluate(points).reshape(len(points), *self._shape)
 

@@ -40,10 +40,8 @@ def density_curve(single: Result, n: int | None, rng: Any) -> Density:
         return _over_decades(single.sample(n or 4 * _SAMPLES, rng=rng))
     if third > first:
         whisker = _WHISKER * (third - first)
-        low, high = (
-            max(low, min(first - whisker, np.quantile(sample, 0.05))),
-            min(high, max(third + whisker, np.quantile(sample, 0.95))),
-        )
+        low = max(low, min(first - whisker, np.quantile(sample, 0.05)))
+        high = min(high, max(third + whisker, np.quantile(sample, 0.95)))
     margin = 0.05 * (high - low or single.std)
     y = np.linspace(low - margin, high + margin, _POINTS)
     if sample.min() >= 0 > y[0]:  # smoothing must not show negative values of a positive output
@@ -67,3 +65,9 @@ def quantile_bands(series: Result, shares: Floats, n: int | None, rng: Any) -> F
     """The ends of the central bands that hold those shares, (len(shares), 2, n_outputs)."""
     ends = series.quantile((1 + np.outer(shares, [-1, 1])) / 2, n=n, rng=rng)
     return np.reshape(ends, (len(shares), 2, -1))
+
+
+def convergence_curve(pdd: Result) -> tuple[Floats, Floats]:
+    """The runs and the error after each step. An exact fit gets round-off, to suit a log axis."""
+    runs, _, _, errors = np.transpose(pdd.history)
+    return runs, np.maximum(errors, np.finfo(float).eps ** 2)

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from .._answers.goals import Finding
 from .._answers.outcome import Outcome, Provenance
 from .._answers.probability import as_probability
-from .markup import Bar, Table
+from .markup import Bar, Table, short_name
 
 _MOST_BOUNDS = 3  # outputs that the name of a joint event lists
 
@@ -26,11 +26,8 @@ def event_name(goal: Finding, provenance: Provenance, row: int, column: int) -> 
         return f"the {goal.q:.12g} quantile of {provenance.label(column)}"
     parts = []
     for o in goal.events.outputs_of(row, column).tolist():
-        name, above, below = (
-            provenance.label(o),
-            goal.events.above[row, o],
-            goal.events.below[row, o],
-        )
+        name = provenance.label(o)
+        above, below = goal.events.above[row, o], goal.events.below[row, o]
         if np.isfinite(below):
             parts.append(f"{above:.6g} < " * bool(np.isfinite(above)) + f"{name} < {below:.6g}")
         else:
@@ -50,20 +47,16 @@ def verdict(goal: Finding) -> str:
 def answer(outcome: Outcome, provenance: Provenance) -> Table:
     goal = outcome.goal
     assert goal is not None
-    table = Table(
-        ["goal", "estimate", "95% interval", *["reliability index"] * (not goal.is_quantile)], []
-    )
+    header = ["goal", "estimate", "95% interval"]
+    table = Table(header if goal.is_quantile else [*header, "reliability index"], [])
     for row, column in np.argwhere(goal.pursued).tolist():
         estimate, low, high = goal.trace[-1, :, row, column]
-        digits = 5 if goal.is_quantile else 3
-        cells = [f"{estimate:.{digits}g}", f"{low:.{digits}g} to {high:.{digits}g}"]
-        if not goal.is_quantile:
-            index = -ndtri(estimate or high)
-            cells = (
-                [*cells, f"{index:.3f}"]
-                if estimate
-                else ["not found", f"at most {high:.2g}", f"at least {index:.2f}"]
-            )
+        if goal.is_quantile:
+            cells = [f"{estimate:.5g}", f"{low:.5g} to {high:.5g}"]
+        elif estimate:
+            cells = [f"{estimate:.3g}", f"{low:.3g} to {high:.3g}", f"{-ndtri(estimate):.3f}"]
+        else:
+            cells = ["not found", f"at most {high:.2g}", f"at least {-ndtri(high):.2f}"]
         table.rows.append([event_name(goal, provenance, row, column), *cells])
     return table
 
@@ -81,5 +74,6 @@ def drivers(outcome: Outcome, most: int) -> list[Table]:
     table = Table(["input", "design point", "importance", ""], [])
     for i in np.argsort(-shares.round(3), kind="stable")[:most].tolist():
         value = inputs.spell(i, point[i]) if i in inputs.levels else f"{point[i]:.5g}"
-        table.rows.append([inputs.names[i], value, f"{shares[i]:.3f}", Bar(shares[i], shares[i])])
+        bar = Bar(shares[i], shares[i])
+        table.rows.append([short_name(inputs.names[i]), value, f"{shares[i]:.3f}", bar])
     return [table]

@@ -1,29 +1,22 @@
 """A fit at a glance, as text or as a notebook's table."""
 
-import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from .._answers.intervals import Intervals
 from .._answers.outcome import Outcome, Provenance
-from .._answers.shares import IndexIntervals
 from .._answers.sobol import Sobol
 from .._base import Floats, Integers
 from . import goal
-from .markup import Bar, Table, as_html, as_text
+from .markup import Bar, Part, Table, as_html, as_text, digits_for, short_name
+from .presentation import Presentation, presentation_of
 
 MAX_INPUT_ROWS = 12
 MAX_OUTPUT_ROWS = 6
-MAX_NAME = 32
 _VISIBLE_NOISE = 0.01  # of the std, from which it moves a printed digit of it
-_DEPENDENT = (
-    " The inputs are dependent, so the moments and indices come from samples of their joint law. "
-    "Shapley effects lead, since only they still sum to 1: a first index also counts what an "
-    "input tells of the others, and a total one only what they leave to it."
-)
 _BESIDE_THE_GOAL = "The runs were chosen for the goal, so what follows may be rough."
-_ONLY_FOUND = " Components and the shares of interactions are still those of independent inputs."
 
 
 class Summary:
@@ -32,12 +25,10 @@ class Summary:
     def __init__(
         self, outcome: Outcome, provenance: Provenance, sobol: Sobol, bounds: Intervals
     ) -> None:
-        self._outcome, self._provenance, self._sobol, self._bounds = (
-            outcome,
-            provenance,
-            sobol,
-            bounds,
-        )
+        self._outcome, self._provenance = outcome, provenance
+        self._sobol, self._bounds = sobol, bounds
+        self._from_posterior = bool(outcome.sampled)  # whether the moments are not the terms'
+        self.presentation = presentation_of(outcome.polynomial.inputs)
 
     def text(self) -> str:
         return "\n\n".join(map(as_text, self._parts()))
@@ -45,17 +36,14 @@ class Summary:
     def html(self) -> str:
         return "\n".join(map(as_html, self._parts()))
 
-    def _parts(self) -> list[str | Table]:
+    def _parts(self) -> list[Part]:
         ranking = self._ranking() if self._outcome.moments.std.any() else []
         moments = self.moments(MAX_OUTPUT_ROWS, short_name)
         return [self.heading(), *self.goal(), *moments, *ranking, *self.remarks()]
 
     def heading(self) -> str:
-        provenance, polynomial, error = (
-            self._provenance,
-            self._outcome.polynomial,
-            self._outcome.error,
-        )
+        provenance, polynomial = self._provenance, self._outcome.polynomial
+        error = self._outcome.error
         posterior, worst = self._outcome.signal_error.max(), "largest " * (len(error) > 1) + "error"
         state = "Converged" if self._outcome.converged(provenance.tol) else "Not converged"
         state += f": {worst} {error.max():.1e} of the variance (tol {provenance.tol:g})"
@@ -72,28 +60,24 @@ class Summary:
             f"{_counted(provenance.n_evals, 'run')}\n{state}"
         )
 
-    def goal(self) -> list[str | Table]:
+    def goal(self) -> list[Part]:
         if not self._outcome.goal:
             return []
-        tables = [goal.answer(self._outcome, self._provenance)]
-        tables += goal.drivers(self._outcome, MAX_INPUT_ROWS)
-        for row in tables[1].rows if tables[1:] else []:
-            row[0] = short_name(str(row[0]))
-        return [*tables, _BESIDE_THE_GOAL]
+        answer = goal.answer(self._outcome, self._provenance)
+        return [answer, *goal.drivers(self._outcome, MAX_INPUT_ROWS), _BESIDE_THE_GOAL]
 
     def remarks(self) -> list[str]:
         outcome, message = self._outcome, self._outcome.message
         for note in outcome.notes:
             message = message.replace(f" {note}", "").replace(note, "")
-        if outcome.posterior and outcome.sampled:
+        if outcome.posterior and self._from_posterior:
             message += (
                 " The moments, indices and distribution come from samples of the posterior, whose "
                 f"error is {outcome.posterior.error.max():.1e}. Calling the expansion, its "
                 "components and its export use the terms, whose error is "
                 f"{outcome.error.max():.1e}."
             )
-        if outcome.joint:
-            message += _DEPENDENT + _ONLY_FOUND * (not outcome.polynomial.inputs.declared_blocks)
+        message += self.presentation.remark
         return [*filter(None, [message.strip()]), *(f"Note: {note}" for note in outcome.notes)]
 
     def _shown(self, most: int) -> Integers:
@@ -107,90 +91,72 @@ class Summary:
             shown += own[places.round().astype(int)].tolist()
         return np.unique(shown)
 
-    def moments(self, most: int, shortened: Callable[[str], str]) -> list[str | Table]:
+    def moments(self, most: int, shortened: Callable[[str], str]) -> list[Part]:
         shown, count = self._shown(most), len(self._outcome.error)
         moments = self._outcome.moments
         means = np.reshape(self._bounds.mean, (2, -1))
         stds = np.reshape(self._bounds._std, (2, -1))
-        error = self._outcome.signal_error if self._outcome.sampled else self._outcome.error
-        rows: list[list[str | Bar]] = []
+        error = self._outcome.signal_error if self._from_posterior else self._outcome.error
+        noise = self._outcome.noise
+        noisy = noise and (noise.std > _VISIBLE_NOISE * moments.std).any()
+        table = Table(["", "mean", "95% interval", "std", "95% interval", "error"], [])
+        if noisy:
+            table.header.extend(["noise", "std with noise"])
         for o in shown.tolist():
             mean, std = moments.mean[o], moments.std[o]
-            # Enough digits to tell the mean from the output's spread.
-            digits = 5 + (int(np.clip(math.log10(abs(mean) / std), 0, 11)) if mean and std else 0)
-            rows.append(
-                [
-                    shortened(self._provenance.label(o)),
-                    f"{mean:.{digits}g}",
-                    _span(means[:, o], f".{digits}g"),
-                    f"{std:.5g}",
-                    _span(stds[:, o], ".5g"),
-                    f"{error[o]:.1e}",
-                ]
-            )
-        header = ["", "mean", "95% interval", "std", "95% interval", "error"]
-        noise = self._outcome.noise
-        if noise and (noise.std > _VISIBLE_NOISE * moments.std).any():
-            header += ["noise", "std with noise"]
-            for row, o in zip(rows, shown, strict=True):
+            style = f".{1 + digits_for(mean, std)}g"
+            row = [
+                shortened(self._provenance.label(o)),
+                f"{mean:{style}}",
+                _span(means[:, o], style),
+            ]
+            row += [f"{std:.5g}", _span(stds[:, o], ".5g"), f"{error[o]:.1e}"]
+            if noise and noisy:
                 row += [f"{noise.std[o]:.3g}", f"{self._outcome.spread[o]:.5g}"]
+            table.rows.append(row)
         left_out = [f"{len(shown)} of {count:,} outputs are shown."] * (len(shown) < count)
-        return [Table(header, rows), *left_out]
+        return [table, *left_out]
 
-    def _ranking(self) -> list[str | Table]:
-        sobol, n_inputs = self._sobol, len(self._sobol.names)
+    def _ranking(self) -> list[Part]:
+        sobol, leading = self._sobol, self.presentation.leading
         if len(self._outcome.error) == 1:
-            table, rest = index_table(sobol, self._bounds, MAX_INPUT_ROWS, short_name)
-            return [table, *rest]
-        outputs = self._shown(MAX_OUTPUT_ROWS).tolist()
-        kinds = ["shapley"] * bool(self._outcome.joint) + ["first", "total"]
-        weight = np.fmax.reduce(getattr(sobol, leading_index(sobol)).reshape(n_inputs, -1), axis=1)
+            return index_table(sobol, self._bounds, self.presentation, MAX_INPUT_ROWS, short_name)
+        outputs, weights = self._shown(MAX_OUTPUT_ROWS).tolist(), largest_indices(sobol, leading)
         labels = [short_name(self._provenance.label(o)) for o in outputs]
         tables = []
-        for kind in kinds:
-            values = getattr(sobol, kind).reshape(n_inputs, -1)[:, outputs]
-            rows: list[list[str | Bar]] = [
+        for kind in self.presentation.kinds:
+            values = getattr(sobol, kind).reshape(len(weights), -1)[:, outputs]
+            rows = [
                 [short_name(sobol.names[i]), *(f"{value:.4f}" for value in values[i])]
-                for i in ranked(weight)[:MAX_INPUT_ROWS]
+                for i in ranked(weights)[:MAX_INPUT_ROWS]
             ]
             tables.append(Table([f"{kind} index", *labels], rows))
-        return [*tables, *_left_out(weight, MAX_INPUT_ROWS, leading_index(sobol))]
-
-
-def leading_index(sobol: Sobol) -> str:
-    """The kind that ranks the inputs."""
-    return "shapley" if sobol._outcome.joint else "total"
+        return [*tables, *_left_out(weights, MAX_INPUT_ROWS, leading)]
 
 
 def index_table(
-    sobol: Sobol, bounds: Intervals | IndexIntervals, most: int, shortened: Callable[[str], str]
-) -> tuple[Table, list[str]]:
+    sobol: Sobol, bounds: Any, style: Presentation, most: int, shortened: Callable[[str], str]
+) -> list[Part]:
     """For a single output, with a sentence on any inputs that it leaves out."""
-    first, total = sobol.first.ravel(), sobol.total.ravel()
-    if leading_index(sobol) == "shapley":
-        shapley, ends = sobol.shapley.ravel(), np.reshape(bounds.shapley, (2, -1))
-        table = Table(["input", "shapley", "95% interval", "first", "total", ""], [])
-        for i in ranked(shapley)[:most]:
-            cells = (
-                f"{shapley[i]:.4f}",
-                _span(ends[:, i], ".4f"),
-                f"{first[i]:.4f}",
-                f"{total[i]:.4f}",
-            )
-            table.rows.append([shortened(sobol.names[i]), *cells, Bar(shapley[i], shapley[i])])
-        return table, _left_out(shapley, most, "shapley")
-    firsts, totals = np.reshape([bounds.first, bounds.total], (2, 2, -1))
-    rows: list[list[str | Bar]] = [
-        [
-            shortened(sobol.names[i]),
-            *(f"{first[i]:.4f}", _span(firsts[:, i], ".4f")),
-            *(f"{total[i]:.4f}", _span(totals[:, i], ".4f")),
-            Bar(first[i], total[i]),
-        ]
-        for i in ranked(total)[:most]
-    ]
-    header = ["input", "first", "95% interval", "total", "95% interval", ""]
-    return Table(header, rows), _left_out(total, most, "total")
+    weights = getattr(sobol, style.leading).ravel()
+    shown = ranked(weights)[:most]
+    # Beside the Shapley effects, the other two go without intervals and without a part of the bar.
+    main = ("shapley",) if style.leading == "shapley" else style.kinds
+    columns: list[tuple[str, list[str]]] = [("input", [shortened(sobol.names[i]) for i in shown])]
+    for kind in style.kinds:
+        columns.append((kind, [f"{value:.4f}" for value in getattr(sobol, kind).flat[shown]]))
+        if kind in main:
+            ends = np.reshape(getattr(bounds, kind), (2, -1))
+            columns.append(("95% interval", [_span(ends[:, i], ".4f") for i in shown]))
+    columns.append(("", [Bar(getattr(sobol, main[0]).flat[i], weights[i]) for i in shown]))
+    header, cells = zip(*columns, strict=True)
+    table = Table(list(header), list(map(list, zip(*cells, strict=True))))
+    return [table, *_left_out(weights, most, style.leading)]
+
+
+def largest_indices(sobol: Sobol, kind: str) -> Floats:
+    """Each input's largest index of that kind, over the outputs that are not constant."""
+    return np.nan_to_num(getattr(sobol, kind)).reshape(len(sobol.names), -1).max(axis=1)
 
 
 def ranked(weights: Floats) -> Integers:
@@ -203,13 +169,6 @@ def _left_out(weights: Floats, most: int, kind: str) -> list[str]:
         return []
     others = _counted(len(rest), "more input")
     return [f"{others}, with {kind} indices of {weights[rest[0]]:.4f} or less."]
-
-
-def short_name(name: str, most: int = MAX_NAME) -> str:
-    """On one line, and cut in the middle, since long names tend to differ at their ends."""
-    name = "".join(c if c.isprintable() else " " for c in name)
-    keep = (most - 3) // 2
-    return name if len(name) <= most else f"{name[:keep]}...{name[-keep:]}"
 
 
 def _counted(count: int, noun: str) -> str:

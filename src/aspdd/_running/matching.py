@@ -18,8 +18,7 @@ _CLEARLY_NEARER, _FAR_NEARER = 2, 100
 
 def spreads(inputs: Inputs) -> Floats:
     """A positive scale for each input: its standard deviation, if it is normal."""
-    z = np.repeat([[-6.0], [-1.0], [1.0], [6.0]], len(inputs), axis=1)
-    least, lower, upper, greatest = inputs.apart.from_normal(z)
+    least, lower, upper, greatest = inputs.quantiles_at([-6, -1, 1, 6])
     choices = np.array([(upper - lower) / 2, greatest - least, np.abs(upper), np.ones(len(inputs))])
     return choices[np.argmax(choices > 0, axis=0), np.arange(len(inputs))]
 
@@ -42,7 +41,7 @@ class PointIndex:
     def __init__(self, inputs: Inputs) -> None:
         self._spreads = spreads(inputs)
         self._support = np.array([(m.low, m.high) for m in inputs.marginals]).T
-        self._centre = inputs.apart.from_normal(np.zeros((1, len(inputs))))[0]
+        self._centre = inputs.quantiles_at([0])[0]
         self._direction = np.random.default_rng(0).uniform(0.5, 1, len(inputs)) / self._spreads
         self._points = np.empty((0, len(inputs)))
         self._keys = np.empty(0)
@@ -60,10 +59,8 @@ class PointIndex:
         keys = (points - self._centre) @ self._direction
         order = np.argsort(keys)
         places = np.searchsorted(self._keys, keys[order])
-        self._keys, self._numbers = (
-            np.insert(self._keys, places, keys[order]),
-            np.insert(self._numbers, places, first + order),
-        )
+        self._keys = np.insert(self._keys, places, keys[order])
+        self._numbers = np.insert(self._numbers, places, first + order)
 
     def find(self, points: Floats) -> Integers:
         """The number of the point that equals each one up to round-off, or -1."""

@@ -15,7 +15,7 @@ from .._base import Floats, Integers, checks, limits
 from .._base.tables import index_note
 from .._base.warning import FitWarning, warn
 from .._inputs.choice import absent_levels
-from .._inputs.reduce import hints_on, reduce_inputs
+from .._inputs.reduce import hints_on, reduce_inputs, require_independent
 from .._methods.bayesian.method import Bayesian
 from .._methods.protocol import Method, Task
 from .._polynomial.truncation import Truncation, require_truncation
@@ -78,14 +78,10 @@ class Study:
         path = None if journal is None else checks.path("journal", journal)
         skip = checks.choice("on_failure", on_failure, ["raise", "skip"]) == "skip"
         tol = checks.real("tol", tol, 0, 1)
-        task = Task(
-            reduce_inputs(inputs), truncation, tol, max_evals, checks.seed("rng", rng), goal
-        )
-        if task.inputs.blocks and not isinstance(method, Bayesian | None):
-            raise ValueError(
-                f"{type(method).__name__} assumes independent inputs, and these are dependent. "
-                "Leave out method, for the default, Bayesian()."
-            )
+        laws = reduce_inputs(inputs)
+        if not isinstance(method, Bayesian | None):
+            require_independent(laws, type(method).__name__)
+        task = Task(laws, truncation, tol, max_evals, checks.seed("rng", rng), goal)
         self._campaign = Campaign(method or Bayesian(), task, path, skip)
         self._notes = list(hints_on(inputs))
         self._lock = threading.RLock()  # schedulers often tell from their callbacks
@@ -207,10 +203,8 @@ class Study:
             if skipped := describe_skipped(ledger, inputs, numbers):
                 logger.warning("%s", skipped)
                 sentences.append(skipped)
-        message, notes = (
-            " ".join([outcome.message, *sentences]).strip(),
-            (*outcome.notes, *sentences, *self._notes),
-        )
+        message = " ".join([outcome.message, *sentences]).strip()
+        notes = (*outcome.notes, *sentences, *self._notes)
         return conclude(replace(outcome, message=message, notes=notes), provenance, doubts)
 
     def close(self) -> None:

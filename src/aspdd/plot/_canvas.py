@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from .._base.tables import some
 from .._polynomial.polynomial import Polynomial
 from .._result.expansion import Expansion
+from .._result.markup import short_name
 from .._result.picking import pick_output
-from .._result.summary import short_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

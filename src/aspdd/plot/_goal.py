@@ -32,10 +32,8 @@ def _event_of(pdd: Expansion, output: Output) -> tuple[Finding, tuple[int, int]]
 def goal(pdd: Expansion, *, output: Output = None, ax: Axes | None = None, **style: Any) -> Axes:
     """A goal's estimate and its 95% interval against the number of runs."""
     found, place = _event_of(pdd, output)
-    runs, (estimate, low, high) = (
-        [step.n_evals for step in pdd.history],
-        found.trace[:, :, *place].T,
-    )
+    runs = [step.n_evals for step in pdd.history]
+    estimate, low, high = found.trace[:, :, *place].T
     ax = axes(ax)
     logarithmic = not found.is_quantile and high.max() > 0
     shown = np.where(estimate > 0, estimate, np.nan) if logarithmic else estimate
@@ -80,7 +78,8 @@ def failure_region(
     given = [inputs.position(key) for key in (first, second) if key is not None]
     ranked = [i for i in np.argsort(-shares, kind="stable").tolist() if inputs.max_orders[i]]
     pair = [*given, *(i for i in ranked if i not in given)][:2]
-    pair = pair[::-1] if first is None and second is not None else pair if given else sorted(pair)
+    if first is None:
+        pair = sorted(pair) if second is None else pair[::-1]
     if len(set(pair)) < 2 or not inputs.max_orders[pair].all():
         raise ValueError("this figure needs two different inputs that vary")
     assert pdd.runs is not None
@@ -92,9 +91,8 @@ def failure_region(
     grid = np.tile(middle, (len(up), len(across), 1))
     grid[:, :, pair[0]], grid[:, :, pair[1]] = np.meshgrid(across, up)
     event = EventMargin.of(outcome, found.events, *place)
-    values = outcome.signal.outputs(event.outputs).evaluate_standard(
-        standardise(grid.reshape(-1, len(inputs)))
-    )
+    t = standardise(grid.reshape(-1, len(inputs)))
+    values = outcome.signal.outputs(event.outputs).evaluate_standard(t)
     margins = event.margin_of(values).reshape(grid.shape[:2])
     within = event.margin_of(pdd.runs.y.reshape(len(x), -1)[:, event.outputs]) > 0
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.returned import read_runs
+from .._result.curves import convergence_curve
 from .._result.expansion import Expansion
 from ._canvas import Axes, Output, as_label, axes, figure, polynomial_of, position
 
@@ -14,11 +15,8 @@ from ._canvas import Axes, Output, as_label, axes, figure, polynomial_of, positi
 def convergence(pdd: Expansion, *, ax: Axes | None = None, **style: Any) -> Axes:
     """The estimated error of the worst output against the number of runs, with ``tol``."""
     polynomial_of(pdd)
-    runs = np.array([step.n_evals for step in pdd.history])
-    errors = np.array([step.error for step in pdd.history])
     ax = axes(ax)
-    # An exact fit has no place on a log axis, so it is drawn at round-off.
-    ax.plot(runs, np.maximum(errors, np.finfo(float).eps ** 2), **{"marker": "o"} | style)
+    ax.plot(*convergence_curve(pdd), **{"marker": "o"} | style)
     ax.set(xlabel="model runs", ylabel="estimated error over the variance", yscale="log")
     if (tol := pdd._provenance.tol) > 0:
         ax.axhline(tol, color="0.5", linestyle="--", linewidth=1)
@@ -54,10 +52,8 @@ def predicted(
             f"y must have a row for each point of x, shape {(len(fitted), *shape)}, and at least "
             f"one, got shape {values.shape}"
         )
-    true, label = (
-        values.reshape(len(values), -1)[:, column],
-        as_label(pdd._provenance.label(column)),
-    )
+    true = values.reshape(len(values), -1)[:, column]
+    label = as_label(pdd._provenance.label(column))
     ax = axes(ax, (4.8, 4.6))
     ax.plot(true, fitted, **{"linestyle": "", "marker": ".", "alpha": 0.6} | style)
     ax.axline((np.nanmean(fitted),) * 2, slope=1, color="0.3", linewidth=0.8, zorder=1)

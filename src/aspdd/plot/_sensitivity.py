@@ -1,5 +1,7 @@
 """Figures of which inputs matter, and how."""
 
+from itertools import combinations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,7 +10,8 @@ from .._answers.effects import axis_of, main_effect
 from .._answers.sobol import subset_of
 from .._base import Floats, Integers, checks
 from .._result.expansion import Expansion
-from .._result.summary import leading_index, ranked
+from .._result.presentation import presentation_of
+from .._result.summary import largest_indices, ranked
 from ._canvas import (
     Axes,
     Output,
@@ -37,13 +40,13 @@ def indices(
     """
     single, label = varying(pdd, output)
     sobol, bounds = single.sobol, single.intervals()
-    shown = _leading(getattr(sobol, leading_index(sobol)), top)
-    kinds = list(dict.fromkeys([leading_index(sobol), "total", "first"]))
+    leading = presentation_of(polynomial_of(pdd).inputs).leading
+    shown = _leading(getattr(sobol, leading), top)
+    kinds = list(dict.fromkeys([leading, "total", "first"]))
     ax, height = axes(ax, (6.0, 1.3 + 0.16 * len(kinds) * len(shown))), 0.8 / len(kinds)
     places = np.arange(len(shown))
-    for name, offset in zip(
-        kinds, height * (np.arange(len(kinds)) - (len(kinds) - 1) / 2), strict=True
-    ):
+    for rank, name in enumerate(kinds):
+        offset = height * (rank - (len(kinds) - 1) / 2)
         value, (low, high) = getattr(sobol, name)[shown], getattr(bounds, name)
         reach = np.fmax([value - low[shown], high[shown] - value], 0)
         ax.barh(places + offset, value, height, xerr=reach, label=name, error_kw={"linewidth": 1})
@@ -62,31 +65,24 @@ def interactions(
     single, label = varying(pdd, output)
     polynomial = polynomial_of(single)
     require_separate(polynomial.inputs, [[i] for i in range(len(pdd.names))], "the matrix of pairs")
-    std = polynomial.std if single._outcome.joint else single.std  # as `sobol` has it
-    components, squares = polynomial.terms.components, polynomial.component_squares[:, 0]
-    pairs = np.flatnonzero(components.sizes == 2)
-    members, shares = (
-        components.take(pairs).inputs,
-        squares[pairs] * (polynomial.scale / std) ** 2,
-    )
-    weights = np.bincount(members, shares.repeat(2), len(pdd.names)).astype(float)
+    pairs = polynomial.terms.components.sizes == 2
+    members = polynomial.terms.components.take(pairs).inputs
+    squares = polynomial.component_squares[pairs, 0]
+    weights = np.bincount(members, squares.repeat(2), len(pdd.names)) / (squares.sum() or 1)
     shown = _leading(weights, top)[: max(np.count_nonzero(weights), _FEWEST_IN_MATRIX)]
-    place = np.full(len(pdd.names), len(shown))  # a spare row and column take the rest
-    place[shown] = np.arange(len(shown))
-    rows, columns = place[members].reshape(-1, 2).T
-    matrix = np.zeros((len(shown) + 1, len(shown) + 1))
-    matrix[rows, columns] = matrix[columns, rows] = shares
-    np.fill_diagonal(matrix, np.nan)
+    matrix = np.full((len(shown), len(shown)), np.nan)
+    for row, column in combinations(range(len(shown)), 2):
+        matrix[row, column] = matrix[column, row] = single.sobol[shown[row], shown[column]]
 
     names = wrapped_labels(pdd, shown)
     lines = [line for name in names for line in name.splitlines()]
     cell = max(0.5, 0.17 * max(name.count("\n") + 1 for name in names))
     side, margin = max(cell * len(shown), 3.5), 0.09 * max(map(len, lines), default=0)
     ax = axes(ax, (side + margin + 1.8, side + margin + 0.7))
-    top_share = shares.max(initial=0) or 1
-    image = ax.imshow(matrix[:-1, :-1], cmap="Blues", vmin=0, vmax=top_share)
+    top_share = np.nanmax(matrix, initial=0) or 1
+    image = ax.imshow(matrix, cmap="Blues", vmin=0, vmax=top_share)
     ax.figure.colorbar(image, ax=ax, label=f"share of the variance of {label}", shrink=0.8)
-    for row, column in np.argwhere(matrix[:-1, :-1] >= min(_LEAST_WRITTEN, top_share / 100)):
+    for row, column in np.argwhere(matrix >= min(_LEAST_WRITTEN, top_share / 100)):
         share = matrix[row, column]
         written = f"{share:.3f}" if share >= _LEAST_WRITTEN else f"{share:.0e}"
         colour = "white" if share > 0.6 * top_share else "black"
@@ -169,7 +165,7 @@ def series(
     """
     pdd, where = series_of(pdd, output, along)
     values = getattr(pdd.sobol, checks.choice("index", index, ["total", "first", "shapley"]))
-    shown = _leading(np.nan_to_num(values).max(axis=1), top)
+    shown = _leading(largest_indices(pdd.sobol, index), top)
     ax = axes(ax, (7.5, 4.0))
     lines = ax.plot(where, values[shown].T, marker="." if len(where) < 30 else "")
     ax.set(xlabel="output" if along is None else "", ylabel=f"{index} index", ylim=0)

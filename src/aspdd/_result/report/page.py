@@ -1,17 +1,14 @@
 """The report's sections, in the order in which a reader needs them."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ..._base.tables import some
 from ..._files.durable import replacing
-from ..curves import Result
-from ..markup import FIRST_COLOUR, TOTAL_COLOUR, as_html, escaped
-from ..summary import Summary, leading_index, ranked
+from ..curves import Result, convergence_curve
+from ..markup import Markup, Part, as_html, escaped
+from ..summary import Summary, largest_indices, ranked
 from .chart import Axis, Chart
 from .laws import table_of_laws
-from .panels import Panel, grid, panels_of, scrolling
+from .panels import Panel, as_block, grid, panels_of
 
 _MOST_PANELS = 12
 _MOST_ROWS = 24
@@ -62,14 +59,13 @@ figcaption, .axis, .legend { font-size: 0.9em }
   .grid:has(> :last-child:nth-child(-n + 2)) { grid-template-columns: repeat(2, 1fr) }
 }
 """
-_INDICES = (
-    f'The share of the variance that is due to an input <span style="color:{FIRST_COLOUR}">'
-    f'&#9632;</span> alone (first) and <span style="color:{TOTAL_COLOUR}">&#9632;</span> '
-    "with its interactions (total)."
+_ON_MOMENTS = (
+    "The intervals say how well the runs pin each figure down. The error is the share of "
+    "the variance that the fit is estimated to miss."
 )
-_JOINT_INDICES = (
-    "An input's fair share of the variance (shapley), the share that knowing it alone explains "
-    "(first), and the share that is left when all the others are known (total)."
+_ON_EFFECTS = (
+    "How far an input moves the output from its mean, on average over the other inputs, "
+    "with a 95% band."
 )
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
@@ -77,58 +73,34 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 def write_report(path: str, pdd: Result) -> None:
     summary: Summary = pdd._summary()
     panels, count = panels_of(pdd, _MOST_PANELS)
-    left_out = [
-        as_html(
+    moments = summary.moments(_MOST_ROWS, str)
+    if count > len(panels):
+        moments.append(
             f"The sections below show the first {len(panels)} of {count:,} outputs. For another, "
             "call output(name).report(path)."
         )
-    ] * (count > len(panels))
 
-    def by_output(show: Callable[[Panel], list[str]]) -> list[str]:
-        return [_output(panel, show, titled=count > 1) for panel in panels]
+    def by_output(topic: str) -> list[Part]:
+        return [_output(panel, topic, titled=count > 1) for panel in panels]
 
-    moments = [
-        scrolling(p) if not isinstance(p, str) else as_html(p)
-        for p in summary.moments(_MOST_ROWS, str)
-    ]
-    body = [
-        "<h1>Uncertainty study</h1>",
-        _verdict(pdd, summary),
-        *_goal(summary),
-        _section("inputs", "Inputs", "The law that each input was taken to have.", _laws(pdd)),
-        _section(
-            "moments",
-            "Moments",
-            "The intervals say how well the runs pin each figure down. The error is the share of "
-            "the variance that the fit is estimated to miss.",
-            moments + left_out,
-        ),
-        _section(
-            "indices",
-            "Sensitivity indices",
-            _JOINT_INDICES if pdd._outcome.joint else _INDICES,
-            by_output(lambda panel: panel.indices()),
-        ),
-        _section(
-            "distribution",
+    sections: dict[str, tuple[str, str, list[Part]]] = {
+        "goal": ("Goal", "What the runs were aimed at.", summary.goal()),
+        "inputs": ("Inputs", "The law that each input was taken to have.", _laws(pdd, summary)),
+        "moments": ("Moments", _ON_MOMENTS, moments),
+        "indices": ("Sensitivity indices", summary.presentation.legend, by_output("indices")),
+        "distribution": (
             "Distribution",
             "From samples of the surrogate.",
-            by_output(lambda panel: panel.distribution()),
+            by_output("distribution"),
         ),
-        _section(
-            "effects",
-            "Main effects",
-            "How far an input moves the output from its mean, on average over the other inputs, "
-            "with a 95% band.",
-            by_output(lambda panel: panel.effects()),
-        ),
-        _section(
-            "convergence",
-            "Convergence",
-            "The fit's estimate of its own error.",
-            [_convergence(pdd)],
-        ),
-    ]
+        "effects": ("Main effects", _ON_EFFECTS, by_output("effects")),
+        "convergence": ("Convergence", "The fit's estimate of its own error.", [_convergence(pdd)]),
+    }
+    body = ["<h1>Uncertainty study</h1>", _verdict(pdd, summary)]
+    for key, (title, lead, parts) in sections.items():
+        if parts:
+            body.append(f'<section id="{key}"><h2>{title}</h2><p class="lead">{lead}</p>')
+            body += [*map(as_block, parts), "</section>"]
     page = (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
@@ -139,17 +111,10 @@ def write_report(path: str, pdd: Result) -> None:
         file.write(page.encode())
 
 
-def _section(key: str, title: str, lead: str, parts: list[str]) -> str:
-    return "\n".join(
-        [f'<section id="{key}"><h2>{title}</h2><p class="lead">{lead}</p>', *parts, "</section>"]
-    )
-
-
-def _output(panel: Panel, show: Callable[[Panel], list[str]], titled: bool) -> str:
-    parts = show(panel) if np.any(panel.pdd.std) else [as_html("It is constant.")]
-    return "".join(
-        ['<div class="output">', f"<h3>{escaped(panel.name)}</h3>" * titled, *parts, "</div>"]
-    )
+def _output(panel: Panel, topic: str, titled: bool) -> Markup:
+    parts = getattr(panel, topic)() if np.any(panel.pdd.std) else ["It is constant."]
+    title = f"<h3>{escaped(panel.name)}</h3>" if titled else ""
+    return Markup(f'<div class="output">{title}{"".join(map(as_block, parts))}</div>')
 
 
 def _verdict(pdd: Result, summary: Summary) -> str:
@@ -161,36 +126,17 @@ def _verdict(pdd: Result, summary: Summary) -> str:
     return f'<section id="verdict" class="{kind}">{"".join(parts)}</section>'
 
 
-def _goal(summary: Summary) -> list[str]:
-    parts = [as_html(p) if isinstance(p, str) else scrolling(p) for p in summary.goal()]
-    return [_section("goal", "Goal", "What the runs were aimed at.", parts)] if parts else []
-
-
-def _laws(pdd: Result) -> list[str]:
-    inputs = pdd._outcome.polynomial.inputs
-    links = [
-        as_html(f"{some([inputs.names[i] for i in block.positions])} depend on each other.")
-        for block in inputs.blocks[:_MOST_LAWS]
-    ]
+def _laws(pdd: Result, summary: Summary) -> list[Part]:
+    inputs, links = pdd._outcome.polynomial.inputs, summary.presentation.links[:_MOST_LAWS]
     if len(inputs) <= _MOST_LAWS:
-        return [scrolling(table_of_laws(inputs)), *links]
-    weights = (
-        np.nan_to_num(getattr(pdd.sobol, leading_index(pdd.sobol)))
-        .reshape(len(inputs), -1)
-        .max(axis=1)
-    )
-    table = table_of_laws(inputs.take(np.sort(ranked(weights)[:_MOST_LAWS])))
-    return [
-        as_html(f"The {_MOST_LAWS} that matter most, of {len(inputs):,}:"),
-        scrolling(table),
-        *links,
-    ]
+        return [table_of_laws(inputs), *links]
+    shown = ranked(largest_indices(pdd.sobol, summary.presentation.leading))[:_MOST_LAWS]
+    table = table_of_laws(inputs.take(np.sort(shown)))
+    return [f"The {_MOST_LAWS} that matter most, of {len(inputs):,}:", table, *links]
 
 
-def _convergence(pdd: Result) -> str:
-    runs = np.array([step.n_evals for step in pdd.history], float)
-    # An exact fit has no place on a logarithmic axis, so it is drawn at round-off.
-    errors = np.maximum([step.error for step in pdd.history], np.finfo(float).eps ** 2)
+def _convergence(pdd: Result) -> Markup:
+    runs, errors = convergence_curve(pdd)
     tol, across = pdd._provenance.tol, Axis.over(runs, 0, margin=0.05)
     chart = Chart(across, Axis.over(errors, errors / 10, tol, 1, logarithmic=True, margin=0.04))
     chart.line(runs, errors, name="largest error" if np.size(pdd.error) > 1 else "error")

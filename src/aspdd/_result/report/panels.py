@@ -8,8 +8,9 @@ import numpy as np
 from ..._answers.effects import main_effect
 from ..._base import Floats
 from ..curves import Result, density_curve, quantile_bands
-from ..markup import Markup, Table, as_html
-from ..summary import index_table, ranked, short_name
+from ..markup import Markup, Part, Table, as_html, digits_for, short_name
+from ..presentation import presentation_of
+from ..summary import index_table, largest_indices, ranked
 from .chart import COLOURS, Axis, Chart
 
 _MOST_APART = 4  # values of an entry that are shown one by one; more are a series
@@ -23,12 +24,15 @@ _QUANTILES = 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99
 _LEVEL_LETTERS = 40  # that fit along an axis
 
 
-def scrolling(table: Table) -> str:
-    return f'<div class="table">{as_html(table)}</div>'
+def as_block(part: Part) -> str:
+    """A paragraph, a table that can scroll sideways, or HTML as it is."""
+    if isinstance(part, Table):
+        return f'<div class="table">{as_html(part)}</div>'
+    return part if isinstance(part, Markup) else as_html(part)
 
 
-def grid(figures: list[Markup]) -> str:
-    return f'<div class="grid">{"".join(figures)}</div>'
+def grid(parts: list[Part]) -> Markup:
+    return Markup(f'<div class="grid">{"".join(map(as_block, parts))}</div>')
 
 
 @dataclass(frozen=True)
@@ -38,49 +42,40 @@ class Panel:
     name: str
     pdd: Result
 
-    def indices(self) -> list[str]:
-        sobol = self.pdd.sobol
-        crowded = len(sobol.names) > _MOST_INPUTS and not self.pdd._outcome.joint
+    def indices(self) -> list[Part]:
+        sobol, style = self.pdd.sobol, presentation_of(self.pdd._outcome.polynomial.inputs)
+        # `groups` would also join the members of each dependent block.
+        crowded = len(sobol.names) > _MOST_INPUTS and not style.links
         if crowded and len((grouped := sobol.groups()).names) < len(sobol.names):
             sobol = grouped  # or the entries of a vector would crowd out the other inputs
         if np.ndim(self.pdd.mean):
             sobol = sobol.aggregated()
-        table, rest = index_table(sobol, sobol.intervals(), _MOST_INPUTS, str)
-        return [scrolling(table), *map(as_html, rest)]
+        return index_table(sobol, sobol.intervals(), style, _MOST_INPUTS, str)
 
-    def distribution(self) -> list[str]:
+    def distribution(self) -> list[Part]:
         curve = density_curve(self.pdd, _SAMPLES, 0)
-        chart = Chart(
-            Axis.over(curve.y, logarithmic=curve.is_logarithmic),
-            Axis.over(curve.values, 0, margin=0.05),
-        )
+        across = Axis.over(curve.y, logarithmic=curve.is_logarithmic)
+        chart = Chart(across, Axis.over(curve.values, 0, margin=0.05))
         chart.band(curve.y, 0 * curve.y, curve.values, 0.15)
         chart.line(curve.y, curve.values)
         title = "; ".join(filter(None, [curve.label.capitalize(), curve.remark]))
         values = self.pdd.quantile(_QUANTILES, n=_SAMPLES)
-        digits = 4 + int(np.log10(max(abs(self.pdd.mean) / self.pdd.std, 1)))
-        table = Table(["probability below", "value"], [])
-        table.rows.extend(
-            [f"{q:.0%}", f"{v:.{digits}g}"] for q, v in zip(_QUANTILES, values, strict=True)
-        )
-        return [grid([chart.html(title, self.name), Markup(scrolling(table))])]
+        digits = digits_for(self.pdd.mean, self.pdd.std)
+        rows = [[f"{q:.0%}", f"{v:.{digits}g}"] for q, v in zip(_QUANTILES, values, strict=True)]
+        return [grid([chart.html(title, self.name), Table(["probability below", "value"], rows)])]
 
-    def effects(self) -> list[str]:
+    def effects(self) -> list[Part]:
         first, inputs = self.pdd.sobol.first, self.pdd._outcome.polynomial.inputs
         shown = [i for i in ranked(first)[:_MOST_EFFECTS] if first[i] >= _LEAST_EFFECT]
         if not shown:
-            return [as_html("No input has an effect on its own.")]
+            return ["No input has an effect on its own."]
         curves = [main_effect(self.pdd._outcome, i) for i in shown]
         ends = [c.values + sign * c.reach for c in curves for sign in (-1, 0, 1)]
-        heights, figures = Axis.over(*ends, margin=0.05), []
+        heights, figures = Axis.over(*ends, margin=0.05), list[Part]()
         for i, (x, values, reach) in zip(shown, curves, strict=True):
             law, ticks, label = inputs.marginals[i], None, inputs.names[i]
-            across = (
-                Axis.over(x, x[0] - 0.5, x[-1] + 0.5)
-                if law.levels
-                else Axis.over(x, margin=0.04 * law.is_discrete)
-            )
-            chart = Chart(across, heights)
+            across = Axis.over(x, margin=0.04 * law.is_discrete)
+            chart = Chart(Axis(-0.5, len(x) - 0.5) if law.levels else across, heights)
             if law.is_discrete and len(x) <= 101:
                 chart.dots(x, values, reach)
             else:
@@ -89,9 +84,8 @@ class Panel:
             if law.levels:
                 ticks = [short_name(str(level)) for level in law.levels]
                 if len(ticks) * max(map(len, ticks)) > _LEVEL_LETTERS:
-                    label += ": " + "; ".join(
-                        f"{k} = {level}" for k, level in enumerate(law.levels)
-                    )
+                    key = "; ".join(f"{k} = {level}" for k, level in enumerate(law.levels))
+                    label += f": {key}"
                     ticks = list(map(str, range(len(x)))) if len(x) <= 12 else None
             figures.append(chart.html(f"Change in {self.name}", label, ticks))
         return [grid(figures)]
@@ -112,15 +106,15 @@ class SeriesPanel(Panel):
     def _x_label(self) -> str:
         return f"position in {self.name}" + ", flattened" * (self.pdd.mean.ndim > 1)
 
-    def indices(self) -> list[str]:
-        total = self._drawn.sobol.total
+    def indices(self) -> list[Part]:
+        sobol = self._drawn.sobol
         chart = Chart(Axis.over(self._along), Axis(0, 1.02))
-        for style, i in enumerate(ranked(np.nan_to_num(total).max(axis=1))[: len(COLOURS)]):
-            chart.line(self._along, total[i], style, self.pdd.names[i])
-        lead = as_html("Over the whole series, with each value weighted by its variance:")
+        for style, i in enumerate(ranked(largest_indices(sobol, "total"))[: len(COLOURS)]):
+            chart.line(self._along, sobol.total[i], style, self.pdd.names[i])
+        lead = "Over the whole series, with each value weighted by its variance:"
         return [lead, *super().indices(), grid([chart.html("Total index", self._x_label)])]
 
-    def distribution(self) -> list[str]:
+    def distribution(self) -> list[Part]:
         wide, narrow = quantile_bands(self._drawn, np.array([0.9, 0.5]), _SERIES_SAMPLES, 0)
         mean = self._drawn.mean
         chart = Chart(Axis.over(self._along), Axis.over(wide, mean, margin=0.05))
@@ -129,10 +123,10 @@ class SeriesPanel(Panel):
         chart.band(self._along, wide[0], wide[1], 0.15, "central 90%")
         return [grid([chart.html(self.name, self._x_label)])]
 
-    def effects(self) -> list[str]:
+    def effects(self) -> list[Part]:
         column = int(np.argmax(self.pdd.std))
         label = self.pdd._provenance.label(column)
-        lead = as_html(f"At {label}, where the spread is greatest:")
+        lead = f"At {label}, where the spread is greatest:"
         return [lead, *Panel(label, self.pdd._output(column)).effects()]
 
 

@@ -1,24 +1,18 @@
-"""The columns of a table that hold categories: their laws, and reasons to doubt them."""
+"""Reasons to doubt the columns of a table that hold categories."""
 
 import unicodedata
-from dataclasses import replace
 
 import numpy as np
 import scipy
 
 from ..._base import Floats
 from ..._base.tables import some
-from ..._inputs.choice import Choice, absent_levels, levels_met, reduce_choice
+from ..._inputs.choice import absent_levels, levels_met
 from ..._inputs.dependence.finding import FALSE_ALARMS
 from ..._inputs.inputs import Inputs
 from ..._inputs.marginal import Label
 
 _CLEAR_ASSOCIATION = 0.3  # on the scale of a correlation
-
-
-def with_choices(laws: Inputs, choices: dict[int, Choice]) -> Inputs:
-    own = (reduce_choice(choices[i]) if i in choices else m for i, m in enumerate(laws.marginals))
-    return replace(laws, marginals=tuple(own))
 
 
 def doubts(points: Floats, laws: Inputs, declared: bool) -> list[str]:

@@ -8,13 +8,17 @@ import numpy as np
 from ..._answers.outcome import KeptRuns, Provenance, can_keep
 from ..._base import checks
 from ..._base.tables import index_note
-from ..._inputs.dependence.finding import find_dependence
+from ..._inputs.choice import reduce_choice
+from ..._inputs.column import law_of_column
+from ..._inputs.dependence.columns import with_dependence
+from ..._inputs.inputs import Inputs
 from ..._inputs.reduce import hints_on, is_named, reduce_inputs
 from ..._methods.bayesian.given import fit_runs
 from ..._methods.protocol import Task
 from ..._polynomial.truncation import Truncation, require_truncation
 from ..._result.expansion import Expansion, conclude
-from . import categories, columns, reading, vetting
+from . import categories, reading, vetting
+from .extrapolation import held_beyond_reach
 
 
 def fit_data(
@@ -72,29 +76,20 @@ def fit_data(
     vetting.require_finite(points, names, read)
     values, output_shape = read.array.reshape(len(points), -1), read.array.shape[1:]
     if inputs is None:
-        laws = categories.with_choices(columns.laws_of(names, points), choices)
+        pairs = zip(choices, points.T, strict=True)
+        laws = Inputs(names, tuple(reduce_choice(c) if c else law_of_column(x) for c, x in pairs))
     else:
         vetting.require_possible(points, laws)
-    doubts = []
-    # A block is tested against the other inputs by its first member alone.
-    left_out = laws.unordered | laws.dependent
-    left_out[[block.positions[0] for block in laws.blocks]] = False
-    if finding := find_dependence(points * ~left_out, names):
-        why_not = vetting.obstacle(finding, laws, inputs is not None)
-        doubts.append(vetting.dependence_note(finding, laws, why_not))
-        if not why_not:
-            laws = columns.with_dependence(laws, points, finding.columns)
-    doubts += [
-        *categories.doubts(points, laws, inputs is not None),
-        *filter(None, [index_note(given, y)]),
-    ]
+    laws, doubts = with_dependence(laws, points, inputs is not None)
+    doubts += categories.doubts(points, laws, inputs is not None)
+    doubts += filter(None, [index_note(given, y)])
     hints = categories.hints(points, laws)
     hints += reading.header_hints(names) if inputs is None else hints_on(inputs)
 
     outcome = fit_runs(Task(laws, truncation, tol, None, seed), points, values)
     if inputs is None:
         message = f"{outcome.message} The inputs' laws are taken from the columns of x."
-        outcome = replace(columns.held_beyond_reach(outcome), message=message)
+        outcome = replace(held_beyond_reach(outcome), message=message)
     runs = None
     if can_keep(len(points), len(names), values.shape[1]):
         runs = KeptRuns(points.copy(), values.reshape(-1, *output_shape).copy())

@@ -21,7 +21,7 @@ _NO_HEADER = re.compile(r"Unnamed: \d+")  # as pandas calls such a column
 class Table(NamedTuple):
     names: tuple[str, ...]
     points: Floats  # (n, N)
-    choices: dict[int, Choice]  # by position
+    choices: tuple[Choice | None, ...]  # for each column
 
 
 def tidied(x: Any, y: Any) -> Any:
@@ -116,8 +116,9 @@ def read_points(x: Any) -> Table:
                 "x must have shape (n, N), a row for each run and a column for each input, "
                 f"got shape {points.shape}{hint}"
             )
-        limits.require("x", points.shape[1], "inputs", limits.MAX_INPUTS, "Leave some out.")
-        return Table(default_names(points.shape[1]), np.ascontiguousarray(points), {})
+        count = points.shape[1]
+        limits.require("x", count, "inputs", limits.MAX_INPUTS, "Leave some out.")
+        return Table(default_names(count), np.ascontiguousarray(points), (None,) * count)
     if len(set(map(str, labels))) < len(labels):
         raise ValueError(f"the columns of x must have distinct names, got {labels}")
     columns: dict[str, Any] = {}
@@ -133,9 +134,9 @@ def read_points(x: Any) -> Table:
             f"x must have one-dimensional columns of one length, got shapes {sorted(shapes)}"
         )
     limits.require("x", len(columns), "inputs", limits.MAX_INPUTS, "Leave some out.")
-    read = [text.as_input(f"x[{name!r}]", column) for name, column in columns.items()]
-    choices = {i: choice for i, (_, choice) in enumerate(read) if choice}
-    return Table(tuple(columns), np.column_stack([numbers for numbers, _ in read]), choices)
+    read = (text.as_input(f"x[{name!r}]", column) for name, column in columns.items())
+    numbers, choices = zip(*read, strict=True)
+    return Table(tuple(columns), np.column_stack(numbers), choices)
 
 
 def read_points_of(x: Any, laws: Inputs, named: bool) -> tuple[Inputs, Floats]:

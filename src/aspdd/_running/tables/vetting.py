@@ -3,11 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base import Floats, limits
+from ..._base import Floats
 from ..._base.outputs import output_label
 from ..._base.returned import Values
-from ..._base.tables import some
-from ..._inputs.dependence.finding import Finding
 from ..._inputs.inputs import Inputs
 from ..._inputs.marginal import Marginal
 from ..._polynomial.basis import Basis
@@ -51,29 +49,6 @@ def require_possible(points: Floats, inputs: Inputs) -> None:
                 f"runs from {column.min():.6g} to {column.max():.6g}, and is impossible in "
                 f"{rows_among(wrong)}. Check the laws and the order of the columns."
             )
-
-
-def obstacle(finding: Finding, laws: Inputs, declared: bool) -> str | None:
-    """Why the dependence that was found is not given a joint law, if it is not."""
-    if not len(finding.columns):
-        return "as happens in a small Sobol design"
-    if declared:
-        return "but their laws are independent. Give an aspdd.Joint, or leave out inputs"
-    if len(finding.columns) > limits.MAX_BLOCK or len(laws) > limits.MAX_BESIDE_DEPENDENT:
-        return "but there are too many columns for a joint law"
-    return None
-
-
-def dependence_note(finding: Finding, laws: Inputs, why_not: str | None) -> str:
-    if why_not:
-        return (
-            f"{finding.evidence}, {why_not}. The moments, the indices and the error are those of "
-            "independent inputs, and so rest on points unlike any row."
-        )
-    return (
-        f"{finding.evidence}. The moments, the indices and the error are those under a smooth "
-        f"joint law of {some([laws.names[i] for i in finding.columns])}, fitted to the rows."
-    )
 
 
 def _describe(marginal: Marginal) -> str:

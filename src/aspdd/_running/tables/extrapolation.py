@@ -1,28 +1,16 @@
-"""Laws taken from the columns of a table."""
+"""How far a fit goes beyond the rows, where the laws were taken from a table's columns."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ..._answers.outcome import Outcome
-from ..._base import Floats, Integers
+from ..._base import Floats
 from ..._inputs import spline
-from ..._inputs.column import law_of_column
-from ..._inputs.dependence.fitting import fitted_block
-from ..._inputs.inputs import Inputs
 from ..._inputs.marginal import Marginal, Warp
 
 _REACH = np.geomspace(1e-4, 1, 60)  # the distances tried beyond the data, in its ranges
 _GROWTH = 4.0  # beyond the data, of the mean square of the terms of third order and up
-
-
-def laws_of(names: tuple[str, ...], points: Floats) -> Inputs:
-    return Inputs(names, tuple(map(law_of_column, points.T)))
-
-
-def with_dependence(laws: Inputs, points: Floats, columns: Integers) -> Inputs:
-    own = [laws.marginals[i] for i in columns]
-    return replace(laws, blocks=(fitted_block(points[:, columns], columns, own, declared=False),))
 
 
 def held_beyond_reach(outcome: Outcome) -> Outcome:
@@ -37,8 +25,8 @@ def held_beyond_reach(outcome: Outcome) -> Outcome:
     squares = np.repeat(np.einsum("to,to->t", scaled, scaled), terms.sizes)
     spectra = np.zeros((len(inputs), terms.input_orders.max() + 1))
     np.add.at(spectra, (terms.inputs, terms.orders), squares)
-    marginals = tuple(map(_widened, inputs.marginals, spectra, terms.input_orders))
-    inputs = Inputs(inputs.names, marginals, tuple(b.within(marginals) for b in inputs.blocks))
+    widened = map(_widened, inputs.marginals, spectra, terms.input_orders)
+    inputs = inputs.with_marginals(tuple(widened))
     posterior = posterior and replace(posterior, trend=replace(posterior.trend, inputs=inputs))
     return replace(outcome, polynomial=replace(polynomial, inputs=inputs), posterior=posterior)
 
