@@ -32,6 +32,21 @@ def blocks(count: int, size: float) -> Iterator[slice]:
         yield slice(start, min(start + step, count))
 
 
+def enlarged(array: Floats, rows: int, columns: int) -> Floats:
+    """With at least so many rows, the new ones zero. Growing by a share keeps copying linear."""
+    if array.shape[1] == columns and len(array) >= rows:
+        return array
+    larger = np.zeros((max(rows, len(array) * 5 // 4), columns))
+    if array.size:
+        larger[: len(array)] = array
+    return larger
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """0 where `bottom` is not positive."""
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
+
+
 # An output whose values differ by less than this share of their size is constant.
 ROUND_OFF = 256 * np.finfo(float).eps
 

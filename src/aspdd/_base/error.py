@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.special import ndtri
 
-from .arrays import Floats
+from .arrays import Floats, ratio
 
-# What an error of unknown direction stands for. At 95%, that leaves room for its own uncertainty.
+# An estimated root mean squared error counts as this many standard errors. The 95% bound is then
+# 1.96 / 1.5 times the estimate, which leaves room for the estimate's own uncertainty.
 STANDARD_ERRORS = 1.5
 _ROUGH = 0.05  # past this error, a surrogate's own variance is no guide to the model's
 
@@ -13,13 +14,14 @@ _ROUGH = 0.05  # past this error, a surrogate's own variance is no guide to the 
 def relative_error(mean_square: Floats, explained: Floats, sampled: Floats | float) -> Floats:
     """A mean squared error over the model's variance.
 
-    That is the variance which the surrogate has `explained`, plus what it misses. A wild surrogate
-    would lower its own error so, and is held to the variance `sampled` at the runs.
+    The model's variance is taken as what the surrogate has `explained`, plus what it misses. A
+    surrogate that swings wildly would inflate that, and so understate its error. Where the error is
+    large, the variance is therefore capped at the one `sampled` at the runs.
     """
     variance = explained + mean_square
     rough = (mean_square > _ROUGH * np.minimum(variance, sampled)) & (sampled > 0)
     variance = np.where(rough, np.minimum(variance, sampled), variance)
-    return np.divide(mean_square, variance, out=np.zeros_like(variance), where=variance > 0)
+    return ratio(mean_square, variance)
 
 
 def bound_at(level: float) -> float:

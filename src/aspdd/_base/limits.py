@@ -25,6 +25,10 @@ def require(what: str, size: int, unit: str, limit: int, way_out: str) -> None:
         )
 
 
+def require_memory(what: str, doubles: int, way_out: str) -> None:
+    require(what, 8 * doubles, "bytes", MAX_BYTES, way_out)
+
+
 def allocate(what: str, shape: tuple[int, ...]) -> Floats:
     """Zeros for a result whose size the user chose, and which only the machine limits."""
     try:

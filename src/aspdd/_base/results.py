@@ -16,7 +16,6 @@ class Results:
     numbers: Integers
     values: Floats  # (len(numbers), *output_shape), all finite
     failures: dict[int, str]  # why each of the other points failed
-    cause: BaseException | None = None  # what the model raised, if it did
     names: OutputNames | None = None
     partial: dict[int, Values] = field(default_factory=dict)  # failed, but not in every output
 
@@ -28,14 +27,13 @@ def sort_out(numbers: Integers, values: Values) -> Results:
         raise ValueError(f"a run must give at least one output, got shape {array.shape[1:]}")
     finite = np.isfinite(array).reshape(len(numbers), -1)
     if finite.all():
-        return Results(numbers, array, {}, names=names)
+        return Results(numbers, array, {}, names)
     good, failures, partial = finite.all(axis=1), {}, {}
     for row in np.flatnonzero(~good):
         number = int(numbers[row])
         failures[number] = "gave NaN" if np.isnan(array[row]).any() else "gave inf"
         if finite[row].any():
             failures[number] += f" in {outputs_among(~finite[row], array.shape[1:], names)}"
-            partial[number] = Values(
-                np.where(np.isfinite(array[row]), array[row], np.nan)[None], names
-            )
-    return Results(numbers[good], array[good], failures, names=names, partial=partial)
+            known = np.where(np.isfinite(array[row]), array[row], np.nan)
+            partial[number] = Values(known[None], names)
+    return Results(numbers[good], array[good], failures, names, partial)

@@ -30,11 +30,9 @@ class Contents:
     names: OutputNames | None = None
 
     def results(self) -> Results:
-        numbers = sorted(self.values)
+        numbers = np.array(sorted(self.values), np.intp)
         values = np.array([self.values[number] for number in numbers])
-        return Results(
-            np.array(numbers, np.intp), values, self.failures, None, self.names, self.partial
-        )
+        return Results(numbers, values, self.failures, self.names, self.partial)
 
     def add(self, line: Line) -> None:
         """A later line about a point takes the place of an earlier one."""

@@ -23,9 +23,9 @@ class Basis:
         orders = np.zeros(len(inputs), int) if orders is None else orders
         self._inputs, marginals = inputs, inputs.marginals
         self.first_row = int32(np.r_[0, np.cumsum(orders)])
-        packed = {id(m): (_header(m), _steps(m)) for m in {id(m): m for m in marginals}.values()}
-        self._headers = np.array([packed[id(m)][0] for m in marginals])
-        steps = [packed[id(m)][1][:order] for m, order in zip(marginals, orders, strict=True)]
+        packed = {m: (_header(m), _steps(m)) for m in set(marginals)}
+        self._headers = np.array([packed[m][0] for m in marginals])
+        steps = [packed[m][1][:order] for m, order in zip(marginals, orders, strict=True)]
         self.compiled = kernels.Basis(
             self._headers,
             int32(np.cumsum([0] + [len(m.map.knots) for m in marginals])),

@@ -76,11 +76,8 @@ def standardise(inputs: Inputs, used: Integers) -> Iterator[Call]:
 def tabulate(inputs: Inputs, first_row: Integers) -> Iterator[Call]:
     """From "t", each input's polynomials of orders 1 and up go to "table"."""
     for i in np.flatnonzero(np.diff(first_row)).tolist():
-        law, first, count = (
-            inputs.marginals[i],
-            int(first_row[i]),
-            int(first_row[i + 1] - first_row[i]),
-        )
+        law, first = inputs.marginals[i], int(first_row[i])
+        count = int(first_row[i + 1]) - first
         steps = np.column_stack([law.a[:-1], law.b[:-1], 1 / law.b[1:]])[:count]
         yield Call(_TABULATE, (Place("t", i), count, steps, Place("table", first, count)))
 

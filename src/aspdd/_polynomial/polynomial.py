@@ -58,9 +58,8 @@ class Polynomial:
 
     @classmethod
     def from_arrays(cls, inputs: Inputs, member: Members, n_outputs: int) -> "Polynomial":
-        start, factors, orders = (
-            member(f"term_{k}", "i", -1) for k in ("start", "inputs", "orders")
-        )
+        term = member.within("term")
+        start, factors, orders = (term(key, "i", -1) for key in ("start", "inputs", "orders"))
         member.require(
             start[:2].tolist() == [0, 0]
             and (start[2:] > start[1:-1]).all()
@@ -120,9 +119,8 @@ class Polynomial:
 
         A block is sampled whole, and so counts whole.
         """
-        return self.inputs.with_partners(
-            self.terms.inputs if len(self.terms) > 1 else np.zeros(1, int)
-        )
+        used = self.terms.inputs if len(self.terms) > 1 else np.zeros(1, int)
+        return self.inputs.with_partners(used)
 
     def on_used_inputs(self) -> "Polynomial":
         if len(kept := self.used_inputs) == len(self.inputs):

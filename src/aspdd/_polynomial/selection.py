@@ -40,15 +40,14 @@ class Shells:
     def __init__(self, terms: Terms, coefficients: Floats, orders: Integers | None = None) -> None:
         orders = terms.highest_orders if orders is None else orders
         width = int(orders.max()) + 1
-        keys, self._shell_of = np.unique(
-            terms.component_of.astype(np.int64) * width + orders, return_inverse=True
-        )
+        keys = terms.component_of.astype(np.int64) * width + orders
+        keys, self._shell_of = np.unique(keys, return_inverse=True)
         self._component, order = np.divmod(keys, width)
-        self._first = np.flatnonzero(np.diff(self._component, prepend=-1))
+        follows = np.diff(self._component, prepend=-1) == 0  # a lower order of its own component
+        self._first = np.flatnonzero(~follows)
         varying = np.arange(1, len(terms))
         self._squares = sum_squares(coefficients, self._shell_of[1:], len(keys), varying)
         self._before = np.zeros_like(self._squares)
-        follows = np.diff(self._component, prepend=-1) == 0
         for value in range(1, width):
             rows = np.flatnonzero(follows & (order == value))
             self._before[rows] = self._before[rows - 1] + self._squares[rows - 1]

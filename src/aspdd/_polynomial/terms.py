@@ -145,10 +145,8 @@ def sum_squares(
     scale: Floats | None = None,
 ) -> Floats:
     """The sum of (values[rows] / scale)^2 in each group, (n_groups, n_outputs)."""
+    rows = np.arange(len(values)) if rows is None else rows
+    scale = np.ones(values.shape[1]) if scale is None else scale
     return kernels.group_squares(
-        values,
-        int32(np.arange(len(values)) if rows is None else rows).ravel(),
-        int32(groups).ravel(),
-        n_groups,
-        np.ones(values.shape[1]) if scale is None else scale,
+        values, int32(rows).ravel(), int32(groups).ravel(), n_groups, scale
     )

@@ -114,10 +114,9 @@ def highest_interaction(rule: Truncation, max_orders: Integers) -> int:
 def admits(rule: Truncation, terms: Terms) -> Flags:
     """Which terms lie within the rule's bounds on interaction and order."""
     within = terms.sizes <= (rule.max_interaction or terms.n_inputs)
-    if isinstance(rule, Adaptive):
-        return within & (terms.highest_orders <= highest_order(rule))
-    within &= terms.highest_orders <= rule.order
-    return within if rule.total_order is None else within & (terms.total_orders <= rule.total_order)
+    if isinstance(rule, Fixed) and rule.total_order:
+        within &= terms.total_orders <= rule.total_order
+    return within & (terms.highest_orders <= highest_order(rule))
 
 
 def counted_orders(terms: Terms, unordered: Flags) -> Terms:
@@ -126,7 +125,7 @@ def counted_orders(terms: Terms, unordered: Flags) -> Terms:
 
 
 def require_whole_choices(inputs: Inputs, rule: Truncation, points: float = math.inf) -> None:
-    """For the paper's methods, which would take the levels that they leave out from the others."""
+    """Refuse a plan of the paper's methods that would interpolate between a Choice's levels."""
     for position in np.flatnonzero(inputs.unordered).tolist():
         needed = int(inputs.max_orders[position])
         total = needed + highest_interaction(rule, inputs.max_orders) - 1
@@ -161,13 +160,8 @@ def fixed_shapes(rule: Fixed, max_orders: Integers) -> list[Shape]:
         count += math.comb(varying, size) * shapes[-1].count()
         if count > limits.UNCOUNTED:
             break
-    limits.require(
-        f"{rule} on {varying} inputs",
-        count,
-        "terms",
-        limits.MAX_TERMS,
-        "Lower max_interaction or order, set total_order, or use Adaptive().",
-    )
+    way_out = "Lower max_interaction or order, set total_order, or use Adaptive()."
+    limits.require(f"{rule} on {varying} inputs", count, "terms", limits.MAX_TERMS, way_out)
     return shapes
 
 

@@ -37,6 +37,7 @@ class Campaign:
 
     def __init__(self, method: Method, task: Task, journal: str | None, skip: bool) -> None:
         self.method, self.task, self.skip = method, task, skip
+        self._method_name = type(method).__name__
         self._by_output = skip and task.goal is None  # an event needs a run's outputs together
         self.ledger = Ledger(len(task.inputs))
         self.rounds: list[Round] = []
@@ -71,10 +72,6 @@ class Campaign:
             self._enter(contents.results())
             self._recorded = RecordedPoints(self.index(), contents.methods, self._method_name)
             logger.info("Resuming from %r, with %d runs", journal.path, len(contents.values))
-
-    @property
-    def _method_name(self) -> str:
-        return type(self.method).__name__
 
     def index(self) -> PointIndex:
         """Of the points handed out. It is made on demand, so a plain fit never pays for it."""

@@ -4,9 +4,8 @@ import time
 from collections.abc import Iterator
 
 from .._base import Integers, threads
+from .interrupts import RESPONSE_SECONDS
 from .ledger import Ledger
-
-_CALL_SECONDS = 0.1
 
 
 class Chunker:
@@ -38,6 +37,6 @@ class TimedChunker(Chunker):
             chunk, numbers = numbers[: self.size], numbers[self.size :]
             start = time.monotonic()
             yield chunk
-            in_time = _CALL_SECONDS * len(chunk) / max(time.monotonic() - start, 1e-9)
+            in_time = RESPONSE_SECONDS * len(chunk) / max(time.monotonic() - start, 1e-9)
             count = int(min(in_time, 4 * self.size, self._ledger.block_size))
             self.size = max(count - count % threads(), threads())

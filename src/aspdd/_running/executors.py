@@ -3,17 +3,40 @@
 import contextlib
 import uuid
 import weakref
-from collections.abc import Callable, Collection
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from collections.abc import Collection
+from concurrent.futures import Future, ProcessPoolExecutor
 from typing import Any
 
-from .._base import Floats
+from .._base import HELD_ENTRIES, Floats
 from .calls import Model, call, call_pickled
 
+# An executor does not say how many workers it has, so keep more queued than any is likely to have.
+_MOST_CALLS_QUEUED = 4096
 
-class DaskExecutor(Executor):
-    """Dask's futures can be cancelled while they run, so this finds out which ones do."""
 
+class Workers:
+    """Of a `concurrent.futures.Executor`."""
+
+    def __init__(self, executor: Any) -> None:
+        self._executor = executor
+
+    def submit(self, model: Model, x: Floats) -> Future[Any]:
+        return self._executor.submit(call, model, x)
+
+    def most_queued(self, call_size: int) -> int:
+        """Of calls with so many coordinates each."""
+        most = min(max(HELD_ENTRIES // call_size, 64), _MOST_CALLS_QUEUED)
+        # A process pool moves waiting calls to where `cancel` cannot reach them, so none may wait.
+        is_pool = isinstance(self._executor, ProcessPoolExecutor)
+        return getattr(self._executor, "_max_workers", most) if is_pool else most
+
+    def cancel_waiting(self, futures: Collection[Future[Any]]) -> set[Future[Any]]:
+        """Cancel the calls that have not started, and return them."""
+        # From the back, so that a worker that falls free does not take the next to be cancelled.
+        return {future for future in list(futures)[::-1] if future.cancel()}
+
+
+class DaskWorkers(Workers):
     def __init__(self, client: Any) -> None:
         if getattr(client, "asynchronous", False):
             raise TypeError(
@@ -21,12 +44,12 @@ class DaskExecutor(Executor):
                 "loop of an asynchronous one. Make it without asynchronous=True, or await the "
                 "runs of an aspdd.Study."
             )
+        super().__init__(client.get_executor(pure=False))
         self._client = client
-        self._executor = client.get_executor(pure=False)
         self._keys: weakref.WeakKeyDictionary[Future[Any], str] = weakref.WeakKeyDictionary()
         self._sent: Any = None
 
-    def submit_call(self, model: Model, x: Floats) -> Future[Any]:
+    def submit(self, model: Model, x: Floats) -> Future[Any]:
         """Dask would keep a copy of the model for each queued run, so the one model is sent once.
 
         It goes as the result of a task, which unlike scattered data outlives a worker. It stays
@@ -36,49 +59,27 @@ class DaskExecutor(Executor):
             from distributed.protocol.pickle import dumps
 
             self._sent = self._client.submit(bytes, dumps(model), pure=False)
-        return self.submit(call_pickled, self._sent, x)
-
-    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         key = f"aspdd-{uuid.uuid4().hex}"
-        future: Future[Any] = self._executor.submit(function, *args, key=key, **kwargs)
+        future: Future[Any] = self._executor.submit(call_pickled, self._sent, x, key=key)
         self._keys[future] = key
         return future
 
-    def started(self) -> set[Future[Any]]:
-        """The calls that are running, or whose answer is on its way."""
-        keys: set[str] = set()
+    def cancel_waiting(self, futures: Collection[Future[Any]]) -> set[Future[Any]]:
+        """Dask would also cancel calls that are running, or whose answer is on its way."""
+        started: set[str] = set()
         with contextlib.suppress(Exception):  # a lost cluster may be why the fit is stopping
-            keys.update(*self._client.call_stack().values())
-            keys.update(*self._client.has_what().values())
-        return {future for future, key in self._keys.items() if key in keys}
+            started.update(*self._client.call_stack().values())
+            started.update(*self._client.has_what().values())
+        return super().cancel_waiting([own for own in futures if self._keys[own] not in started])
 
 
-def as_executor(executor: Any) -> Executor | None:
+def workers_of(executor: Any) -> Workers:
     if not isinstance(executor, type):
         if hasattr(executor, "get_executor"):
-            return DaskExecutor(executor)
-        if executor is None or hasattr(executor, "submit"):
-            return executor
+            return DaskWorkers(executor)
+        if hasattr(executor, "submit"):
+            return Workers(executor)
     raise TypeError(
         "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4), or a "
         f"Dask Client, got {executor!r}"
     )
-
-
-def submit_call(executor: Executor, model: Model, x: Floats) -> Future[Any]:
-    if isinstance(executor, DaskExecutor):
-        return executor.submit_call(model, x)
-    return executor.submit(call, model, x)
-
-
-def most_queued(executor: Executor, wanted: int) -> int:
-    """A process pool takes calls beyond its workers' out of reach of `cancel`, so it gets none."""
-    is_pool = isinstance(executor, ProcessPoolExecutor)
-    return getattr(executor, "_max_workers", wanted) if is_pool else wanted
-
-
-def cancel_waiting(executor: Executor | None, futures: Collection[Future[Any]]) -> set[Future[Any]]:
-    """Cancel the calls that have not started, and return them."""
-    started = executor.started() if futures and isinstance(executor, DaskExecutor) else set()
-    # From the back, so that a worker that falls free does not take the next to be cancelled.
-    return {future for future in list(futures)[::-1] if future not in started and future.cancel()}

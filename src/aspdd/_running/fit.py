@@ -15,7 +15,7 @@ from .._result.expansion import Expansion
 from .calls import Model
 from .chunks import Chunker, TimedChunker
 from .compiled import CompiledModel
-from .executors import as_executor
+from .executors import workers_of
 from .failures import ModelError, attach_runs, suggest_single_points
 from .keywords import by_keyword, calling_convention
 from .progress import Progress
@@ -106,14 +106,12 @@ def fit(
     elif not callable(model):
         raise TypeError(f"model must be a function of the points, got {model!r}")
     vectorized = checks.flag("vectorized", vectorized) or isinstance(model, CompiledModel)
-    if progress is not None:
-        progress = checks.flag("progress", progress)
-    if chunk_size is not None:
-        chunk_size = checks.integer("chunk_size", chunk_size, 1)
+    progress = None if progress is None else checks.flag("progress", progress)
+    chunk_size = None if chunk_size is None else checks.integer("chunk_size", chunk_size, 1)
     by_name = None if by_name is None else checks.flag("by_name", by_name)
     laws = separated(inputs)[0]
     by_name, notes = calling_convention(model, laws, by_name)
-    executor = as_executor(executor)
+    workers = None if executor is None else workers_of(executor)
     study = Study(
         inputs,
         goal=goal,
@@ -141,7 +139,7 @@ def fit(
             # Failures in the journal that the method cannot skip get another try.
             with contextlib.suppress(ModelError):
                 campaign.advance()
-            runner = Runner(campaign, model, chunker, executor, bar)
+            runner = Runner(campaign, model, chunker, workers, bar)
             while not study.done:
                 campaign.hand_out()
                 bar.begin_batch()

@@ -1,4 +1,4 @@
-"""Keeping Ctrl-C out of code that it would break."""
+"""Seeing Ctrl-C soon, and keeping it out of code that it would break."""
 
 import contextlib
 import os
@@ -6,6 +6,9 @@ import signal
 import threading
 from collections.abc import Iterator
 from types import FrameType
+
+# How long a fit goes on before it sees Ctrl-C, looks for finished runs and redraws its bar.
+RESPONSE_SECONDS = 0.1
 
 
 @contextlib.contextmanager

@@ -78,9 +78,9 @@ def _column(position: int, law: Any, marginal: Marginal) -> Column:
     if isinstance(law, int | float | np.generic | list | tuple) or hasattr(law, "dtype"):
         # A plain number and measurements keep their type.
         kind = np.asarray(law).dtype.kind
-        return Column(
-            position, bool if kind == "b" else int if kind in "iu" and whole else float, None
-        )
+        if kind == "b":
+            return Column(position, bool, None)
+        whole = whole and kind in "iu"
     return Column(position, int if whole else float, None)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base import CACHE_ENTRIES, Floats, Integers, limits
+from .._base.arrays import enlarged
 from .._base.outputs import OutputNames
 from .._base.results import Results
 from .._base.returned import ONE_GRID, Values
@@ -45,7 +46,6 @@ class Ledger:
     def drop_unasked(self) -> None:
         self._sources = [source for source in self._sources if source[0] < self.n_asked]
         self.state = self.state[: self.n_asked]
-        self._values = self._values[: self.n_asked]
 
     def numbers(self, state: int) -> Integers:
         """Of the points handed out, those in that state."""
@@ -110,16 +110,8 @@ class Ledger:
             self.state[list(results.failures)] = FAILED
 
     def _make_room(self, n_outputs: int) -> None:
-        if self._values.shape == (len(self), n_outputs):
-            return
-        limits.require(
-            f"A study of {len(self):,} runs with {n_outputs:,} outputs each",
-            8 * len(self) * n_outputs,
-            "bytes",
-            limits.MAX_BYTES,
-            "Lower max_evals, or fit fewer outputs at a time.",
-        )
-        values = np.empty((len(self), n_outputs))
-        if self._values.size:
-            values[: len(self._values)] = self._values
-        self._values = values
+        if len(self._values) < len(self):
+            what = f"A study of {len(self):,} runs with {n_outputs:,} outputs each"
+            way_out = "Lower max_evals, or fit fewer outputs at a time."
+            limits.require_memory(what, len(self) * n_outputs, way_out)
+            self._values = enlarged(self._values, len(self), n_outputs)

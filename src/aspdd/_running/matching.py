@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._base import Flags, Floats, Integers
+from .._base.arrays import enlarged
 from .._inputs.inputs import Inputs
 
 # How far two machines may disagree on a point, as a share of the input's spread.
@@ -53,8 +54,7 @@ class PointIndex:
     def extend(self, points: Floats) -> None:
         """Add the points that have the next numbers."""
         first, end = len(self), len(self) + len(points)
-        if end > len(self._points):
-            self._points = np.resize(self._points, (max(end, 2 * first), points.shape[1]))
+        self._points = enlarged(self._points, end, points.shape[1])
         self._points[first:end] = points
         keys = (points - self._centre) @ self._direction
         order = np.argsort(keys)

@@ -8,11 +8,11 @@ from functools import cache
 from typing import Any
 
 from .campaign import Campaign
+from .interrupts import RESPONSE_SECONDS
 
 logger = logging.getLogger("aspdd")
 
 _DELAY_SECONDS = 2.0
-_REDRAW_SECONDS = 0.1
 
 
 def _in_notebook() -> bool:
@@ -100,4 +100,4 @@ class Progress:
                 self._bar = _bar_type()(desc="aspdd", unit=" runs", postfix=postfix, **counts)
             self._bar.total, self._bar.n = self._planned, self._runs
             self._bar.set_postfix_str(postfix)
-            self._due = time.monotonic() + _REDRAW_SECONDS
+            self._due = time.monotonic() + RESPONSE_SECONDS

@@ -22,10 +22,8 @@ class RecordedPoints:
         take the place of the batch's own, returns their numbers and the rows still wanted.
         """
         rows = np.arange(len(batch))
-        size = CACHE_ENTRIES / batch.take(rows[:1]).size
-        found = np.concatenate(
-            [self._index.find(batch.take(rows[block])) for block in blocks(len(batch), size)]
-        )
+        parts = blocks(len(batch), CACHE_ENTRIES / batch.take(rows[:1]).size)
+        found = np.concatenate([self._index.find(batch.take(rows[part])) for part in parts])
         if not batch.replaceable:
             return found, None
         spare = np.setdiff1d(np.flatnonzero(self._may_stand_in), used)[: len(batch)]

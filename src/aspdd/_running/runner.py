@@ -6,27 +6,23 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future
 from dataclasses import replace
 
 import numpy as np
 
-from .._base import HELD_ENTRIES, Floats, Integers
+from .._base import Floats, Integers
 from .._base.results import Results, sort_out
 from .._base.returned import Values
 from .calls import Model, Raised, call
 from .campaign import Campaign
 from .chunks import Chunker
-from .executors import cancel_waiting, most_queued, submit_call
-from .interrupts import postponing_ctrl_c
+from .executors import Workers
+from .interrupts import RESPONSE_SECONDS, postponing_ctrl_c
 from .progress import Progress
 
 logger = logging.getLogger("aspdd")
 
-# An executor does not say how many workers it has, so keep more queued than any is likely to have.
-_MOST_CALLS_QUEUED = 4096
-_SUBMIT_SECONDS = 0.05  # of submitting, before a look at what has finished
-_WAIT_SECONDS = 0.25
 _GRACE_SECONDS = 2.0  # for the runs under way to end, after Ctrl-C
 
 
@@ -38,26 +34,27 @@ class Runner:
         campaign: Campaign,
         model: Model,
         chunker: Chunker,
-        executor: Executor | None,
-        progress: Progress,
+        workers: Workers | None,
+        bar: Progress,
     ) -> None:
         self._campaign, self._model, self._chunker = campaign, model, chunker
-        self._executor, self._progress = executor, progress
+        self._workers, self._progress = workers, bar
         self._queued: dict[Future[Values | Raised], Integers] = {}
         # A run stays here until it is recorded, so that no exception can drop it on the way.
         self._arrived: deque[tuple[Integers, Values | Raised]] = deque()
         # Points of a call that raised, to be tried singly, since it cannot say which was at fault.
         self._suspects: deque[Integers] = deque()
         self._unexplained: tuple[Integers, Raised] | None = None
-        self._failed: list[Results] = []
+        self._failed: list[int] = []  # runs that may not be skipped
+        self._cause: BaseException | None = None  # what the first of them raised
 
     def run(self, numbers: Integers) -> None:
         try:
             chunks = self._chunker.split(numbers)
-            if self._executor is None:
+            if self._workers is None:
                 self._run_here(chunks)
             else:
-                self._run_on(self._executor, chunks)
+                self._run_on(self._workers, chunks)
             if self._unexplained and not self._failed:
                 suspects, raised = self._unexplained
                 reason = f"{raised.reason} (among others but not alone; try vectorized=False)"
@@ -68,10 +65,7 @@ class Runner:
             raise
         if self._failed:
             self._salvage(math.inf)
-            failed = [
-                number for results in self._failed for number in self._campaign.fatal(results)
-            ]
-            raise self._campaign.failure(failed) from self._failed[0].cause
+            raise self._campaign.failure(self._failed) from self._cause
 
     def _next(self, chunks: Iterator[Integers]) -> Integers | None:
         if self._failed:
@@ -89,25 +83,23 @@ class Runner:
             self._arrived.append((numbers, call(self._model, self._points(numbers))))
             self._record()
 
-    def _run_on(self, executor: Executor, chunks: Iterator[Integers]) -> None:
+    def _run_on(self, workers: Workers, chunks: Iterator[Integers]) -> None:
         while not self._failed:
-            more = self._submit(executor, chunks)
+            more = self._submit(workers, chunks)
             if not self._queued:
                 return
-            lost = self._collect(0 if more else _WAIT_SECONDS)
+            lost = self._collect(0 if more else RESPONSE_SECONDS)
             self._record()
             if lost:
                 lost[0].result()  # raises the executor's error
 
     @postponing_ctrl_c()
-    def _submit(self, executor: Executor, chunks: Iterator[Integers]) -> bool:
+    def _submit(self, workers: Workers, chunks: Iterator[Integers]) -> bool:
         """Fill the queue. Returns whether the time for that ran out first."""
-        call_size = self._chunker.size * self._campaign.ledger.n_inputs
-        room = min(max(HELD_ENTRIES // call_size, 64), _MOST_CALLS_QUEUED)
-        room = most_queued(executor, room)
-        deadline = time.monotonic() + _SUBMIT_SECONDS
+        room = workers.most_queued(self._chunker.size * self._campaign.ledger.n_inputs)
+        deadline = time.monotonic() + RESPONSE_SECONDS
         while len(self._queued) < room and (numbers := self._next(chunks)) is not None:
-            self._queued[submit_call(executor, self._model, self._points(numbers))] = numbers
+            self._queued[workers.submit(self._model, self._points(numbers))] = numbers
             if time.monotonic() > deadline:
                 return True
         return False
@@ -133,18 +125,19 @@ class Runner:
                 self._enter(sort_out(numbers, answer))
             elif len(numbers) == 1:
                 failure = {int(numbers[0]): answer.reason}
-                self._enter(Results(numbers[:0], np.empty(0), failure, answer.error))
+                self._enter(Results(numbers[:0], np.empty(0), failure), answer.error)
             else:
                 self._suspects.extend(numbers[:, None])
                 if not self._campaign.skip:
                     self._unexplained = numbers, answer
             self._arrived.popleft()
 
-    def _enter(self, results: Results) -> None:
+    def _enter(self, results: Results, cause: Exception | None = None) -> None:
         self._campaign.record(results)
         self._progress.count(len(results.numbers) + len(results.failures))
-        if self._campaign.fatal(results):
-            self._failed.append(results)
+        if fatal := self._campaign.fatal(results):
+            self._cause = self._cause if self._failed else cause
+            self._failed += fatal
             return
         for number, reason in results.failures.items():
             logger.info("Skipping point %d, which %s", number, reason)
@@ -155,8 +148,9 @@ class Runner:
         """Start no more runs, and keep those that finish within so many seconds."""
         try:
             with postponing_ctrl_c():
-                for future in cancel_waiting(self._executor, self._queued):
-                    del self._queued[future]
+                if self._workers and self._queued:
+                    for future in self._workers.cancel_waiting(self._queued):
+                        del self._queued[future]
                 self._collect(0)
             if self._queued and patience == math.inf:
                 logger.warning(
@@ -165,7 +159,7 @@ class Runner:
             deadline = time.monotonic() + patience
             while self._queued and time.monotonic() < deadline:
                 self._keep_good_runs()
-                self._collect(_WAIT_SECONDS)
+                self._collect(RESPONSE_SECONDS)
         finally:
             self._keep_good_runs()
 

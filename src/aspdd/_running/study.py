@@ -143,8 +143,7 @@ class Study:
         """The points asked and not yet told, (k, N), in the order asked."""
         with self._lock:
             numbers, ledger = self.pending_numbers, self._campaign.ledger
-            size = 8 * len(numbers) * ledger.n_inputs
-            limits.require("pending", size, "bytes", limits.MAX_BYTES, "Use pending_numbers.")
+            limits.require_memory("pending", len(numbers) * ledger.n_inputs, "Use pending_numbers.")
             return ledger.points(numbers)
 
     @property

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -66,10 +67,9 @@ class _ReductionGrid(Method):
             depth = min(self.reduction, int(np.count_nonzero(max_orders)))
         require_whole_choices(task.inputs, rule)
         anchor = _anchor(self.anchor, task.inputs)
+        budget = task.max_evals or _UNCAPPED
         if isinstance(rule, Adaptive):
             budget = checks.integer("max_evals", task.max_evals or DEFAULT_BUDGET, _FEWEST_RUNS)
-        else:
-            budget = task.max_evals or _UNCAPPED
         estimator = self._estimator(
             task, anchor, min(budget, _UNCAPPED), depth, highest_order(rule)
         )
@@ -183,8 +183,7 @@ def _require_budget(plan: str, runs: int, max_evals: int) -> None:
 
 def _anchor(given: Any, inputs: Inputs) -> Floats:
     if given is None:
-        centres = {key: central_value(m) for key, m in {id(m): m for m in inputs.marginals}.items()}
-        return np.array([centres[id(m)] for m in inputs.marginals])
+        return np.array(list(map(cache(central_value), inputs.marginals)))
     if not isinstance(given, Mapping) and len(given) != len(inputs):
         raise ValueError(
             f"anchor must have a value for each of {len(inputs)} inputs, got {len(given)}"

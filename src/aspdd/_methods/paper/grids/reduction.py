@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._base import BLOCK_ENTRIES, Floats, Integers, blocks, limits, threads
+from ...._base.arrays import enlarged
 from ...._core import reduction as kernels
 from ...._core.registry import Registry
 from ...._polynomial.indices import Shape
@@ -15,7 +16,6 @@ from ...._polynomial.terms import Terms, int32, sum_squares
 from ...protocol import Batch, CannotSkipError, Runs, Task
 from ..search.budget import Budget
 from ..search.estimator import Estimator, Request
-from ..search.table import enlarged
 from ..search.validation import CheckPoints
 from .axis import Axis
 
@@ -47,7 +47,6 @@ class CutBatch:
 class Stencil(NamedTuple):
     """The grid of any component of one shape. An index of 0 stands for the anchor."""
 
-    order: int
     indices: Integers  # (n_points, size)
     successor: Integers
     labels: Integers  # (N, width): each input's node at each index
@@ -55,6 +54,8 @@ class Stencil(NamedTuple):
 
 
 class ReductionEstimator(Estimator):
+    limited_by_runs = True
+
     def __init__(
         self, task: Task, anchor: Floats, max_evals: int, depth: int, max_order: int
     ) -> None:
@@ -83,10 +84,6 @@ class ReductionEstimator(Estimator):
         """The nodes from the anchor on, and the matrix of each stage."""
 
     @property
-    def limited_by_runs(self) -> bool:
-        return True
-
-    @property
     def remaining(self) -> int:
         return self.budget.remaining
 
@@ -101,7 +98,7 @@ class ReductionEstimator(Estimator):
         return len(self._points) - self._n_run
 
     def foresee(self, request: Request, spare: int) -> None:
-        # Its runs will be counted as spent, and must not make it look unaffordable then.
+        # Twice the cost, since the search budgets for the request again after its runs are spent.
         if 2 * len(request.subsets) * self.cost(request.shape) + 2 < self.remaining - spare:
             self.plan([request])
 
@@ -150,9 +147,8 @@ class ReductionEstimator(Estimator):
         nodes = np.concatenate([axis.nodes for axis in self._axes])
         offsets = np.cumsum([0] + [len(axis.nodes) for axis in self._axes])[self._kind]
         moved = nodes.take(offsets.take(inputs[new]) + labels[new])
-        values = yield from self.budget.run(
-            CutBatch(self._anchor, start[first:] - start[first], inputs[new].copy(), moved)
-        )
+        batch = CutBatch(self._anchor, start[first:] - start[first], inputs[new].copy(), moved)
+        values = yield from self.budget.run(batch)
         require_all(values)
         self._values = enlarged(self._values, end, values.shape[1])
         self._values[first:end], self._n_run = values, end
@@ -164,27 +160,25 @@ class ReductionEstimator(Estimator):
 
     def _project(self, subsets: Integers, shape: Shape, sign: float) -> None:
         """Add each anchored component to the table. It feeds all subsets of its own."""
-        order, indices, successor, _, matrices = self._stencil(shape)
+        indices, successor, _, matrices = self._stencil(shape)
         per_subset = len(indices) * self._values.shape[1]
         for chunk in blocks(len(subsets), BLOCK_ENTRIES / per_subset):
             some = subsets[chunk]
             points = self._locate(some, shape)
-            team = threads(len(some) * per_subset * shape.size * (order + 10))
+            team = threads(len(some) * per_subset * shape.size * (shape.order + 10))
             found = kernels.project_components(
                 self._values, points, self._kind[some], indices, successor, matrices, team
             )
-            rows = self.table.rows(some, indices, order, add=True)
+            rows = self.table.rows(some, indices, shape.order, add=True)
             kernels.accumulate(self.values, rows, found, sign)
 
     def _stencil(self, shape: Shape) -> Stencil:
         if shape not in self._stencils:
-            grid = self.grid(shape)
-            if shape.order not in self._rules:
-                self._rules[shape.order] = self._padded_rules(shape.order, grid.order + 1)
+            grid, order = self.grid(shape), shape.order
+            if order not in self._rules:
+                self._rules[order] = self._padded_rules(order, grid.order + 1)
             indices = grid.indices(faces=True)
-            self._stencils[shape] = Stencil(
-                shape.order, indices, kernels.lines(indices), *self._rules[shape.order]
-            )
+            self._stencils[shape] = Stencil(indices, kernels.lines(indices), *self._rules[order])
         return self._stencils[shape]
 
     def _padded_rules(self, order: int, width: int) -> tuple[Integers, Floats]:

@@ -39,8 +39,10 @@ class GridSearch(Search):
 
     def outcome(self) -> Outcome | None:
         budget, tol = self._estimator.budget, self._task.tol
-        on_grids = budget.restore(self._grids.outcome())
-        if on_grids is None or not self._averages or not (sampled := self._averages.outcome()):
+        if (scaled := self._grids.outcome()) is None:
+            return None
+        on_grids = budget.restore(scaled)
+        if not self._averages or not (sampled := self._averages.outcome()):
             return on_grids
         best, message = on_grids, on_grids.message
         if score(sampled.error, tol) < score(on_grids.error, tol):

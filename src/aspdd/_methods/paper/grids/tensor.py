@@ -41,9 +41,8 @@ class TensorEstimator(Estimator):
         inputs, budget = task.inputs, Budget(task.inputs, max_evals)
         self._checks = CheckPoints(inputs, budget, task.seed)
         super().__init__(inputs, budget, self._checks, depth, min(max_order, points - 1))
-        self._rules = [
-            Axis(m, central_value(m), points - 1).full(points - 1) for m in inputs.marginals
-        ]
+        axes = (Axis(law, central_value(law), points - 1) for law in inputs.marginals)
+        self._rules = [axis.full(points - 1) for axis in axes]
         counts = self.max_orders + 1
         self._strides = np.cumprod(np.r_[1, counts[:0:-1]])[::-1]
         self._all: Floats | None = None

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from ...._base import Flags, Floats, Integers, blocks
+from ...._base.arrays import ratio
 from ...._inputs.inputs import Inputs
 from ...._polynomial.basis import Basis
 from ...._polynomial.polynomial import Polynomial
@@ -23,15 +24,14 @@ from ..search.validation import Validation
 
 _FALSE_DISCOVERIES = 0.1  # the expected share of noise among the terms let in
 _WEAKEST = 2.0  # standard errors, under which no term stays
-_MOST_DOUBTED = 64  # terms that get a closer look when none enters
-_DOUBTED_ENTRIES = 2**22
-_CACHED_ENTRIES = 2**15  # of a block in `_vindicated`, which is twice as slow at CACHE_ENTRIES
-_LEAST_CROWD = 8
-_MOST_ROUNDS = 30
+_MOST_RETESTED = 64  # terms that get a closer look when none enters
+_RETESTED_ENTRIES = 2**22  # those terms times the points
+_CACHED_ENTRIES = 2**15  # in the jackknife, which is twice as slow with CACHE_ENTRIES
+_SMALLEST_CLASS = 8  # terms, for a test of them together
 _WORTHWHILE = 0.9  # another round follows one that cut the residual to this share
 _SETTLED = 1e-3  # of the residual: an iteration that gains less is the last
 _NEARLY_SETTLED = 1e-2  # the same during the search, whose next round goes on from there
-_MOST_ITERATIONS = 100
+_MOST_ITERATIONS = 100  # of conjugate gradients, and rounds of screening
 
 
 class Sample:
@@ -72,19 +72,18 @@ class Sample:
         terms, free = terms.take(used), free[used]
         project = self.projector(terms)
         direction, last_slope = np.zeros(free.shape), np.ones(free.shape[1])
-        for iteration in range(_MOST_ITERATIONS):
-            gradient = free * (
-                project(self.t, residual) if iteration or sums is None else sums[used]
-            )
+        gradient = free * (project(self.t, residual) if sums is None else sums[used])
+        for _ in range(_MOST_ITERATIONS):
             slope = _squares(gradient)
-            direction = gradient + _ratio(slope, last_slope) * direction
+            direction = gradient + ratio(slope, last_slope) * direction
             change = Polynomial(self.inputs, terms, direction).evaluate_standard(self.t)
-            step, last_slope = _ratio(slope, _squares(change)), slope
+            step, last_slope = ratio(slope, _squares(change)), slope
             coefficients[used] += step * direction
             residual -= step * change
             floor = len(residual) * (self.round_off / 16) ** 2
             if (step * slope <= np.maximum(least_gain * _squares(residual), floor)).all():
                 return
+            gradient = free * project(self.t, residual)
 
 
 class AveragesEstimator(Estimator):
@@ -130,7 +129,7 @@ class AveragesEstimator(Estimator):
         kinds = terms.sizes.astype(np.int64) << 32 | terms.total_orders
         _, kind, counts = np.unique(kinds, return_inverse=True, return_counts=True)
         rivals = counts[kind] * len(counts)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_ITERATIONS):
             kept, before = coefficients != 0, _squares(residual)
             kept[0] = True
             sums = project(sample.t, residual)
@@ -165,47 +164,48 @@ class AveragesEstimator(Estimator):
         kind: Integers,
         rivals: Integers,
     ) -> Flags:
+        """The terms to add: significant alone, as a class or, failing both, by the jackknife."""
         n = len(residual)
         score = np.abs(sums) / (n * self._noise(residual, kept)) * ~kept
         room = n // 2 - kept.sum(axis=0)
         # In a tail, higher orders can stand in for a lower one, whose own score then shows nothing.
         orders = terms.total_orders[:, None]
         highest = np.maximum.reduceat(orders * kept, terms.component_start[:-1])
-        skipped = (
-            ~kept & (orders < highest[terms.component_of]) & (kept.sum(axis=0) <= _MOST_DOUBTED)
-        )
-        doubted = (score > _WEAKEST) | (skipped & (self._noise(residual, kept) > self.round_off))
-        striking = _discoveries(score, rivals, room)
-        entering = striking | _crowd(score, kept, kind, room)
+        skipped = ~kept & (orders < highest[terms.component_of])
+        skipped &= kept.sum(axis=0) <= _MOST_RETESTED
+        retested = (score > _WEAKEST) | (skipped & (self._noise(residual, kept) > self.round_off))
+        significant = _discoveries(score, rivals, room)
+        entering = significant | _significant_class(score, kept, kind, room)
         if entering.any():
             # High orders and large residuals meet in the tails, where one point can fake a term.
             rows = np.flatnonzero(np.r_[True, entering[1:].any(axis=1)])
             spread = self._sample.projector(terms.take(rows))(self._sample.t, residual**2, True)
-            score[rows] = np.minimum(score[rows], _ratio(np.abs(sums[rows]), np.sqrt(spread)))
+            score[rows] = np.minimum(score[rows], ratio(np.abs(sums[rows]), np.sqrt(spread)))
             score *= entering
-            entering = _discoveries(score * striking, rivals, room)
-            entering |= _crowd(score, kept | entering, kind, room - entering.sum(axis=0))
-        most = min(_MOST_DOUBTED, _DOUBTED_ENTRIES // n)
-        for output in np.flatnonzero(doubted.any(axis=0) & ~entering.any(axis=0) & (room > 0)):
-            rows = np.flatnonzero(doubted[:, output])
-            rows = rows[
-                np.lexsort([rivals[rows], ~skipped[rows, output], ~striking[rows, output]])[:most]
-            ]
+            entering = _discoveries(score * significant, rivals, room)
+            entering |= _significant_class(
+                score, kept | entering, kind, room - entering.sum(axis=0)
+            )
+        most = min(_MOST_RETESTED, _RETESTED_ENTRIES // n)
+        for output in np.flatnonzero(retested.any(axis=0) & ~entering.any(axis=0) & (room > 0)):
+            rows = np.flatnonzero(retested[:, output])
+            order = np.lexsort([rivals[rows], ~skipped[rows, output], ~significant[rows, output]])
+            rows = rows[order[:most]]
             psi = self._sample.design(terms.take(rows))
             if kept[:, output].sum() <= most:  # what they have absorbed must not count against it
                 _orthogonalise(psi, self._sample.design(terms.take(kept[:, output])))
-            found = _vindicated(psi, residual[:, output], rivals[rows])
+            found = _best_by_jackknife(psi, residual[:, output], rivals[rows])
             entering[rows[found], output] = True
         return entering
 
 
-def _crowd(score: Floats, kept: Flags, kind: Integers, room: Integers) -> Flags:
+def _significant_class(score: Floats, kept: Flags, kind: Integers, room: Integers) -> Flags:
     """For each output, the first class whose terms stand out together, though none need alone."""
     n_kinds = int(kind.max()) + 1
     sizes = sum_squares((~kept).astype(float), kind, n_kinds)
     # Under noise a squared score has mean 1. The cap keeps a few strong terms from carrying it.
     squares = sum_squares(score.clip(max=3) * ~kept, kind, n_kinds)
-    found = (squares > 2 * sizes + 4 * np.sqrt(2 * sizes)) & (sizes >= _LEAST_CROWD)
+    found = (squares > 2 * sizes + 4 * np.sqrt(2 * sizes)) & (sizes >= _SMALLEST_CLASS)
     found &= sizes <= room / 2
     return (found & (found.cumsum(axis=0) == 1))[kind] & ~kept
 
@@ -217,10 +217,11 @@ def _orthogonalise(psi: Floats, span: Floats) -> None:
         psi -= psi @ span.T @ inverse @ span
 
 
-def _vindicated(psi: Floats, residual: Floats, rivals: Integers) -> Integers:
-    """The best row of psi, if any, that the other points bear out whichever one is left out.
+def _best_by_jackknife(psi: Floats, residual: Floats, rivals: Integers) -> Integers:
+    """The best row of psi, if any, whose slope is significant by its jackknife standard error.
 
-    A true term that lives in the tails makes the large residuals there itself.
+    The plain test misses a true term that is large in the tails, since it takes the large residuals
+    that the term itself causes there for noise.
     """
     norms = _squares(psi.T)[:, None] + 1e-9
     slopes, spread = (psi @ residual)[:, None] / norms, np.zeros(len(psi))
@@ -228,7 +229,7 @@ def _vindicated(psi: Floats, residual: Floats, rivals: Integers) -> Integers:
         own = psi[:, points]
         others = np.maximum(norms - own**2, 1e-12 * norms)
         spread += _squares((own * (residual[points] - slopes * own) / others).T)
-    score = _ratio(np.abs(slopes[:, 0]), np.sqrt(spread))
+    score = ratio(np.abs(slopes[:, 0]), np.sqrt(spread))
     passing = np.flatnonzero(2 * special.ndtr(-score) * rivals < _FALSE_DISCOVERIES)
     return passing[np.argsort(-(slopes**2 * norms)[passing, 0])[:1]]
 
@@ -247,7 +248,3 @@ def _discoveries(score: Floats, rivals: Integers, room: Integers) -> Flags:
 
 def _squares(columns: Floats) -> Floats:
     return np.einsum("ij,ij->j", columns, columns)
-
-
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)

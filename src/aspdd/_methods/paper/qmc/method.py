@@ -32,7 +32,6 @@ from ..search.validation import REACH, Validation
 from .averages import AveragesEstimator, Sample
 
 FEWEST_POINTS = 8
-_MOST_COORDINATES = limits.MAX_BYTES // 16  # the points are held twice
 _MOST_HELD_OUT = 4096
 _MOST_SEPARATE_OUTPUTS = 200
 _COMPRESSION_SHARE = 0.01  # of tol, that may be lost in combining some outputs into the others
@@ -80,7 +79,8 @@ class QuasiMonteCarlo(Method):
 
 
 def most_points(n_inputs: int) -> int:
-    return min(limits.MAX_POINTS, _MOST_COORDINATES // n_inputs)
+    """They are held twice, as doubles: in the user's units and in the standard variables."""
+    return min(limits.MAX_POINTS, limits.MAX_BYTES // (2 * 8 * n_inputs))
 
 
 def _held_out(n: int) -> int:
@@ -122,10 +122,8 @@ class AveragesSearch(Search):
         else:
             outcome = self._fit_compressed(t, values, weights)
         n_terms, error = len(outcome.polynomial.terms), float(outcome.error.max())
-        history = (
-            *outcome.history[:-1],
-            outcome.history[-1]._replace(n_terms=n_terms, error=error),
-        )
+        last = outcome.history[-1]._replace(n_terms=n_terms, error=error)
+        history = (*outcome.history[:-1], last)
         message = outcome.message
         if error > self._task.tol:
             message += " More points (n) would tell smaller terms from the sampling noise."
@@ -138,20 +136,15 @@ class AveragesSearch(Search):
             order = min(order, max(math.isqrt(4 * split), 2, *inputs.max_orders[inputs.unordered]))
             most_terms = min(20 * split + 4 * len(inputs) + 1000, _MOST_CANDIDATES)
         sample = Sample(inputs, t[:split], values[:split], round_off)
-        estimator = AveragesEstimator(
-            sample,
-            self._budget,
-            Validation(t[split:], values[split:], weights),
-            highest_interaction(rule, inputs.max_orders),
-            order,
-            most_terms,
-        )
+        held_out = Validation(t[split:], values[split:], weights)
+        depth = highest_interaction(rule, inputs.max_orders)
+        estimator = AveragesEstimator(sample, self._budget, held_out, depth, order, most_terms)
         search = scaled_search(rule, self._task.tol, estimator)
         for _ in search.steps():
             raise AssertionError("the search has all its runs")
         outcome = search.outcome()
         assert outcome is not None
-        # The terms that were dropped have left their mark on the others.
+        # The kept terms were fitted together with ones that have since been dropped.
         found = outcome.polynomial.without_zeros()
         terms, coefficients = found.terms, found.coefficients.copy()
         free = coefficients != 0
@@ -161,9 +154,8 @@ class AveragesSearch(Search):
         # The held-out points are few, and can miss a thin region that the many fitted ones meet.
         freedom = np.maximum(split - free.sum(axis=0), 1)
         seen = (sample.residual(terms, coefficients) ** 2).sum(axis=0) / freedom
-        seen = relative_error(seen, found.std**2, sample.values.var(axis=0)) * np.isfinite(
-            round_off
-        )
+        seen = relative_error(seen, found.std**2, sample.values.var(axis=0))
+        seen *= np.isfinite(round_off)  # a constant output has no error
         return replace(outcome, polynomial=found, error=np.maximum(outcome.error, seen))
 
     def _fit_compressed(self, t: Floats, values: Floats, weights: Floats) -> Outcome:

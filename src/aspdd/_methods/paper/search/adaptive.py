@@ -1,4 +1,9 @@
-"""The adaptive search: Algorithm 1 level by level, and what to try next while `tol` is not met."""
+"""The adaptive search: Algorithm 1 level by level, and what to try next while `tol` is not met.
+
+A level has the components of one number of inputs. Three moves are tried in turn until one lowers
+the error: visit more subsets, tighten the thresholds on orders, or probe components that look
+empty. Journals replay the points that this asks for, so a change here makes resumed fits run again.
+"""
 
 import math
 from collections.abc import Generator, Iterable
@@ -27,7 +32,7 @@ _GAIN = math.log(1.25)  # a fall in the error that counts as progress
 _PATIENCE = 2  # rounds of every move without progress
 _POSTPONED = 1e-3  # orders worth less than this share of the present error can wait
 _MOST_TIGHTENING = 1e-6
-_MOST_AMPLIFICATION = 1e4  # of noise; below its inverse, a smooth residual could pass for noise
+_MOST_AMPLIFICATION = 1e4  # of noise by grids; with more, a smooth residual could pass for noise
 _FREE_TERMS = 500  # that a probe may always try, where terms cost no runs
 _CHECKS_PER_LEVEL = 4  # of a Choice, so that none is likely to go unchecked
 _GRACE = 300  # runs that raising orders may always spend before it must show progress
@@ -56,19 +61,9 @@ class AdaptiveSearch(Search):
         self._reason, self._out_of_budget, self.ended_on_noise = "", False, False
 
     def outcome(self) -> Outcome | None:
-        notes = [
-            f"Only {level.n_visited:,} of the {level.n_possible:,} subsets of {level.size} "
-            + (
-                "inputs were tried, first those that extend kept ones."
-                if level.size > 1
-                else "input were tried."
-            )
-            for level in self._levels
-            if not level.complete
-        ]
-        return self._incumbent.outcome(
-            " ".join([self._reason, *notes[:2]]).strip(), self._out_of_budget
-        )
+        notes = [level.shortfall() for level in self._levels if not level.complete]
+        message = " ".join([self._reason, *notes[:2]]).strip()
+        return self._incumbent.outcome(message, self._out_of_budget)
 
     def steps(self) -> Steps:
         estimator, incumbent = self._estimator, self._incumbent
@@ -100,7 +95,7 @@ class AdaptiveSearch(Search):
         while len(self._levels) < self._estimator.depth:
             yield from self._deepen()
             if self._rule.max_interaction is None:
-                # Nothing of weight can be left if the checks see no more than is accounted for.
+                # Stop if dropped terms and unresolved orders explain the error at the checks.
                 accounted = np.maximum(3 * (incumbent.dropped + self._unresolved()), self._tol)
                 too_small = max((self._rule.component_tol or 0) / 10, EXACT)
                 limit = too_small if self._last_widening_found else np.maximum(accounted, too_small)
@@ -127,9 +122,8 @@ class AdaptiveSearch(Search):
             else:
                 # An empty level says nothing of the next: x1 x2 x3 is zero on every pair's cut.
                 last = self._levels[-1]
-                empty = (
-                    last.complete and self._n_visited() > visited and not self._last_widening_found
-                )
+                widened = self._n_visited() > visited
+                empty = last.complete and widened and not self._last_widening_found
                 yield from self._stop_if_noisy()
                 idle += not (empty or self._can_finish(last) or self._will_fall())
                 if self._n_steps == n_steps or (idle >= _PATIENCE and self._tol > 0):
@@ -187,7 +181,10 @@ class AdaptiveSearch(Search):
         return 0 < level.n_possible - level.n_visited <= self._affordable(level)
 
     def _deepen(self) -> Steps:
-        """Visit more subsets: of the last level, unless that is too large and has run dry."""
+        """Visit more subsets of an unfinished level, or begin the next.
+
+        It moves on if the level is too large to finish, and its latest subsets were all negligible.
+        """
         estimator, levels = self._estimator, self._levels
         unfinished = [level for level in levels if not level.complete]
         if unfinished and (
@@ -287,9 +284,8 @@ class AdaptiveSearch(Search):
             for before, after in sorted(set(zip(old.tolist(), new.tolist(), strict=True))):
                 chosen = members[(old == before) & (new == after)]
                 previous = estimator.shape(level.size, before) if before else None
-                requests.append(
-                    Request(level.subsets[chosen], estimator.shape(level.size, after), previous)
-                )
+                shape = estimator.shape(level.size, after)
+                requests.append(Request(level.subsets[chosen], shape, previous))
                 raised.append((level, chosen, after))
         counts = yield from estimator.compute(requests)
         for (level, chosen, order), count in zip(raised, counts, strict=True):
@@ -302,7 +298,7 @@ class AdaptiveSearch(Search):
         yield from self._check()
 
     def _check(self) -> Steps:
-        """Keep the checks in step with the runs. A narrow pass must also survive new ones."""
+        """Add checks as the runs grow, and more if the error is only just within `tol`."""
         validation, incumbent = self._estimator.validation, self._incumbent
         count, before = checks_for(self._estimator.budget.spent), len(validation)
         error = incumbent.best.error.max()
@@ -336,9 +332,8 @@ class AdaptiveSearch(Search):
         total = np.zeros_like(variance)
         for level in self._levels:
             squares, open_ = level.squares(), level.orders < level.last_orders
-            total += (
-                open_ @ squares.last + (open_ & (level.orders > FIRST_ORDER)) @ squares.second_last
-            )
+            raised = open_ & (level.orders > FIRST_ORDER)
+            total += open_ @ squares.last + raised @ squares.second_last
         return total / np.where(variance > 0, variance, 1)
 
     def _influence(self) -> Floats:

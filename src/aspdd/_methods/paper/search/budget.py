@@ -13,7 +13,7 @@ from ...protocol import Batch, DenseBatch, Runs
 
 
 class Budget:
-    """Values leave it centred and scaled, so that offsets and units cost no digits later."""
+    """It returns the values centred and scaled, so that offsets and units cost no digits later."""
 
     def __init__(self, inputs: Inputs, total: int) -> None:
         self.total, self.spent, self._n_inputs = total, 0, len(inputs)
@@ -42,7 +42,8 @@ class Budget:
 
     def run_sample(self, points: Floats) -> Generator[Batch, Runs, tuple[Floats, Floats]]:
         """The same for a sample, and its points: a journal may give another in its place."""
-        # Not if the record may hold a grid, nor if it has lost the weights of repeated points.
+        # Recorded points may stand in only for a first batch, since later they could be a grid's.
+        # Nor may they if points can repeat, since a journal holds each only once.
         if self.spent or self._repeats:
             return points, (yield from self.run(DenseBatch(points)))
         asked = DenseBatch(points, replaceable=True)
@@ -71,12 +72,10 @@ class Budget:
 
     def _run_unseen(self, batch: Batch) -> Generator[Batch, Runs, Floats]:
         count = len(self._seen) + len(batch)
+        what = f"Telling {count:,} points of {self._n_inputs:,} discrete inputs apart"
+        way_out = "Choose a smaller plan, or lower max_evals."
         limits.require(
-            f"Telling {count:,} points of {self._n_inputs:,} discrete inputs apart",
-            count * (24 * self._n_inputs + 300),
-            "bytes",
-            limits.MAX_BYTES,
-            "Choose a smaller plan, or lower max_evals.",
+            what, count * (24 * self._n_inputs + 300), "bytes", limits.MAX_BYTES, way_out
         )
         points = batch.take(np.arange(len(batch)))
         if len(new := points[self._seen.unseen(points)]):
@@ -85,8 +84,6 @@ class Budget:
             self._answers = np.vstack([self._answers, values]) if self._answers.size else values
         return self._answers[self._seen.find(points)]
 
-    def restore(self, outcome: Outcome | None) -> Outcome | None:
+    def restore(self, outcome: Outcome) -> Outcome:
         """The same outcome in the user's units."""
-        if outcome is None:
-            return None
         return replace(outcome, polynomial=outcome.polynomial.scaled(self._scale, self._centre))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._answers.outcome import Step
 from ...._base import Floats, Integers
 from ...._inputs.inputs import Inputs
 from ...._polynomial.indices import Shape
@@ -27,6 +28,7 @@ class Estimator(ABC):
     """Fills a table of coefficients. By default, a component of order m has all orders up to m."""
 
     stride = 2  # orders gained by one request
+    limited_by_runs = False  # whether `cost`, `spent` and `remaining` count runs, or else terms
 
     def __init__(
         self, inputs: Inputs, budget: Budget, validation: Validation, depth: int, max_order: int
@@ -47,7 +49,7 @@ class Estimator(ABC):
         """Let a coming request's points join the next batch, if that leaves `spare` runs."""
 
     def cost(self, shape: Shape) -> float:
-        """Of one more component, roughly, in the unit of `spent` and `remaining`."""
+        """Of one more component, roughly."""
         return shape.count()
 
     @property
@@ -57,10 +59,6 @@ class Estimator(ABC):
     @property
     @abstractmethod
     def remaining(self) -> int: ...
-
-    @property
-    def limited_by_runs(self) -> bool:
-        return False
 
     @property
     def round_off(self) -> Floats:
@@ -95,3 +93,7 @@ class Estimator(ABC):
     def error(self, polynomial: Polynomial) -> Floats:
         constant = np.isinf(self.round_off) & (len(self.validation) > 1)
         return np.where(constant, 0.0, self.validation.error(polynomial))
+
+    def step(self, polynomial: Polynomial, error: Floats) -> Step:
+        """A record for the history."""
+        return Step(self.budget.spent, len(self.table), len(polynomial.terms), float(error.max()))

@@ -4,7 +4,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from ...._answers.outcome import Outcome, Step
+from ...._answers.outcome import Outcome
 from ...._base import Floats
 from ...._polynomial.indices import subsets
 from ...._polynomial.polynomial import Polynomial
@@ -31,8 +31,7 @@ class FixedSearch(Search):
         estimator = self._estimator
         yield from estimator.compute(fixed_requests(self._rule, estimator))
         whole = estimator.polynomial()
-        kept = admits(self._rule, whole.terms)
-        if not kept.all():
+        if not (kept := admits(self._rule, whole.terms)).all():
             whole = whole.take(kept)
         self._report(whole)
         yield from estimator.validation.extend(checks_for(estimator.budget.spent), whole)
@@ -44,17 +43,13 @@ class FixedSearch(Search):
 
     def _report(self, polynomial: Polynomial) -> Floats:
         estimator = self._estimator
-        checked = len(estimator.validation) > 1
         error = estimator.error(polynomial)
         message = f"The terms of {self._rule} were computed."
-        if not checked:
+        if len(estimator.validation) < 2:
             message += " Its error is unknown, since no runs were left over to check it."
         elif (error > self._tol).any():
             message += " A higher max_interaction or order would leave less out."
-        step = Step(
-            estimator.budget.spent, len(estimator.table), len(polynomial.terms), float(error.max())
-        )
-        self._outcome = Outcome(polynomial, error, message, (step,))
+        self._outcome = Outcome(polynomial, error, message, (estimator.step(polynomial, error),))
         return error
 
     def outcome(self) -> Outcome | None:

@@ -1,11 +1,13 @@
 """The expansion after each step of an adaptive search, the best of them, and their history."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...._answers.outcome import Outcome, Step
-from ...._base import Flags, Floats
+from ...._base import Floats
+from ...._base.arrays import ratio
 from ...._polynomial.polynomial import Polynomial
 from ...._polynomial.selection import Shells, Thresholds
 from ...._polynomial.truncation import Adaptive, admits
@@ -19,11 +21,10 @@ def score(error: Floats, tol: float) -> float:
     return float(np.log(np.maximum(np.nan_to_num(error, nan=1.0), max(tol, EXACT))).mean())
 
 
-@dataclass(frozen=True)
-class Candidate:
+class Candidate(NamedTuple):
     polynomial: Polynomial
-    dropped: Floats  # the share of each output's variance in terms that are known but left out
     error: Floats
+    dropped: Floats  # the share of each output's variance in terms that are known but left out
 
 
 class Incumbent:
@@ -53,14 +54,16 @@ class Incumbent:
             coefficients[1:][np.abs(coefficients[1:]) <= estimator.round_off] = 0
         known = Polynomial(whole.inputs, whole.terms, coefficients).without_zeros()
         shells = self._shells(known)
-        latest = self._candidate(known, shells, *shells.kept_within(self._rule, self._tol))
+        keep, dropped = shells.kept_within(self._rule, self._tol)
+        kept = replace(known, coefficients=known.coefficients * keep).without_zeros()
+        latest = self._measured(kept, ratio(dropped, shells.variance))
         self.variance, self.error, self.dropped = shells.variance, latest.error, latest.dropped
         if self._best is not None and self._checks != len(estimator.validation):
             self._best = self._measured(self._best.polynomial, self._best.dropped)
         self._checks = len(estimator.validation)
         if not (self._best and self.follows_tol) or score(latest.error, self._tol) <= self.score:
             self._best = latest
-        self._history.append(self._step(latest))
+        self._history.append(estimator.step(latest.polynomial, latest.error))
 
     def denoise(self) -> None:
         """Drop more terms wherever that lowers the error, as it does if they fit noise."""
@@ -76,33 +79,21 @@ class Incumbent:
             coefficients[:, better] = trial.coefficients[:, better]
             error = np.where(better, trial_error, error)
         polynomial = replace(best.polynomial, coefficients=coefficients).without_zeros()
-        self._best = Candidate(polynomial, best.dropped, error)
+        self._best = Candidate(polynomial, error, best.dropped)
 
     def outcome(self, message: str, out_of_budget: bool) -> Outcome | None:
         if self._best is None:
             return None
-        final = self._step(self._best)
-        history = self._history + [final] * (final[:3] != self._history[-1][:3])
-        history[-1] = final
-        return Outcome(
-            self._best.polynomial, self._best.error, message, tuple(history), out_of_budget
-        )
+        polynomial, error, _ = self._best
+        final = self._estimator.step(polynomial, error)
+        # It takes the place of the last record, if that has the same counts.
+        earlier = self._history[:-1] if final[:3] == self._history[-1][:3] else self._history
+        return Outcome(polynomial, error, message, (*earlier, final), out_of_budget)
 
     def _shells(self, polynomial: Polynomial) -> Shells:
         terms = polynomial.terms
         return Shells(terms, polynomial.coefficients, self._estimator.term_orders(terms))
 
-    def _candidate(
-        self, known: Polynomial, shells: Shells, keep: Flags, dropped: Floats
-    ) -> Candidate:
-        polynomial = replace(known, coefficients=known.coefficients * keep).without_zeros()
-        return self._measured(polynomial, dropped / np.where(dropped > 0, shells.variance, 1))
-
     def _measured(self, polynomial: Polynomial, dropped: Floats) -> Candidate:
-        return Candidate(
-            polynomial, dropped, np.maximum(self._estimator.error(polynomial), dropped)
-        )
-
-    def _step(self, candidate: Candidate) -> Step:
-        spent, computed = self._estimator.budget.spent, len(self._estimator.table)
-        return Step(spent, computed, len(candidate.polynomial.terms), float(candidate.error.max()))
+        error = np.maximum(self._estimator.error(polynomial), dropped)
+        return Candidate(polynomial, error, dropped)

@@ -42,6 +42,12 @@ class Level:
     def complete(self) -> bool:
         return self.n_visited == self.n_possible
 
+    def shortfall(self) -> str:
+        tried = f"Only {self.n_visited:,} of the {self.n_possible:,} subsets of {self.size}"
+        if self.size == 1:
+            return f"{tried} input were tried."
+        return f"{tried} inputs were tried, first those that extend kept ones."
+
     def squares(self) -> Squares:
         estimator = self._estimator
         sums = np.zeros((3, len(self.orders), len(estimator.round_off)))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...._base import Floats, Integers, limits
+from ...._base.arrays import enlarged
 from ...._core.registry import Registry
 from ...._polynomial.terms import Terms, int32
 
@@ -26,13 +27,9 @@ class CoefficientTable:
     def values(self, n_outputs: int) -> Floats:
         """(len(self), n_outputs), to read or write. New terms start at zero."""
         if self._values.shape[1] != n_outputs or len(self._values) < len(self):
-            limits.require(
-                f"A table of {len(self):,} terms for {n_outputs:,} outputs",
-                8 * len(self) * n_outputs,
-                "bytes",
-                limits.MAX_BYTES,
-                "Fit fewer outputs at once, or keep fewer terms.",
-            )
+            what = f"A table of {len(self):,} terms for {n_outputs:,} outputs"
+            way_out = "Fit fewer outputs at once, or keep fewer terms."
+            limits.require_memory(what, len(self) * n_outputs, way_out)
             self._values = enlarged(self._values, len(self), n_outputs)
         return self._values[: len(self)]
 
@@ -41,13 +38,3 @@ class CoefficientTable:
         if len(self._sorted[0]) < len(self):
             self._sorted = Terms.canonical(len(self._max_orders), *self._registry.arrays())
         return self._sorted
-
-
-def enlarged(array: Floats, rows: int, columns: int) -> Floats:
-    """With at least so many rows, the new ones zero. Growing by a share keeps copying linear."""
-    if array.shape[1] == columns and len(array) >= rows:
-        return array
-    larger = np.zeros((max(rows, len(array) * 5 // 4), columns))
-    if array.shape[1]:
-        larger[: len(array)] = array
-    return larger

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ...._base import BLOCK_ENTRIES, Floats, blocks
+from ...._base.arrays import ratio
 from ...._base.error import relative_error
 from ...._inputs.designs import sobol
 from ...._inputs.inputs import Inputs
@@ -22,8 +23,8 @@ _POOL_ENTRIES = 2**17
 _GUIDING_OUTPUTS = 8
 _GUIDING_TERMS = 2000
 _CHECKS_PER_ORDER = 8
-_TWINS = 12
-_TWIN_STEP = 1e-4  # over which a smooth residual hardly changes
+_REPLICATES = 12  # of checks, each moved a little, to measure the noise
+_REPLICATE_STEP = 1e-4  # over which a smooth residual hardly changes
 _MEDIAN_SQUARE = 0.455  # of a standard Gaussian
 
 
@@ -63,8 +64,7 @@ class Validation:
         missed = weights @ squares
         spread = np.sqrt(weights**2 @ (squares - missed) ** 2)
         sampled = weights @ (self.values - weights @ self.values) ** 2
-        margin = np.divide(spread, missed, out=np.zeros_like(missed), where=missed > 0)
-        return relative_error(missed, polynomial.std**2, sampled) * (1 + margin)
+        return relative_error(missed, polynomial.std**2, sampled) * (1 + ratio(spread, missed))
 
 
 class CheckPoints(Validation):
@@ -121,21 +121,24 @@ class CheckPoints(Validation):
 
     def noise(self, polynomial: Polynomial) -> Generator[Batch, Runs, Floats]:
         """From a few runs just beside earlier checks."""
-        x = self._pool[self._good[:_TWINS]]
-        twins = x.copy()
+        x = self._pool[self._good[:_REPLICATES]]
+        replicates = x.copy()
         for i, marginal in enumerate(self._inputs.marginals):
             if marginal.max_order and not marginal.is_discrete:
-                twins[:, i] = marginal.to_user(marginal.to_standard(x[:, i]) * (1 - _TWIN_STEP))
-        moved = np.flatnonzero((twins != x).any(axis=1))
+                replicates[:, i] = marginal.to_user(
+                    marginal.to_standard(x[:, i]) * (1 - _REPLICATE_STEP)
+                )
+        moved = np.flatnonzero((replicates != x).any(axis=1))
         if not 0 < len(moved) <= self._budget.remaining:
             return np.zeros(polynomial.n_outputs)
-        values = yield from self._budget.run(DenseBatch(twins[moved]))
+        replicates = replicates[moved]
+        values = yield from self._budget.run(DenseBatch(replicates))
         residuals = self.values - polynomial.evaluate_standard(self.t)
-        beside = values - polynomial.evaluate_standard(self._basis.standardise(twins[moved]))
+        beside = values - polynomial.evaluate_standard(self._basis.standardise(replicates))
         # Medians, since a pair may straddle a jump. A skipped run shows no noise.
         noise = np.median(np.nan_to_num(beside - residuals[moved]) ** 2, axis=0) / _MEDIAN_SQUARE
         missed = np.average(residuals**2, axis=0, weights=self.weights)
-        return np.divide(noise / 2, missed, out=np.zeros_like(missed), where=missed > 0)
+        return ratio(noise / 2, missed)
 
     def _rate(self, guide: Polynomial | None) -> Floats:
         rate = np.ones(len(self._pool))
