@@ -1,5 +1,6 @@
 """Named arrays from a file, which are checked as they are read."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -34,6 +35,13 @@ class Members:
             return array.tolist()
         return np.ascontiguousarray(array, {"f": float, "i": np.int64, "u": np.uint8}[kind])
 
+    def json(self, key: str) -> Any:
+        """What `as_json` wrote."""
+        try:
+            return json.loads(self(key, "u", -1).tobytes())
+        except (json.JSONDecodeError, RecursionError):
+            raise ValueError(f"its {self._prefix}{key} is not valid JSON") from None
+
     def require(self, condition: object, key: str) -> None:
         """The kernels trust their indices, so a file's are checked first."""
         if not condition:
@@ -43,3 +51,8 @@ class Members:
 def grouped(group: object, arrays: Mapping[str, Any]) -> dict[str, Any]:
     """Named so that `Members.within` finds them."""
     return {f"{group}_{key}": array for key, array in arrays.items()}
+
+
+def as_json(plain: Any) -> np.ndarray:
+    """As bytes, since NumPy's strings lose trailing nulls."""
+    return np.frombuffer(json.dumps(plain).encode(), np.uint8)

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from .arrays import Integers
-from .tables import some
+from .tables import listed, some
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,4 @@ def outputs_among(flags: np.ndarray, shape: tuple[int, ...], names: OutputNames 
     """For a message: the outputs that are flagged, among the flattened ones."""
     if names:
         return some([name for name, own in names.columns.items() if flags[own].any()], 4)
-    columns = np.flatnonzero(flags)
-    labels = ", ".join(output_label(column, shape, None) for column in columns[:4])
-    return labels + (f" and {len(columns) - 4:,} more" if len(columns) > 4 else "")
+    return listed(np.flatnonzero(flags), lambda column: output_label(column, shape, None), 4)

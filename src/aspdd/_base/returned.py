@@ -29,10 +29,8 @@ class Values(NamedTuple):
                 f"a run has the outputs {some(self.names.names)}, but earlier runs have "
                 f"{some(names.names)}. Every run must give the same ones."
             )
-        flat, arranged = (
-            self.array.reshape(len(self.array), -1),
-            np.empty((len(self.array), names.size)),
-        )
+        flat = self.array.reshape(len(self.array), -1)
+        arranged = np.empty((len(flat), names.size))
         for name, columns in names.columns.items():
             entry = flat[:, self.names.columns[name]]
             if entry.shape[1:] == columns.shape:

@@ -1,10 +1,12 @@
 """Reading the tables of pandas, Arrow and their like, without importing any of them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+
+MOST_LISTED = 12  # items that a sentence names
 
 
 def column_labels(x: Any) -> list[Any] | None:
@@ -33,9 +35,15 @@ def cells_of(column: Any) -> np.ndarray:
     return np.asarray(column.to_pylist() if hasattr(column, "to_pylist") else column, object)
 
 
-def some(items: Sequence[Any], shown: int = 8) -> str:
-    more = f" and {len(items) - shown} more" if len(items) > shown else ""
-    return ", ".join(map(repr, items[:shown])) + more or "none"
+def listed(items: Any, spell: Callable[[Any], str] = str, shown: int = MOST_LISTED) -> str:
+    """For a message: the first items of a sequence, and a count of the others."""
+    more = f" and {len(items) - shown:,} more" if len(items) > shown else ""
+    return ", ".join(map(spell, items[:shown])) + more
+
+
+def some(items: Sequence[Any], shown: int = MOST_LISTED) -> str:
+    """The same, quoted."""
+    return listed(items, repr, shown) or "none"
 
 
 def index_note(x: Any, y: Any) -> str | None:

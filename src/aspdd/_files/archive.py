@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._base import BLOCK_ENTRIES, blocks
 from .durable import replacing
 
-_DIGEST_LENGTH = 64
+_PLACEHOLDER = hashlib.sha256().hexdigest().encode()  # for a digest, whose length it has
 
 
 def _digest(file: BinaryIO) -> bytes:
@@ -20,7 +20,7 @@ def _digest(file: BinaryIO) -> bytes:
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
     digest = hashlib.sha256()
-    for block in blocks(size - _DIGEST_LENGTH, BLOCK_ENTRIES):
+    for block in blocks(size - len(_PLACEHOLDER), BLOCK_ENTRIES):
         digest.update(file.read(block.stop - block.start))
     return digest.hexdigest().encode()
 
@@ -28,7 +28,7 @@ def _digest(file: BinaryIO) -> bytes:
 def write_archive(path: str, arrays: Mapping[str, ArrayLike]) -> None:
     with replacing(path) as file:
         with zipfile.ZipFile(file, "w") as archive:
-            archive.comment = bytes(_DIGEST_LENGTH)
+            archive.comment = _PLACEHOLDER
             for name, array in arrays.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)

@@ -51,11 +51,10 @@ def _statements(nodes: list[Any], language: Language) -> Iterator[str]:
             yield from (f"  {line}" for line in _statements(node.body, language))
             yield closing
         else:
-            target, value = (
-                node.targets[0] if isinstance(node, ast.Assign) else node.target,
-                node.value,
-            )
-            value = ast.BinOp(target, node.op, value) if isinstance(node, ast.AugAssign) else value
+            target = node.targets[0] if isinstance(node, ast.Assign) else node.target
+            value = node.value
+            if isinstance(node, ast.AugAssign):
+                value = ast.BinOp(target, node.op, value)
             yield language.assignment.format(*(_expression(e, language) for e in (target, value)))
 
 

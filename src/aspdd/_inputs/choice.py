@@ -116,25 +116,3 @@ def with_unmet_levels(points: Floats, earlier: Floats, marginals: Sequence[Margi
             short = np.concatenate([np.flatnonzero(counts <= k) for k in range(RUNS_A_LEVEL)])
             column[spare[: len(short)]] = short[: len(spare)]
     return points
-
-
-def levels_met(
-    names: Sequence[str], levels: Mapping[int, Sequence[Label]], points: Floats, times: int
-) -> dict[str, list[Label]]:
-    """Of each Choice that has any, the levels that exactly so many of the points have."""
-    found = {}
-    for position, own in levels.items():
-        counts = np.bincount(points[:, position].astype(int), minlength=len(own))
-        if (counts == times).any():
-            found[names[position]] = [own[k] for k in np.flatnonzero(counts == times).tolist()]
-    return found
-
-
-def absent_levels(
-    names: Sequence[str], levels: Mapping[int, Sequence[Label]], points: Floats
-) -> list[str]:
-    return [
-        f"No run has {name!r} at {some(absent)}, so the result is only a guess there. Add such "
-        "runs, or leave those levels out of the Choice."
-        for name, absent in levels_met(names, levels, points, 0).items()
-    ]

@@ -8,8 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from .._base import Floats, Integers
 from .._base.limits import MAX_ORDER
-from . import spline
-from .classical import HERMITE
+from . import classical, spline
 from .density import Density, Side, tabulate
 from .law import Law, LawError
 from .marginal import InputMap, Marginal, Warp, no_knots
@@ -43,7 +42,7 @@ def _in_own_variable(law: Law, table: Density, unknowable: float) -> Marginal | 
     wide = np.isfinite(high - low) and spans_decades(offsets, weights, table.spread)
     variable = Variable(table.centre, table.spread if wide and not has_pole else None)
     found = stieltjes(variable.of(offsets), weights, MAX_ORDER)
-    panels, places, errors = _doubts(table, unknowable)
+    panels, places, errors = _error_masses(table, unknowable)
     trusted = found.trusted(variable.of(table.offsets(panels, places, table.centre)), errors)
     if trusted.order < min(_LEAST_ORDER, max(found.order, 1)):
         return None
@@ -75,10 +74,8 @@ def _in_gaussian_variable(table: Density) -> Marginal | None:
 
     t is then a truncated Gaussian, with polynomials of its own.
     """
-    pads = [
-        _padding(side, table.masses[::step], table.errors[::step])
-        for side, step in zip(table.sides, (1, -1), strict=True)
-    ]
+    inwards = zip(table.sides, (1, -1), strict=True)
+    pads = [_padding(side, table.masses[::step], table.errors[::step]) for side, step in inwards]
     total = 1 + sum(pads)
     ends = ndtri(pads[0] / total), -ndtri(pads[1] / total)
     found = _truncated_gaussian(*ends)
@@ -92,7 +89,7 @@ def _in_gaussian_variable(table: Density) -> Marginal | None:
         slope = density / total / _bell(z) / variable.slope(offsets) / found.std
         return variable.of(offsets), found.standard(z), slope
 
-    panels, places, errors = _doubts(table, 0.0)
+    panels, places, errors = _error_masses(table, 0.0)
     trusted = found.trusted(found.mean + found.std * forward(panels, places)[1], errors)
     if trusted.order < _LEAST_ORDER:
         return None
@@ -104,7 +101,7 @@ def _in_gaussian_variable(table: Density) -> Marginal | None:
 
 
 def _padding(side: Side, masses: Floats, errors: Floats) -> float:
-    """Enough to drown a tail's errors. The panels run inwards."""
+    """Probability to add beyond an end, 1e9 times its tail's errors. The panels run inwards."""
     if abs(side.power - 1) < 0.01:
         return 1.0  # the density jumps at this end, and a half Gaussian keeps t linear in x there
     doubt, mass = np.cumsum(errors) + side.rest, np.cumsum(masses)
@@ -118,7 +115,7 @@ def _truncated_gaussian(low: float, high: float) -> Recurrence:
     halves = np.diff(edges)[:, None] / 2
     z = edges[:-1, None] + halves * (places + 1)
     found = stieltjes(z.ravel(), (halves * shares * _bell(z)).ravel(), MAX_ORDER)
-    hermite = Recurrence(0.0, 1.0, *HERMITE).up_to(found.order)
+    hermite = Recurrence(0.0, 1.0, classical.normal().a, classical.normal().b).up_to(found.order)
     alike = np.cumprod(np.abs(found.a) + np.abs(found.b - hermite.b) < 1e-10).sum() - 1
     return hermite.up_to(alike) if alike >= 3 * _LEAST_ORDER else symmetrised(found)
 
@@ -143,7 +140,7 @@ def _straightening(table: Density, pads: list[float]) -> Variable:
     return Variable(table.centre, table.spread)
 
 
-def _doubts(table: Density, ignored: float) -> tuple[Integers, Floats, Floats]:
+def _error_masses(table: Density, ignored: float) -> tuple[Integers, Floats, Floats]:
     """The panels' errors, each shared among three places in it."""
     panels = np.flatnonzero(table.errors > ignored)
     places = np.tile([-0.8, 0.0, 0.8], len(panels))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .._base import Floats, Integers
-from .law import NEGLIGIBLE, Law, LawError, Tail, check_total, follow, unbounded_tail
+from .law import HEAVY_FLOOR, NEGLIGIBLE, Law, LawError, Tail, check_total, follow, unbounded_tail
 from .panels import DEGREE, Panels, narrowest, refine
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
@@ -117,7 +117,7 @@ def _sides(law: Law, centre: float, spread: float, marks: Floats) -> tuple[Side,
         if np.isinf(end)
     }
     # The Gaussian variable of a heavy tail magnifies the other end too.
-    floor = 1e-75 if any(side.heavy for side in sides.values()) else 1e-20
+    floor = HEAVY_FLOOR if any(side.heavy for side in sides.values()) else 1e-20
     for sign in ends.keys() - sides.keys():
         sides[sign] = _closed_side(law, centre, sign * spread, ends[sign], marks, floor)
     return sides[-1], sides[1]

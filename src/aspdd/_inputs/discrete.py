@@ -14,7 +14,7 @@ from .sampling import REACH, normal_scores
 from .stieltjes import Recurrence, stieltjes, symmetrised
 from .variable import Variable, spans_decades
 
-_MAX_LISTED = 2**17  # integers; a wider law is summed by quadrature
+MAX_LISTED = 2**17  # integers; a wider law is summed by quadrature
 _ORDER_OF_LARGE = 40  # the highest order of a law with more values than that
 _FEW_VALUES = 32  # so few that polynomials in x itself can tell them all apart
 _NODES = lobatto(8)
@@ -59,13 +59,13 @@ def reduce_integers(law: Law) -> Marginal:
     centre, spread = float(marks[2]), max(float(marks[3] - marks[1]), 1.0)
     ends, errors, heavy = [law.low, law.high], [0.0, 0.0], False
     for k, step in enumerate((-spread, spread)):
-        if abs(ends[k] - centre) > _MAX_LISTED / 2:
+        if abs(ends[k] - centre) > MAX_LISTED / 2:
             tail = unbounded_tail(centre, step, lambda x: pmf(x) * np.abs(x - centre), marks[1:4])
             heavy |= tail.heavy and np.isinf(ends[k])
             if (ends[k] - tail.points[-1]) / step > 0:
                 ends[k], errors[k] = tail.points[-1], max(tail.masses[-1], 0)
     variable = Variable(centre, spread if heavy else None)
-    if ends[1] - ends[0] > _MAX_LISTED:
+    if ends[1] - ends[0] > MAX_LISTED:
         marginal = _lattice(pmf, variable, spread, ends, errors)
     else:
         x = np.arange(ends[0], ends[1] + 1)
@@ -82,7 +82,7 @@ def reduce_integers(law: Law) -> Marginal:
 
 def _listed(x: Floats, weights: Floats, variable: Variable) -> Marginal:
     v = variable.of(x - variable.centre)
-    found = stieltjes(v, weights, MAX_ORDER if len(x) <= _MAX_LISTED else _ORDER_OF_LARGE)
+    found = stieltjes(v, weights, MAX_ORDER if len(x) <= MAX_LISTED else _ORDER_OF_LARGE)
     t = found.standard(v)
     return _marginal(variable, found, np.array([x, t, weights]), _steps(weights, t, t))
 

@@ -11,9 +11,9 @@ Function = Callable[[Floats], Floats]
 
 # A tail is followed until its probability is this small, a little short of underflow.
 NEGLIGIBLE = 1e-280
+HEAVY_FLOOR = 1e-75  # the same for a heavy tail: 18 standard deviations of a Gaussian
 
 _FARTHEST = 460  # doublings; two such ranges together still fit in a double
-_HEAVY_FLOOR = 1e-75  # 18 standard deviations of a Gaussian
 _LIGHTEST_HEAVY_POWER = 0.875  # a tail like exp(-x**k) is heavy for k below this
 
 
@@ -99,7 +99,7 @@ def unbounded_tail(
     points = centre + step * 2.0 ** np.arange(_FARTHEST)
     points = points[np.abs(points) < 1e300]
     known = np.count_nonzero((points - centre) / step <= np.max((landmarks - centre) / step))
-    for floor in (_HEAVY_FLOOR, NEGLIGIBLE):
+    for floor in (HEAVY_FLOOR, NEGLIGIBLE):
         tail = follow(points, lambda steps: mass(points[steps]), int(known), floor)
         if end := _breakdown(tail.masses, int(known)):
             return Tail(tail.points[:end], tail.masses[:end], heavy=True)

@@ -48,9 +48,8 @@ class InputMap:
     knots: Floats = field(default_factory=no_knots)
 
     def forward(self, x: ArrayLike) -> Floats:
-        return maps.to_standard(
-            _vector(x), self.shift, self.scale, self.warp, self.gain, self.knots
-        )
+        x = _vector(x)
+        return maps.to_standard(x, self.shift, self.scale, self.warp, self.gain, self.knots)
 
     def inverse(self, t: ArrayLike) -> Floats:
         t = _vector(t)
@@ -154,13 +153,11 @@ class Marginal:
         atoms = self.atoms
         if atoms.size:
             atoms = np.vstack([loc + scale * atoms[0], atoms[1:]])
-        return replace(
-            self,
-            map=replace(self.map, shift=loc + scale * self.map.shift, scale=scale * self.map.scale),
-            low=loc + scale * self.low,
-            high=loc + scale * self.high,
-            atoms=atoms,
+        forward = replace(
+            self.map, shift=loc + scale * self.map.shift, scale=scale * self.map.scale
         )
+        low, high = loc + scale * self.low, loc + scale * self.high
+        return replace(self, map=forward, low=low, high=high, atoms=atoms)
 
 
 def _vector(values: ArrayLike) -> Floats:

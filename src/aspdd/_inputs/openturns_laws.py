@@ -9,12 +9,10 @@ import numpy as np
 from .._base import Floats
 from . import classical
 from .continuous import reduce_continuous
-from .discrete import reduce_integers, reduce_listed
+from .discrete import MAX_LISTED, reduce_integers, reduce_listed
 from .law import Function, Law, LawError
 from .marginal import Marginal
-from .scipy_laws import Form, standard_form
-
-_MOST_LISTED = 2**17  # values of a law on the integers; a wider one is summed by quadrature
+from .scipy_laws import Form, lognormal_form
 
 
 def is_openturns(law: Any) -> bool:
@@ -35,12 +33,8 @@ def openturns_form(law: Any) -> Form:
         low, high = law.getParameter()
         return Form("uniform", classical.uniform, low, high - low)
     if kind == "LogNormal":
-        from scipy import stats
-
         mu, sigma, shift = law.getParameter()
-        form = standard_form(stats.lognorm(sigma, shift, math.exp(mu)))
-        assert form is not None
-        return form
+        return lognormal_form(sigma, shift, math.exp(mu))
     return Form(object(), partial(_reduce, law))
 
 
@@ -54,16 +48,15 @@ def _reduce(law: Any) -> Marginal:
     def ppf(levels: Floats) -> Floats:
         return np.array([law.computeQuantile(float(level))[0] for level in levels])
 
+    density = _on_samples(law.computePDF)
     if law.isDiscrete():
-        if law.isIntegral() and last - first > _MOST_LISTED:
-            return reduce_integers(Law(low, high, _on_samples(law.computePDF), None, None, ppf))
+        if law.isIntegral() and last - first > MAX_LISTED:
+            return reduce_integers(Law(low, high, density, None, None, ppf))
         values = np.ravel(law.getSupport())
-        return reduce_listed(values, _on_samples(law.computePDF)(values))
+        return reduce_listed(values, density(values))
     if not law.isContinuous():
         raise LawError("it is partly discrete and partly continuous. Give a sample of it instead")
-    density, cdf, sf = map(
-        _on_samples, (law.computePDF, law.computeCDF, law.computeComplementaryCDF)
-    )
+    cdf, sf = _on_samples(law.computeCDF), _on_samples(law.computeComplementaryCDF)
     jumps = np.array(law.getSingularities(), float)
     return reduce_continuous(Law(low, high, density, cdf, sf, ppf, jumps))
 

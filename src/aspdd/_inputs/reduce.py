@@ -11,7 +11,6 @@ import numpy as np
 
 from .._base import limits
 from .._base.warning import silenced
-from . import classical
 from .choice import Choice, reduce_choice
 from .dependence.block import Dependent
 from .dependence.statements import Link, block_statement, whole_statement
@@ -99,9 +98,7 @@ def is_vector(law: Any) -> bool:
 
 
 def _is_law(law: Any) -> bool:
-    return isinstance(law, Choice | Marginal) or any(
-        hasattr(law, method) for method in ("cdf", "computeCDF")
-    )
+    return isinstance(law, Choice | Marginal) or hasattr(law, "cdf") or hasattr(law, "computeCDF")
 
 
 def hints_on(laws: Any) -> tuple[str, ...]:
@@ -200,11 +197,7 @@ class _Reducer:
         key = "values", values.tobytes()
         if key not in self._known:
             with np.errstate(all="ignore"):
-                self._known[key] = (
-                    reduce_listed(*np.unique(values, return_counts=True))
-                    if values.ndim
-                    else classical.fixed(float(values))
-                )
+                self._known[key] = reduce_listed(*np.unique(values, return_counts=True))
         return self._known[key]
 
 
@@ -224,11 +217,10 @@ def _numbers(law: Any, name: str) -> np.ndarray:
         values = np.asarray(None)
     if values.dtype.kind not in "biuf":
         is_text = values.ndim == 1 and all(isinstance(value, str) for value in values)
+        hint = ". For categories, give aspdd.Choice(levels)" if is_text else ""
         raise TypeError(
             f"input {name!r} must be a univariate law of scipy.stats or OpenTURNS, a real number "
-            f"or a one-dimensional array of measurements, got {reprlib.repr(law)}"
-            + ". For categories, give aspdd.Choice(levels)"
-            * is_text
+            f"or a one-dimensional array of measurements, got {reprlib.repr(law)}{hint}"
         )
     if values.ndim > 1 or values.size == 0:
         raise LawError(f"measurements must have shape (n,) with n above 0, got {values.shape}")

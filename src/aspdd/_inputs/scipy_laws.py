@@ -89,7 +89,7 @@ def _classic(family: Any, shapes: Any, loc: Any, scale: Any) -> Form:
     if name == "uniform":
         return Form(name, classical.uniform, loc, scale)
     if name in ("lognorm", "gibrat"):
-        return _lognormal(shapes[0] if shapes else 1.0, loc, scale)
+        return lognormal_form(shapes[0] if shapes else 1.0, loc, scale)
     if name == "vonmises":
         if (loc, scale) != (0, 1):
             raise LawError(
@@ -109,7 +109,7 @@ def _catalogue_name(family: Any) -> str | None:
     return family.name if same else None
 
 
-def _lognormal(sigma: float, loc: float, scale: float) -> Form:
+def lognormal_form(sigma: float, loc: float, scale: float) -> Form:
     if not 0 < sigma <= _MAX_SIGMA:
         raise LawError(
             f"s is the standard deviation of its logarithm, and must be above 0 and at most "
@@ -191,7 +191,7 @@ def _new_style(law: Any) -> Form:
         if math.isfinite(loc + scale) and (scale > 0 or (scale < 0 and form.key == "norm")):
             return form._replace(loc=loc + scale * form.loc, scale=abs(scale) * form.scale)
     if getattr(law, "_g", None) is np.exp and (form := _new_style(inner)).key == "norm":
-        return _lognormal(form.scale, 0.0, math.exp(form.loc))
+        return lognormal_form(form.scale, 0.0, math.exp(form.loc))
     if kind == "CustomDistribution":  # from make_distribution
         formula = vars(type(law)).get("_pdf_formula") or vars(type(law)).get("_pmf_formula")
         if isinstance(family := getattr(formula, "__self__", None), _FAMILIES):

@@ -9,9 +9,6 @@ from .._core import recurrence
 
 # The polynomials are orthonormal to within this, up to the highest order that is offered.
 ORTHONORMALITY = 1e-8
-# A bounded law whose standard deviation is this many times the distance between its quartiles
-# spans decades. Polynomials in x itself could not resolve its bulk.
-DECADES = 10.0
 
 
 class Recurrence(NamedTuple):

@@ -7,7 +7,11 @@ import numpy as np
 from .._base import Floats
 from . import spline
 from .marginal import InputMap, Warp
-from .stieltjes import DECADES, Recurrence, moments
+from .stieltjes import Recurrence, moments
+
+# A bounded law whose standard deviation is this many times the distance between its quartiles
+# spans decades. Polynomials in x itself could not resolve its bulk.
+_DECADES = 10.0
 
 
 @dataclass(frozen=True)
@@ -33,4 +37,4 @@ class Variable:
 
 
 def spans_decades(offsets: Floats, weights: Floats, spread: float) -> bool:
-    return moments(offsets, weights)[1] > DECADES * spread > 0
+    return moments(offsets, weights)[1] > _DECADES * spread > 0

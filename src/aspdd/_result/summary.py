@@ -13,7 +13,7 @@ from . import goal
 from .markup import Bar, Part, Table, as_html, as_text, digits_for, short_name
 from .presentation import Presentation, presentation_of
 
-MAX_INPUT_ROWS = 12
+MAX_INPUT_ROWS = 15
 MAX_OUTPUT_ROWS = 6
 _VISIBLE_NOISE = 0.01  # of the std, from which it moves a printed digit of it
 _BESIDE_THE_GOAL = "The runs were chosen for the goal, so what follows may be rough."
@@ -105,11 +105,8 @@ class Summary:
         for o in shown.tolist():
             mean, std = moments.mean[o], moments.std[o]
             style = f".{1 + digits_for(mean, std)}g"
-            row = [
-                shortened(self._provenance.label(o)),
-                f"{mean:{style}}",
-                _span(means[:, o], style),
-            ]
+            name = shortened(self._provenance.label(o))
+            row = [name, f"{mean:{style}}", _span(means[:, o], style)]
             row += [f"{std:.5g}", _span(stds[:, o], ".5g"), f"{error[o]:.1e}"]
             if noise and noisy:
                 row += [f"{noise.std[o]:.3g}", f"{self._outcome.spread[o]:.5g}"]
@@ -120,7 +117,7 @@ class Summary:
     def _ranking(self) -> list[Part]:
         sobol, leading = self._sobol, self.presentation.leading
         if len(self._outcome.error) == 1:
-            return index_table(sobol, self._bounds, self.presentation, MAX_INPUT_ROWS, short_name)
+            return index_table(sobol, self._bounds, self.presentation, short_name)
         outputs, weights = self._shown(MAX_OUTPUT_ROWS).tolist(), largest_indices(sobol, leading)
         labels = [short_name(self._provenance.label(o)) for o in outputs]
         tables = []
@@ -131,15 +128,15 @@ class Summary:
                 for i in ranked(weights)[:MAX_INPUT_ROWS]
             ]
             tables.append(Table([f"{kind} index", *labels], rows))
-        return [*tables, *_left_out(weights, MAX_INPUT_ROWS, leading)]
+        return [*tables, *_left_out(weights, leading)]
 
 
 def index_table(
-    sobol: Sobol, bounds: Any, style: Presentation, most: int, shortened: Callable[[str], str]
+    sobol: Sobol, bounds: Any, style: Presentation, shortened: Callable[[str], str]
 ) -> list[Part]:
     """For a single output, with a sentence on any inputs that it leaves out."""
     weights = getattr(sobol, style.leading).ravel()
-    shown = ranked(weights)[:most]
+    shown = ranked(weights)[:MAX_INPUT_ROWS]
     # Beside the Shapley effects, the other two go without intervals and without a part of the bar.
     main = ("shapley",) if style.leading == "shapley" else style.kinds
     columns: list[tuple[str, list[str]]] = [("input", [shortened(sobol.names[i]) for i in shown])]
@@ -151,7 +148,7 @@ def index_table(
     columns.append(("", [Bar(getattr(sobol, main[0]).flat[i], weights[i]) for i in shown]))
     header, cells = zip(*columns, strict=True)
     table = Table(list(header), list(map(list, zip(*cells, strict=True))))
-    return [table, *_left_out(weights, most, style.leading)]
+    return [table, *_left_out(weights, style.leading)]
 
 
 def largest_indices(sobol: Sobol, kind: str) -> Floats:
@@ -164,8 +161,8 @@ def ranked(weights: Floats) -> Integers:
     return np.argsort(-weights.round(12), kind="stable")
 
 
-def _left_out(weights: Floats, most: int, kind: str) -> list[str]:
-    if not len(rest := ranked(weights)[most:]):
+def _left_out(weights: Floats, kind: str) -> list[str]:
+    if not len(rest := ranked(weights)[MAX_INPUT_ROWS:]):
         return []
     others = _counted(len(rest), "more input")
     return [f"{others}, with {kind} indices of {weights[rest[0]]:.4f} or less."]

@@ -7,11 +7,11 @@ import scipy
 
 from .._base import HELD_ENTRIES, Floats, Integers, blocks
 from .._base.outputs import outputs_among
+from .._base.tables import listed
 from .._inputs.inputs import Inputs
 from .ledger import FAILED, GOOD, Ledger
 
 _POINTS_NAMED = 5
-_INPUTS_NAMED = 12
 _BY_CHANCE = 0.01  # how seldom scattered failures may look as if they had a region
 _KEPT = "The good runs ({:,}) are in this exception's .x and .y."
 
@@ -66,9 +66,7 @@ def attach_runs(error: BaseException, ledger: Ledger) -> None:
 
 
 def describe_point(inputs: Inputs, point: Floats) -> str:
-    shown = enumerate(inputs.names[:_INPUTS_NAMED])
-    text = ", ".join(f"{name}={inputs.spell(i, point[i])}" for i, name in shown)
-    return text + (", ..." if len(inputs) > _INPUTS_NAMED else "")
+    return listed(range(len(inputs)), lambda i: f"{inputs.names[i]}={inputs.spell(i, point[i])}")
 
 
 def model_error(ledger: Ledger, inputs: Inputs, failed: Integers, advice: str) -> ModelError:

@@ -14,7 +14,6 @@ from .._answers.outcome import KeptRuns, Provenance, can_keep
 from .._base import Floats, Integers, checks, limits
 from .._base.tables import index_note
 from .._base.warning import FitWarning, warn
-from .._inputs.choice import absent_levels
 from .._inputs.reduce import hints_on, reduce_inputs, require_independent
 from .._methods.bayesian.method import Bayesian
 from .._methods.protocol import Method, Task
@@ -23,6 +22,7 @@ from .._result.expansion import Expansion, conclude
 from .campaign import Campaign, numbers_in
 from .failures import describe_skipped
 from .ledger import GOOD, PENDING
+from .tables.categories import absent_levels
 from .telling import parse_told
 
 logger = logging.getLogger("aspdd")
@@ -196,7 +196,7 @@ class Study:
                 output_names=ledger.output_names,
             )
             inputs, sentences = campaign.task.inputs, []
-            doubts = absent_levels(inputs.names, inputs.levels, runs.x) if runs else []
+            doubts = absent_levels(runs.x, inputs) if runs else []
             if not campaign.finished:
                 sentences.append(f"The study is not finished: this uses {len(numbers):,} runs.")
             if skipped := describe_skipped(ledger, inputs, numbers):

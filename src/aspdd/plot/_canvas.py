@@ -24,6 +24,7 @@ Output: TypeAlias = str | int | tuple[int, ...] | None
 
 _Figure = TypeVar("_Figure", bound=Callable[..., Any])
 
+CELLS = 241  # along each side of a map
 _LONGEST_NAME = 24
 _LONGEST_LABEL = 80
 _SHARED = {

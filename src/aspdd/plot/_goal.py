@@ -9,9 +9,8 @@ from .._answers.goals import Finding
 from .._answers.probability import as_probability
 from .._result.expansion import Expansion
 from .._result.goal import event_name
-from ._canvas import Axes, Output, as_label, axes, figure, polynomial_of, position
+from ._canvas import CELLS, Axes, Output, as_label, axes, figure, polynomial_of, position
 
-_CELLS = 241
 _EARLY = 30.0  # times the last interval's ends, beyond which earlier ones run off a log axis
 _PADDING = 0.4  # in Gaussian scores, around the runs
 
@@ -86,7 +85,7 @@ def failure_region(
     standardise, x = outcome.polynomial.basis.standardise, pdd.runs.x
     middle = np.where(np.isnan(point), inputs.from_normal(0 * x[:1])[0], point)
     scores = inputs.scores(standardise(np.vstack([x, middle])))
-    z = np.linspace(scores.min(axis=0) - _PADDING, scores.max(axis=0) + _PADDING, _CELLS)
+    z = np.linspace(scores.min(axis=0) - _PADDING, scores.max(axis=0) + _PADDING, CELLS)
     across, up = map(np.unique, inputs.apart.from_normal(z).T[pair])
     grid = np.tile(middle, (len(up), len(across), 1))
     grid[:, :, pair[0]], grid[:, :, pair[1]] = np.meshgrid(across, up)

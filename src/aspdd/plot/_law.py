@@ -11,10 +11,9 @@ from .._answers.stream import Stream
 from .._base import checks
 from .._result.curves import density_curve, quantile_bands
 from .._result.expansion import Expansion
-from ._canvas import Axes, Output, as_label, axes, figure, position, series_of, varying
+from ._canvas import CELLS, Axes, Output, as_label, axes, figure, position, series_of, varying
 
 _FEWEST_IN_TAIL = 10  # samples, beyond the end of a tail's curve
-_CELLS = 160
 _ENCLOSED = (0.99, 0.9, 0.5)
 
 
@@ -150,8 +149,8 @@ def joint_density(
         raise ValueError(f"{' and '.join(labels)} lie on a line, so they have no joint density")
     spans = [np.quantile(values, [1e-4, 1 - 1e-4]) for values in (across, rest)]
     spans = [span + np.diff(span) * [-0.1, 0.1] for span in spans]
-    counts, *edges = np.histogram2d(across, rest, _CELLS, spans)
-    width = _CELLS / 9 * len(up) ** (-1 / 6)
+    counts, *edges = np.histogram2d(across, rest, CELLS, spans)
+    width = CELLS / 9 * len(up) ** (-1 / 6)
     smooth = scipy.ndimage.gaussian_filter(counts, width, mode="constant")
     ranked = np.sort(smooth, axis=None)[::-1]
     levels = ranked[(ranked.cumsum() / ranked.sum()).searchsorted(_ENCLOSED)]

@@ -9,6 +9,7 @@ from .._answers.dependent import require_separate
 from .._answers.effects import axis_of, main_effect
 from .._answers.sobol import subset_of
 from .._base import Floats, Integers, checks
+from .._result.curves import LEADING_INPUTS, NEGLIGIBLE_SHARE, fit_side_by_side
 from .._result.expansion import Expansion
 from .._result.presentation import presentation_of
 from .._result.summary import largest_indices, ranked
@@ -24,10 +25,6 @@ from ._canvas import (
     varying,
     wrapped_labels,
 )
-
-_FEWEST_IN_MATRIX = 6
-_LEAST_WRITTEN = 0.001  # share in the matrix, unless all are that small
-_LETTERS_ALONG = 55  # that fit side by side under an axis
 
 
 @figure
@@ -69,7 +66,7 @@ def interactions(
     members = polynomial.terms.components.take(pairs).inputs
     squares = polynomial.component_squares[pairs, 0]
     weights = np.bincount(members, squares.repeat(2), len(pdd.names)) / (squares.sum() or 1)
-    shown = _leading(weights, top)[: max(np.count_nonzero(weights), _FEWEST_IN_MATRIX)]
+    shown = _leading(weights, top)[: max(np.count_nonzero(weights), LEADING_INPUTS)]
     matrix = np.full((len(shown), len(shown)), np.nan)
     for row, column in combinations(range(len(shown)), 2):
         matrix[row, column] = matrix[column, row] = single.sobol[shown[row], shown[column]]
@@ -82,9 +79,9 @@ def interactions(
     top_share = np.nanmax(matrix, initial=0) or 1
     image = ax.imshow(matrix, cmap="Blues", vmin=0, vmax=top_share)
     ax.figure.colorbar(image, ax=ax, label=f"share of the variance of {label}", shrink=0.8)
-    for row, column in np.argwhere(matrix >= min(_LEAST_WRITTEN, top_share / 100)):
+    for row, column in np.argwhere(matrix >= min(NEGLIGIBLE_SHARE, top_share / 100)):
         share = matrix[row, column]
-        written = f"{share:.3f}" if share >= _LEAST_WRITTEN else f"{share:.0e}"
+        written = f"{share:.3f}" if share >= NEGLIGIBLE_SHARE else f"{share:.0e}"
         colour = "white" if share > 0.6 * top_share else "black"
         ax.text(column, row, written, ha="center", va="center", color=colour, fontsize="small")
     ax.set_xticks(range(len(shown)), names, rotation=90 if margin > 0.5 else 0)
@@ -138,7 +135,7 @@ def component(
     for axis, i, name in zip((ax.xaxis, ax.yaxis), subset, labels, strict=False):
         axis.set_label_text(name)
         if levels := level_labels(pdd, i):
-            crowded = axis is ax.xaxis and len(levels) * max(map(len, levels)) > _LETTERS_ALONG
+            crowded = axis is ax.xaxis and not fit_side_by_side(levels)
             axis.set_ticks(range(len(levels)), levels, rotation=90 * crowded)
     return ax
 

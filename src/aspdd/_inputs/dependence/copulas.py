@@ -65,9 +65,8 @@ class Mixture:
     def _tables(self) -> list[tuple[Floats, Floats]]:
         """For each coordinate, rising values and their Gaussian scores."""
         tables: list[tuple[Floats, Floats]] = []
-        for means, stds in zip(
-            self.means.T, np.einsum("kii->ik", self.covariances) ** 0.5, strict=True
-        ):
+        spreads = np.einsum("kii->ik", self.covariances) ** 0.5
+        for means, stds in zip(self.means.T, spreads, strict=True):
             values = np.unique(means + stds * _SCORES[::32, None])
             apart = (values[:, None] - means) / stds
             below, above = (special.ndtr(sign * apart) @ self.weights for sign in (1, -1))

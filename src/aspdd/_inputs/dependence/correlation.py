@@ -118,10 +118,8 @@ def _contradiction(
     across = found[np.ix_([i, j], rest)]
     explained = across @ np.linalg.pinv(found[np.ix_(rest, rest)]) @ across.T
     reach = np.sqrt(np.prod(np.maximum(1 - explained.diagonal(), 0)))
-    low, high = (
-        _stated(kind, marginals[i], marginals[j], explained[0, 1] + side * reach)
-        for side in (-1, 1)
-    )
+    ends = explained[0, 1] - reach, explained[0, 1] + reach
+    low, high = (_stated(kind, marginals[i], marginals[j], end) for end in ends)
     return (
         f"the correlations are not positive definite: {_subject(kind, names, i, j)} is "
         f"{stated[i, j]:g}, but those with {some([names[k] for k in rest])} only allow "
@@ -149,9 +147,9 @@ def _hermite() -> Floats:
 
 
 def _is_heavy(law: Marginal) -> bool:
-    return bool(
-        (_WEIGHTS * _profile("pearson", law)[0] ** 2)[np.abs(_Z) > _HEAVY[0]].sum() > _HEAVY[1]
-    )
+    score, share = _HEAVY
+    variances = _WEIGHTS * _profile("pearson", law)[0] ** 2
+    return bool(variances[np.abs(_Z) > score].sum() > share)
 
 
 def _stated(kind: str, first: Marginal, second: Marginal, gaussian: float) -> float:
@@ -160,11 +158,8 @@ def _stated(kind: str, first: Marginal, second: Marginal, gaussian: float) -> fl
         return gaussian
     if kind == "spearman" and not (first.is_discrete or second.is_discrete):
         return float(6 / np.pi * np.arcsin(gaussian / 2))
-    (a, of_a), (b, of_b), side = (
-        _profile(kind, first),
-        _profile(kind, second),
-        -1 if gaussian < 0 else 1,
-    )
+    (a, of_a), (b, of_b) = _profile(kind, first), _profile(kind, second)
+    side = -1 if gaussian < 0 else 1
     at_end, at_rho = (of_a * of_b) @ np.power([side, gaussian], np.arange(_ORDER + 1)[:, None])
     return float(at_rho + ((_WEIGHTS * a) @ b[::side] - at_end) * abs(gaussian) ** (2 * _ORDER))
 

@@ -13,9 +13,11 @@ _LEAST_CORRELATION = 0.1  # a weaker one moves no variance by more than a tenth
 _LEAST_EXPLAINED = 0.3  # of a column's variance, by all the others
 _SMOOTH = 0.3  # the variance between rows that are neighbours in another column, over the whole
 _JOINS = 2.5  # standard errors of a correlation with a column that is dependent anyway
-_FEWEST_ROWS = 8
-_FEWEST_FLAWED, _CLEAR = 5, 0.3  # columns of a flawed Sobol design, and most correlations in it
-_MOST_COMPARED = 5000, 2000  # rows and columns
+FEWEST_ROWS = 8  # from which a dependence is learnt
+MOST_ROWS = 5000  # that are looked at; a longer table is sampled
+CLEAR_CORRELATION = 0.3
+_FEWEST_FLAWED = 5  # columns of a Sobol design, from which some pairs can look dependent
+_MOST_COMPARED = 2000  # columns
 _MOST_CURVED = 100  # columns; each is tried as a function of each
 
 
@@ -26,12 +28,11 @@ class Finding(NamedTuple):
 
 def find_dependence(points: Floats, names: tuple[str, ...]) -> Finding | None:
     """By ranks, so that neither an outlier nor a change of units matters."""
-    most_rows, most_columns = _MOST_COMPARED
     # Shuffled, since a table's own order would make neighbours of equal values alike.
-    sample = points[np.random.default_rng(0).permutation(len(points))[:most_rows], :most_columns]
+    sample = points[np.random.default_rng(0).permutation(len(points))[:MOST_ROWS], :_MOST_COMPARED]
     varying = np.flatnonzero(np.ptp(sample, axis=0) > 0)
     sample, n, d = sample[:, varying], len(sample), len(varying)
-    if d < 2 or n < _FEWEST_ROWS or ((sample != np.median(sample, axis=0)).sum(axis=1) < 2).all():
+    if d < 2 or n < FEWEST_ROWS or ((sample != np.median(sample, axis=0)).sum(axis=1) < 2).all():
         return None  # in the last case, the inputs were varied one at a time
     ranks = scipy.stats.zscore(scipy.stats.rankdata(sample, axis=0))
     correlations = ranks.T @ ranks / n
@@ -50,14 +51,13 @@ def find_dependence(points: Floats, names: tuple[str, ...]) -> Finding | None:
     explained = np.zeros(d, bool)
     if n > 2 * d:
         left = 1 / np.linalg.inv(correlations + 1e-10 * np.eye(d)).diagonal()
-        explained = (
-            scipy.special.betainc((n - d) / 2, (d - 1) / 2, left.clip(0, 1)) < FALSE_ALARMS / d
-        )
+        p_values = scipy.special.betainc((n - d) / 2, (d - 1) / 2, left.clip(0, 1))  # the F test
+        explained = p_values < FALSE_ALARMS / d
         explained &= left * (n - 1) / (n - d) < 1 - _LEAST_EXPLAINED
     found = (paired | curved | curved.T).any(axis=0) | explained
     if not found.any():
         return None
-    designed = _is_sobol_design(points[:most_rows, varying], others)
+    designed = _is_sobol_design(points[:MOST_ROWS, varying], others)
     if designed and not paired.any():
         return None
     found |= (errors[found] > _JOINS).any(axis=0)
@@ -82,7 +82,7 @@ def find_dependence(points: Floats, names: tuple[str, ...]) -> Finding | None:
 def _is_sobol_design(rows: Floats, correlations: Floats) -> bool:
     """Some pairs of its many columns fill their square unevenly, though none is meant to."""
     n, d = rows.shape
-    if d < _FEWEST_FLAWED or np.median(np.abs(correlations)) > _CLEAR:
+    if d < _FEWEST_FLAWED or np.median(np.abs(correlations)) > CLEAR_CORRELATION:
         return False
     # In its own order, each two rows lie on either side of every median.
     continuous = np.diff(np.sort(rows, axis=0), axis=0).all(axis=0)  # others have no such median

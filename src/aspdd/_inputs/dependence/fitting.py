@@ -11,11 +11,11 @@ from ..._base import Floats, Integers
 from ..marginal import Marginal
 from .block import Dependent
 from .copulas import Gaussian, Mixture
+from .finding import MOST_ROWS
 from .ties import ties_in
 
 MOST_MIXED = 16  # columns; with more, a mixture has too many parameters to learn
 _COUNTS = 2, 3, 4, 6, 9, 14  # of the components that are tried, while they pay
-_MOST_ROWS = 5000
 _STEPS, _SETTLED = 150, 2e-5  # of EM, and the gain in a row's log likelihood at which it ends
 _PRIOR_ROWS = 0.1  # of the whole covariance, in each component's, so that none can collapse
 _FLOOR = 1e-8  # of any variance
@@ -27,7 +27,7 @@ def fitted_block(
 ) -> Dependent:
     """A Gaussian copula, or that of a mixture if the Bayesian information criterion prefers it."""
     rng = np.random.default_rng(0)
-    sample = rows[rng.permutation(len(rows))[:_MOST_ROWS]]
+    sample = rows[rng.permutation(len(rows))[:MOST_ROWS]]
     continuous = np.array([not law.is_discrete for law in marginals])
     scores = _scores(sample, np.flatnonzero(~continuous), rng)
     (n, d), correlation = scores.shape, np.corrcoef(scores.T)
@@ -40,15 +40,13 @@ def fitted_block(
                 break
             mixture, evidence = mixture_of(scores, count)
             evidence -= count * size * np.log(n) / 2
-            copula, best, misses = (
-                (mixture, evidence, 0) if evidence > best else (copula, best, misses + 1)
-            )
+            misses += 1
+            if evidence > best:
+                copula, best, misses = mixture, evidence, 0
     block = Dependent(positions, tuple(marginals), copula, None, len(rows), declared)
-    untied = block.points(block.draw(rng.standard_normal((_MOST_ROWS, d))).t)
-    ties = ties_in(sample, continuous, untied)
-    if ties:
-        ties = replace(ties, ranges=np.array([rows.min(axis=0), rows.max(axis=0)]))
-    return replace(block, ties=ties)
+    untied = block.points(block.draw(rng.standard_normal((MOST_ROWS, d))).t)
+    ranges = np.array([rows.min(axis=0), rows.max(axis=0)])
+    return replace(block, ties=ties_in(sample, ranges, continuous, untied))
 
 
 def _scores(rows: Floats, discrete: Integers, rng: np.random.Generator) -> Floats:
@@ -86,10 +84,8 @@ def mixture_of(scores: Floats, count: int) -> tuple[Mixture, float]:
         precisions = np.linalg.inv(covariances)
         slopes = np.einsum("kij,kj->ki", precisions, means)
         sizes = np.linalg.slogdet(covariances)[1] + (slopes * means).sum(axis=1)
-        logs = np.c_[
-            np.log(masses[:, 0] / n) - sizes / 2, slopes, -precisions.reshape(count, -1) / 2
-        ]
-        logs = logs @ powers.T
+        constants = np.log(masses[:, 0] / n) - sizes / 2
+        logs = np.c_[constants, slopes, -precisions.reshape(count, -1) / 2] @ powers.T
         shares = np.exp(np.maximum(logs - (most := logs.max(axis=0)), -100))
         likelihood = float((np.log(total := shares.sum(axis=0)) + most).sum())
         shares /= total

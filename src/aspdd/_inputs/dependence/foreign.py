@@ -66,7 +66,7 @@ def split_law(law: Any) -> tuple[list[Any], Callable[[], Reading]] | None:
 
 def read_copula(copula: Any, d: int, args: tuple[Any, ...] = ()) -> Reading:
     """Gaussian and t copulas are exact. Others are tabulated for a pair, and fitted for more."""
-    library, density = _library(copula), copula.pdf if hasattr(copula, "pdf") else None
+    library = _library(copula)
     if library == "openturns":
         copula = copula.getImplementation() if hasattr(copula, "getImplementation") else copula
         _require_dimension(copula.getDimension(), d)
@@ -78,7 +78,7 @@ def read_copula(copula: Any, d: int, args: tuple[Any, ...] = ()) -> Reading:
             shape[np.tril_indices(d, -1)] = parameters[-d * (d - 1) // 2 :]
             degrees = np.inf if kind == "NormalCopula" else parameters[0]
             return _student(shape + np.tril(shape, -1).T, degrees)
-        return _approximated(d, lambda u: copula.computePDF(u), lambda: _openturns_sample(copula))
+        return _approximated(d, copula.computePDF, lambda: _openturns_sample(copula))
     if library == "statsmodels":
         _require_dimension(copula.k_dim, d)
         if type(copula).__name__ == "IndependenceCopula":
@@ -90,17 +90,14 @@ def read_copula(copula: Any, d: int, args: tuple[Any, ...] = ()) -> Reading:
     _require_dimension(len(copula.var_types), d)
     if set(copula.var_types) != {"c"}:
         raise ValueError("the copula's var_types must all be 'c'; a discrete law needs no other")
-    assert density is not None
 
     def sample() -> Floats:
         u = sobol(_SAMPLE, d, 0)
-        return (
-            copula.inverse_rosenblatt(u)
-            if hasattr(copula, "dim")
-            else np.c_[u[:, 0], copula.hinv1(u)]
-        )
+        if hasattr(copula, "dim"):  # a vine, rather than a pair
+            return copula.inverse_rosenblatt(u)
+        return np.c_[u[:, 0], copula.hinv1(u)]
 
-    return _approximated(d, density, sample)
+    return _approximated(d, copula.pdf, sample)
 
 
 def _require_dimension(own: int, d: int) -> None:

@@ -16,11 +16,10 @@ from ..marginal import Marginal
 from .block import Dependent
 from .copulas import Gaussian
 from .correlation import gaussian_correlation, read_matrix, require_ordered
+from .finding import FEWEST_ROWS
 from .fitting import fitted_block
 from .foreign import Reading, read_copula, split_law
 from .joint import Joint
-
-_FEWEST_ROWS = 8
 
 # From the members' names and laws to blocks, whose positions count among the members.
 Link = Callable[[Sequence[str], Sequence[Marginal]], list[Dependent]]
@@ -38,7 +37,7 @@ def whole_statement(inputs: Any) -> Statement | None:
     if isinstance(inputs, Mapping | Sequence) or not (split := split_law(inputs)):
         return None
     laws, read = split
-    return Statement(laws, lambda names, marginals: _link_copula(read, names, marginals))
+    return Statement(laws, partial(_link_copula, read))
 
 
 def block_statement(names: tuple[str, ...], law: Any) -> Statement:
@@ -69,10 +68,10 @@ def _rows(names: tuple[str, ...], table: Any) -> Floats:
             f"{what} must be an aspdd.Joint, a multivariate normal, t or Dirichlet law, a joint "
             f"law of OpenTURNS or statsmodels, or rows of numbers, got {reprlib.repr(table)}"
         ) from None
-    if rows.ndim != 2 or rows.shape[1] != len(names) or len(rows) < _FEWEST_ROWS:
+    if rows.ndim != 2 or rows.shape[1] != len(names) or len(rows) < FEWEST_ROWS:
         raise ValueError(
             f"the measurements of {what} must have shape (n, {len(names)}), with n at least "
-            f"{_FEWEST_ROWS}, got {rows.shape}"
+            f"{FEWEST_ROWS}, got {rows.shape}"
         )
     for row, column in np.argwhere(~np.isfinite(rows))[:1]:
         raise ValueError(f"{what} has NaN or inf for {names[column]!r} in row {row}. Drop that row")
@@ -115,10 +114,9 @@ def _link_copula(
 def _gaussian_blocks(correlation: Floats, marginals: Sequence[Marginal]) -> list[Dependent]:
     """As small as they can be, so that an input without a partner stays independent."""
     count, labels = scipy.sparse.csgraph.connected_components(correlation != 0)
-    return [
-        Dependent(
-            own, tuple(marginals[i] for i in own.tolist()), Gaussian(correlation[np.ix_(own, own)])
-        )
-        for own in (np.flatnonzero(labels == label) for label in range(count))
-        if len(own) > 1
-    ]
+    blocks = []
+    for label in range(count):
+        if len(own := np.flatnonzero(labels == label)) > 1:
+            laws = tuple(marginals[i] for i in own.tolist())
+            blocks.append(Dependent(own, laws, Gaussian(correlation[np.ix_(own, own)])))
+    return blocks

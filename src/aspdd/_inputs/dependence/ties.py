@@ -46,9 +46,8 @@ class Ties:
             own = x[rows]
             # A value near an end of its range has little room, and moves little.
             room = ((own - low) * (high - own) + 1e-4 * (high - low) ** 2) * ~known
-            gram = np.tensordot(room, sums.T[:, :, None] * sums.T[:, None], 1) + np.diag(
-                std**2 + 1e-13
-            )
+            gram = np.tensordot(room, sums.T[:, :, None] * sums.T[:, None], 1)
+            gram += np.diag(std**2 + 1e-13)
             pull = np.linalg.solve(gram, (wanted[rows] - own @ sums.T)[..., None])[..., 0]
             own += room * (pull @ sums)
             x[rows] = np.where(known, own, own.clip(low, high))
@@ -71,7 +70,7 @@ def _nearest_root(knots: Floats, height: Floats, near: Floats) -> Floats:
     return best
 
 
-def ties_in(rows: Floats, continuous: Flags, untied: Floats) -> Ties | None:
+def ties_in(rows: Floats, ranges: Floats, continuous: Flags, untied: Floats) -> Ties | None:
     """`untied` is a sample of the law as it would be without them."""
     (n, d), columns = rows.shape, np.flatnonzero(continuous)
     curves: dict[int, tuple[int, Floats]] = {}
@@ -89,13 +88,9 @@ def ties_in(rows: Floats, continuous: Flags, untied: Floats) -> Ties | None:
         return None
     mean, std = (rows @ sums.T).mean(axis=0), (rows @ sums.T).std(axis=0)
     kept = np.minimum(std / ((untied @ sums.T).std(axis=0) + 1e-300), 1)
-    return Ties(
-        np.array([rows.min(axis=0), rows.max(axis=0)]),
-        sums,
-        np.array([mean, std, kept]),
-        np.array([(i, j) for j, (i, _) in curves.items()], float).reshape(-1, 2),
-        np.array([knots for _, knots in curves.values()]).reshape(-1, 2, _KNOTS),
-    )
+    pairs = np.array([(i, j) for j, (i, _) in curves.items()], float).reshape(-1, 2)
+    tables = np.array([knots for _, knots in curves.values()]).reshape(-1, 2, _KNOTS)
+    return Ties(ranges, sums, np.array([mean, std, kept]), pairs, tables)
 
 
 def _curve(x: Floats, y: Floats) -> Floats | None:

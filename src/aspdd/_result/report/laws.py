@@ -2,28 +2,29 @@
 
 import numpy as np
 
+from ..._base.tables import listed
 from ..._inputs import classical
 from ..._inputs.inputs import Inputs
 from ..._inputs.marginal import Marginal, Warp
+from ..curves import ROUGH_SAMPLES
 from ..markup import Table, digits_for
 from .chart import sparkline
 
-_MOST_LEVELS = 12
 _BINS = 32
-_SHARES = (np.arange(4000) + 0.5) / 4000
 
 
 def table_of_laws(inputs: Inputs) -> Table:
     table = Table(["input", "law", "5%", "median", "95%", "shape"], [])
+    shares = np.linspace(0, 1, ROUGH_SAMPLES + 1)
     for position, (name, law) in enumerate(zip(inputs.names, inputs.marginals, strict=True)):
-        x = inputs.take([position]).from_unit(_SHARES[:, None])[:, 0]
-        ends = inputs.take([position]).from_unit(np.array([[0.05], [0.5], [0.95]]))[:, 0]
+        x = inputs.take([position]).from_unit(shares[:, None])[:, 0]
+        low, *ends, high = np.quantile(x, [0.005, 0.05, 0.5, 0.95, 0.995], method="nearest")
         digits = digits_for(ends[1], np.ptp(ends))
         cells = [""] * 3 if law.levels else [f"{end + 0.0:.{digits}g}" for end in ends]
         if law.is_discrete and law.max_order < _BINS:
             heights = np.c_[law.atoms[2], 0 * law.atoms[2]].ravel()
         else:
-            heights = np.histogram(x, _BINS, (x[20], x[-21]))[0].astype(float)
+            heights = np.histogram(x, _BINS, (low, high))[0].astype(float)
         shape = sparkline(heights) if law.max_order else ""
         table.rows.append([name, _described(law), *cells, shape])
     return table
@@ -32,9 +33,7 @@ def table_of_laws(inputs: Inputs) -> Table:
 def _described(law: Marginal) -> str:
     if law.levels:
         pairs = zip(law.levels, law.atoms[2], strict=True)
-        shares = [f"{level} ({100 * p:.3g}%)" for level, p in pairs]
-        more = f" and {len(shares) - _MOST_LEVELS} more" * (len(shares) > _MOST_LEVELS)
-        return f"one of {', '.join(shares[:_MOST_LEVELS])}{more}"
+        return "one of " + listed([f"{level} ({100 * p:.3g}%)" for level, p in pairs])
     if law.max_order == 0:
         return f"fixed at {law.low:.10g}"
     forward = law.map

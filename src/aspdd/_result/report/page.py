@@ -11,7 +11,7 @@ from .laws import table_of_laws
 from .panels import Panel, as_block, grid, panels_of
 
 _MOST_PANELS = 12
-_MOST_ROWS = 24
+_MOST_MOMENTS = 24
 _MOST_LAWS = 40
 
 _STYLE = """
@@ -73,7 +73,7 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 def write_report(path: str, pdd: Result) -> None:
     summary: Summary = pdd._summary()
     panels, count = panels_of(pdd, _MOST_PANELS)
-    moments = summary.moments(_MOST_ROWS, str)
+    moments = summary.moments(_MOST_MOMENTS, str)
     if count > len(panels):
         moments.append(
             f"The sections below show the first {len(panels)} of {count:,} outputs. For another, "

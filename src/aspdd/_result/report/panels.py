@@ -7,21 +7,15 @@ import numpy as np
 
 from ..._answers.effects import main_effect
 from ..._base import Floats
-from ..curves import Result, density_curve, quantile_bands
+from .. import curves
+from ..curves import Result
 from ..markup import Markup, Part, Table, as_html, digits_for, short_name
 from ..presentation import presentation_of
-from ..summary import index_table, largest_indices, ranked
-from .chart import COLOURS, Axis, Chart
+from ..summary import MAX_INPUT_ROWS, index_table, largest_indices, ranked
+from .chart import Axis, Chart
 
 _MOST_APART = 4  # values of an entry that are shown one by one; more are a series
-_MOST_INPUTS = 15
-_MOST_EFFECTS = 6
-_LEAST_EFFECT = 1e-3  # a first-order index under which the curve is not worth a figure
-_MOST_ALONG = 400  # values of a series that are drawn
-_SAMPLES = 100_000
-_SERIES_SAMPLES = 20_000
 _QUANTILES = 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99
-_LEVEL_LETTERS = 40  # that fit along an axis
 
 
 def as_block(part: Part) -> str:
@@ -45,34 +39,35 @@ class Panel:
     def indices(self) -> list[Part]:
         sobol, style = self.pdd.sobol, presentation_of(self.pdd._outcome.polynomial.inputs)
         # `groups` would also join the members of each dependent block.
-        crowded = len(sobol.names) > _MOST_INPUTS and not style.links
+        crowded = len(sobol.names) > MAX_INPUT_ROWS and not style.links
         if crowded and len((grouped := sobol.groups()).names) < len(sobol.names):
             sobol = grouped  # or the entries of a vector would crowd out the other inputs
         if np.ndim(self.pdd.mean):
             sobol = sobol.aggregated()
-        return index_table(sobol, sobol.intervals(), style, _MOST_INPUTS, str)
+        return index_table(sobol, sobol.intervals(), style, str)
 
     def distribution(self) -> list[Part]:
-        curve = density_curve(self.pdd, _SAMPLES, 0)
+        curve = curves.density_curve(self.pdd, curves.FINE_SAMPLES, 0)
         across = Axis.over(curve.y, logarithmic=curve.is_logarithmic)
         chart = Chart(across, Axis.over(curve.values, 0, margin=0.05))
         chart.band(curve.y, 0 * curve.y, curve.values, 0.15)
         chart.line(curve.y, curve.values)
         title = "; ".join(filter(None, [curve.label.capitalize(), curve.remark]))
-        values = self.pdd.quantile(_QUANTILES, n=_SAMPLES)
+        values = self.pdd.quantile(_QUANTILES, n=curves.FINE_SAMPLES)
         digits = digits_for(self.pdd.mean, self.pdd.std)
         rows = [[f"{q:.0%}", f"{v:.{digits}g}"] for q, v in zip(_QUANTILES, values, strict=True)]
         return [grid([chart.html(title, self.name), Table(["probability below", "value"], rows)])]
 
     def effects(self) -> list[Part]:
         first, inputs = self.pdd.sobol.first, self.pdd._outcome.polynomial.inputs
-        shown = [i for i in ranked(first)[:_MOST_EFFECTS] if first[i] >= _LEAST_EFFECT]
+        leading = ranked(first)[: curves.LEADING_INPUTS]
+        shown = [i for i in leading if first[i] >= curves.NEGLIGIBLE_SHARE]
         if not shown:
             return ["No input has an effect on its own."]
-        curves = [main_effect(self.pdd._outcome, i) for i in shown]
-        ends = [c.values + sign * c.reach for c in curves for sign in (-1, 0, 1)]
+        effects = [main_effect(self.pdd._outcome, i) for i in shown]
+        ends = [c.values + sign * c.reach for c in effects for sign in (-1, 0, 1)]
         heights, figures = Axis.over(*ends, margin=0.05), list[Part]()
-        for i, (x, values, reach) in zip(shown, curves, strict=True):
+        for i, (x, values, reach) in zip(shown, effects, strict=True):
             law, ticks, label = inputs.marginals[i], None, inputs.names[i]
             across = Axis.over(x, margin=0.04 * law.is_discrete)
             chart = Chart(Axis(-0.5, len(x) - 0.5) if law.levels else across, heights)
@@ -83,7 +78,7 @@ class Panel:
                 chart.line(x, values)
             if law.levels:
                 ticks = [short_name(str(level)) for level in law.levels]
-                if len(ticks) * max(map(len, ticks)) > _LEVEL_LETTERS:
+                if not curves.fit_side_by_side(ticks):
                     key = "; ".join(f"{k} = {level}" for k, level in enumerate(law.levels))
                     label += f": {key}"
                     ticks = list(map(str, range(len(x)))) if len(x) <= 12 else None
@@ -96,7 +91,7 @@ class SeriesPanel(Panel):
 
     @cached_property
     def _along(self) -> Floats:
-        return np.unique(np.linspace(0, self.pdd.mean.size - 1, _MOST_ALONG).round())
+        return np.unique(np.linspace(0, self.pdd.mean.size - 1, curves.CURVE_POINTS).round())
 
     @cached_property
     def _drawn(self) -> Result:
@@ -109,13 +104,13 @@ class SeriesPanel(Panel):
     def indices(self) -> list[Part]:
         sobol = self._drawn.sobol
         chart = Chart(Axis.over(self._along), Axis(0, 1.02))
-        for style, i in enumerate(ranked(largest_indices(sobol, "total"))[: len(COLOURS)]):
+        for style, i in enumerate(ranked(largest_indices(sobol, "total"))[: curves.LEADING_INPUTS]):
             chart.line(self._along, sobol.total[i], style, self.pdd.names[i])
         lead = "Over the whole series, with each value weighted by its variance:"
         return [lead, *super().indices(), grid([chart.html("Total index", self._x_label)])]
 
     def distribution(self) -> list[Part]:
-        wide, narrow = quantile_bands(self._drawn, np.array([0.9, 0.5]), _SERIES_SAMPLES, 0)
+        wide, narrow = curves.quantile_bands(self._drawn, [0.9, 0.5], curves.ROUGH_SAMPLES, 0)
         mean = self._drawn.mean
         chart = Chart(Axis.over(self._along), Axis.over(wide, mean, margin=0.05))
         chart.line(self._along, mean, name="mean")

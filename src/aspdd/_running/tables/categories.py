@@ -1,22 +1,21 @@
 """Reasons to doubt the columns of a table that hold categories."""
 
 import unicodedata
+from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import scipy
 
 from ..._base import Floats
 from ..._base.tables import some
-from ..._inputs.choice import absent_levels, levels_met
-from ..._inputs.dependence.finding import FALSE_ALARMS
+from ..._inputs.dependence.finding import CLEAR_CORRELATION, FALSE_ALARMS
 from ..._inputs.inputs import Inputs
 from ..._inputs.marginal import Label
 
-_CLEAR_ASSOCIATION = 0.3  # on the scale of a correlation
-
 
 def doubts(points: Floats, laws: Inputs, declared: bool) -> list[str]:
-    found = absent_levels(laws.names, laws.levels, points)
+    found = absent_levels(points, laws)
     for position, levels in () if declared else laws.levels.items():
         spellings = list(map(_spelling, levels))
         if alike := [level for level in levels if spellings.count(_spelling(level)) > 1]:
@@ -27,13 +26,29 @@ def doubts(points: Floats, laws: Inputs, declared: bool) -> list[str]:
     return found + _dependence(points, laws)
 
 
+def absent_levels(points: Floats, laws: Inputs) -> list[str]:
+    return [
+        f"No run has {name!r} at {some(absent)}, so the result is only a guess there. Add such "
+        "runs, or leave those levels out of the Choice."
+        for name, absent in _levels_met(points, laws, 0)
+    ]
+
+
 def hints(points: Floats, laws: Inputs) -> list[str]:
     return [
         f"Only one row has {name!r} at {'each of ' * (len(lone) > 1)}{some(lone)}, which cannot "
         "show how that level acts with the other inputs. Add rows, or merge rare levels."
-        for name, lone in levels_met(laws.names, laws.levels, points, 1).items()
+        for name, lone in _levels_met(points, laws, 1)
         if laws.n_varying > 1
     ]
+
+
+def _levels_met(points: Floats, laws: Inputs, times: int) -> Iterator[tuple[str, list[Label]]]:
+    """Each Choice's name, with the levels that exactly so many of the points have, if any."""
+    for position, levels in laws.levels.items():
+        counts = np.bincount(points[:, position].astype(int), minlength=len(levels))
+        if found := list(compress(levels, counts == times)):
+            yield laws.names[position], found
 
 
 def _spelling(level: Label) -> str:
@@ -56,7 +71,7 @@ def _dependence(points: Floats, laws: Inputs) -> list[str]:
             roots = np.sqrt(counts) + np.sqrt(counts + 1) - np.sqrt(4 * expected + 1)
             statistic, freedom = (roots**2).sum(), np.prod(np.subtract(counts.shape, 1))
             by_chance = scipy.stats.chi2.sf(statistic, freedom) * len(unordered) * len(laws)
-            if by_chance < FALSE_ALARMS and statistic - freedom > n * _CLEAR_ASSOCIATION**2:
+            if by_chance < FALSE_ALARMS and statistic - freedom > n * CLEAR_CORRELATION**2:
                 return [
                     f"Columns {laws.names[i]!r} and {laws.names[j]!r} of x depend on each other. "
                     "The moments, the indices and the error take them as independent."

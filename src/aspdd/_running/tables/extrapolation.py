@@ -14,9 +14,9 @@ _GROWTH = 4.0  # beyond the data, of the mean square of the terms of third order
 
 
 def held_beyond_reach(outcome: Outcome) -> Outcome:
-    """New points often lie a little outside the data. Let the fit follow them while it is tame.
+    """Widen each input's range beyond the data, since new points often lie a little outside.
 
-    Further out, where its high orders would run away, it stays constant.
+    A range ends where the terms of high order begin to blow up. Beyond it the fit stays constant.
     """
     polynomial, posterior = outcome.polynomial, outcome.posterior
     terms, inputs = polynomial.terms, polynomial.inputs
@@ -44,7 +44,6 @@ def _widened(law: Marginal, spectrum: Floats, order: int) -> Marginal:
         ends.append(x[tame][-1] if tame[0] else end)
     forward = law.map
     w = (np.array(ends) - forward.shift) / forward.scale
-    knots = spline.straight(
-        np.arcsinh(w) if forward.warp == Warp.ASINH else w, law.to_standard(ends)
-    )
+    w = np.arcsinh(w) if forward.warp == Warp.ASINH else w
+    knots = spline.straight(w, law.to_standard(ends))
     return replace(law, map=replace(forward, knots=knots), low=ends[0], high=ends[1])

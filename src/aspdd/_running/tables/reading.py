@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,21 +18,13 @@ from .vetting import rows_among
 _NO_HEADER = re.compile(r"Unnamed: \d+")  # as pandas calls such a column
 
 
-class Table(NamedTuple):
-    names: tuple[str, ...]
-    points: Floats  # (n, N)
-    choices: tuple[Choice | None, ...]  # for each column
-
-
 def tidied(x: Any, y: Any) -> Any:
     """x without the empty columns that spreadsheets leave. A file that was misread is refused."""
     if is_series(x):
         x = x.to_frame(x.name if isinstance(x.name, str) else 0)
     labels = column_labels(x)
     _refuse_misread_header([*(labels or []), *_labels_of_values(y)], x)
-    if labels is None:
-        return x
-    if len(set(map(str, labels))) < len(labels):
+    if labels is None or len(set(map(str, labels))) < len(labels):
         return x
     spare = [key for key in labels if _NO_HEADER.fullmatch(str(key)) and text.blanks(x[key]).all()]
     kept = [key for key in labels if key not in spare]
@@ -93,15 +85,14 @@ def header_hints(names: tuple[str, ...]) -> list[str]:
         for name in names
         if _NO_HEADER.fullmatch(name)
     ]
-    if all(re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", name) for name in names) and "." in "".join(
-        names
-    ):
+    are_numbers = all(re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", name) for name in names)
+    if are_numbers and "." in "".join(names):
         hints.append("The columns' names are numbers. If the file has no header, use header=None.")
     return hints
 
 
-def read_points(x: Any) -> Table:
-    """Where no inputs say what to expect."""
+def read_points(x: Any) -> tuple[tuple[str, ...], Floats, tuple[Choice | None, ...]]:
+    """Where no inputs say what to expect: the names, the points, and each column's categories."""
     labels = column_labels(x)
     if labels is None:
         try:
@@ -118,7 +109,7 @@ def read_points(x: Any) -> Table:
             )
         count = points.shape[1]
         limits.require("x", count, "inputs", limits.MAX_INPUTS, "Leave some out.")
-        return Table(default_names(count), np.ascontiguousarray(points), (None,) * count)
+        return default_names(count), np.ascontiguousarray(points), (None,) * count
     if len(set(map(str, labels))) < len(labels):
         raise ValueError(f"the columns of x must have distinct names, got {labels}")
     columns: dict[str, Any] = {}
@@ -136,7 +127,7 @@ def read_points(x: Any) -> Table:
     limits.require("x", len(columns), "inputs", limits.MAX_INPUTS, "Leave some out.")
     read = (text.as_input(f"x[{name!r}]", column) for name, column in columns.items())
     numbers, choices = zip(*read, strict=True)
-    return Table(tuple(columns), np.column_stack(numbers), choices)
+    return tuple(columns), np.column_stack(numbers), choices
 
 
 def read_points_of(x: Any, laws: Inputs, named: bool) -> tuple[Inputs, Floats]:
@@ -170,9 +161,8 @@ def read_values(y: Any, n: int) -> Values:
     except TypeError:
         # Column by column, which finds the cause.
         for label in _labels_of_values(y):
-            text.as_numbers(
-                "y" if label is None else f"y[{label!r}]", y if is_series(y) else y[label]
-            )
+            name = "y" if label is None else f"y[{label!r}]"
+            text.as_numbers(name, y if is_series(y) else y[label])
         raise
     shape = values.array.shape
     if shape[:1] != (n,):

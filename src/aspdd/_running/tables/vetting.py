@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ..._base import Floats
 from ..._base.outputs import output_label
 from ..._base.returned import Values
+from ..._base.tables import listed
 from ..._inputs.inputs import Inputs
 from ..._inputs.marginal import Marginal
 from ..._polynomial.basis import Basis
@@ -61,7 +62,6 @@ def _describe(marginal: Marginal) -> str:
     return f"{support} and its bulk between {low:.6g} and {high:.6g}"
 
 
-def rows_among(flags: ArrayLike, shown: int = 10) -> str:
+def rows_among(flags: ArrayLike) -> str:
     rows = np.flatnonzero(flags)
-    more = f" and {len(rows) - shown:,} more" if len(rows) > shown else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:shown]))}{more}"
+    return f"row{'s' * (len(rows) > 1)} {listed(rows)}"
