@@ -1,6 +1,6 @@
-"""One thread for the BLAS while a fit thinks.
+"""One thread for the BLAS during the computations of a fit.
 
-Its matrices are small and its calls alternate with the kernels', so the idle threads of one pool
+Their matrices are small and the calls alternate with the kernels', so the idle threads of one pool
 would spin on the cores that the other needs. Results then do not depend on the threads either.
 """
 
@@ -24,7 +24,7 @@ def _controller() -> ThreadpoolController:
 
 
 def _is_process_wide(library: Any) -> bool:
-    """Any other may keep a limit for each thread, which only that thread can lift."""
+    """Other libraries may keep a limit for each thread, which only that thread can lift."""
     return library.internal_api == "openblas" and library.threading_layer != "openmp"
 
 

@@ -1,4 +1,4 @@
-"""Finished runs, parted into those that gave values and those that did not."""
+"""Finished runs, split into those that gave values and those that did not."""
 
 from dataclasses import dataclass, field
 
@@ -21,7 +21,7 @@ class Results:
 
 
 def sort_out(numbers: Integers, values: Values) -> Results:
-    """Part the runs that gave finite values from those that did not."""
+    """Separate the runs that gave finite values from those that did not."""
     array, names = values
     if not array.size:
         raise ValueError(f"a run must give at least one output, got shape {array.shape[1:]}")

@@ -12,7 +12,7 @@ from .tables import column_labels, is_series, some
 
 
 class Values(NamedTuple):
-    """Of some runs. The array is new, since a model may use its own again."""
+    """The outputs of some runs. The array is a copy, since a model may overwrite its own."""
 
     array: Floats  # (n, *output_shape), with NaN for what is missing or masked
     names: OutputNames | None = None
@@ -50,7 +50,7 @@ ONE_GRID = "Put every run's series on one grid, with numpy.interp for example."
 
 
 def read_run(name: str, returned: Any) -> Values:
-    """Of one run, which gains a first axis."""
+    """The outputs of one run, with a first axis of length 1."""
     if _entries_of(returned) is not None:
         entries = {key: array[None] for key, array in _arrays(name, returned).items()}
         return _side_by_side(entries, stack=not isinstance(returned, Mapping))
@@ -62,7 +62,7 @@ def read_run(name: str, returned: Any) -> Values:
 
 
 def read_runs(name: str, returned: Any) -> Values:
-    """Of any number of runs, along the first axis if there is one."""
+    """The outputs of any number of runs, which lie along the first axis if there is one."""
     if _entries_of(returned) is not None:
         entries = _arrays(name, returned)
         lengths = {array.shape[:1]: key for key, array in entries.items()}
@@ -117,7 +117,7 @@ def _side_by_side(entries: dict[str, Floats], stack: bool) -> Values:
 
 
 def _is_list_of_rows(returned: Any) -> bool:
-    """One that NumPy would misread: its rows have names or differ in length."""
+    """Whether it is a list that NumPy would misread: its rows have names or differ in length."""
     is_list = isinstance(returned, list | tuple)
     if not is_list and not (getattr(returned, "dtype", None) == "O" and np.ndim(returned) == 1):
         return False

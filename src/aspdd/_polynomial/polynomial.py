@@ -117,7 +117,7 @@ class Polynomial:
     def used_inputs(self) -> Integers:
         """Those that some term has; for a constant, the first, so that points keep a column.
 
-        A block is sampled whole, and so counts whole.
+        The inputs that these depend on count too, since they are sampled together.
         """
         used = self.terms.inputs if len(self.terms) > 1 else np.zeros(1, int)
         return self.inputs.with_partners(used)

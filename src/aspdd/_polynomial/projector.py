@@ -15,7 +15,7 @@ _MOST_SLABS = 32  # the points are split by their number alone, so that threads 
 
 
 class Projector:
-    """If `rough`, it is twice as fast, and a product of a weight and a term may have six digits."""
+    """If `rough`, it multiplies in single precision: twice as fast, and good to six digits."""
 
     def __init__(self, inputs: Inputs, terms: Terms, rough: bool = False) -> None:
         self._terms, self._basis, self._rough = terms, Basis(inputs, terms.input_orders), rough

@@ -62,7 +62,7 @@ class Shells:
         return keep[self._shell_of], (self._squares * ~keep).sum(axis=0)
 
     def kept_within(self, rule: Adaptive, tol: float | Floats) -> tuple[Flags, Floats]:
-        """The same, with the thresholds left open tightened until little of `tol` is dropped."""
+        """The same, but thresholds that the user left at None fall until little is dropped."""
         default = np.broadcast_to(tol, self.variance.shape).copy()
         keep, dropped = self.kept(Thresholds.of(rule, default))
         least = self.kept(Thresholds.of(rule, 0.0))[1]

@@ -15,7 +15,7 @@ ROUGH_SAMPLES = 20_000  # for the range of an axis, a band or a small histogram
 LEADING_INPUTS = 6  # that are drawn side by side
 NEGLIGIBLE_SHARE = 1e-3  # of the variance: not worth a curve or a number in a figure
 _LETTERS_ALONG = 40  # that fit side by side under an axis
-_DECADES = 300  # the ratio of the 99% to the 1% quantile from which the axis is logarithmic
+_LOG_AXIS_RATIO = 300  # of the 99% to the 1% quantile, from which the axis is logarithmic
 _WHISKER = 6  # interquartile ranges; a tail that goes further would squeeze the bulk into a spike
 
 
@@ -39,7 +39,7 @@ def density_curve(single: Result, n: int | None, rng: Any) -> Density:
     sample = single.sample(ROUGH_SAMPLES)
     shares = [0.001, 0.01, 0.25, 0.75, 0.99, 0.999]
     low, least, first, third, most, high = np.quantile(sample, shares)
-    if 0 < _DECADES * least < most:
+    if 0 < _LOG_AXIS_RATIO * least < most:
         return _over_decades(single.sample(n or 2 * FINE_SAMPLES, rng=rng))
     if third > first:
         whisker = _WHISKER * (third - first)

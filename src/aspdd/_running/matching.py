@@ -12,8 +12,8 @@ _MACHINE_SLACK = 1e-9
 _TOLD_SLACK = 1e-3
 # A text file is taken to keep three digits or two decimals, so that "1" is not read as 1 ± 0.5.
 _COARSEST_ROUNDING = 5e-3
-# How many times nearer a point must be than a rival: usually, and where rounding is so coarse
-# beside the input's spread that nearness says little.
+# How many times nearer a point must be than any other, to be taken as the match. The second holds
+# where rounding loses over a tenth of the input's spread, so that nearness says little.
 _CLEARLY_NEARER, _FAR_NEARER = 2, 100
 
 

@@ -44,6 +44,7 @@ class Runner:
         self._arrived: deque[tuple[Integers, Values | Raised]] = deque()
         # Points of a call that raised, to be tried singly, since it cannot say which was at fault.
         self._suspects: deque[Integers] = deque()
+        # Such a call and its exception, until one of its points has failed alone.
         self._unexplained: tuple[Integers, Raised] | None = None
         self._failed: list[int] = []  # runs that may not be skipped
         self._cause: BaseException | None = None  # what the first of them raised

@@ -11,7 +11,7 @@ from .._result.expansion import Expansion
 from .._result.goal import event_name
 from ._canvas import CELLS, Axes, Output, as_label, axes, figure, polynomial_of, position
 
-_EARLY = 30.0  # times the last interval's ends, beyond which earlier ones run off a log axis
+_ZOOM = 30.0  # a log axis reaches at most this factor beyond the ends of the last interval
 _PADDING = 0.4  # in Gaussian scores, around the runs
 
 
@@ -38,7 +38,7 @@ def goal(pdd: Expansion, *, output: Output = None, ax: Axes | None = None, **sty
     shown = np.where(estimate > 0, estimate, np.nan) if logarithmic else estimate
     (line,) = ax.plot(runs, shown, **{"marker": "o", "label": "estimate"} | style)
     if logarithmic:
-        ends = np.array([low[-1] or high[-1] / _EARLY, high[-1]]) * [1 / _EARLY, _EARLY]
+        ends = np.array([low[-1] or high[-1] / _ZOOM, high[-1]]) * [1 / _ZOOM, _ZOOM]
         ends = np.clip([low.min() / 1.2, high.max() * 1.2], *ends)
         ax.set(yscale="log", ylim=(np.fmin(ends[0], shown[-1]), ends[1]))
     shading = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}

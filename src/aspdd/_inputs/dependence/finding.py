@@ -1,4 +1,8 @@
-"""Which of a table's columns plainly depend on others."""
+"""Which of a table's columns plainly depend on others.
+
+There are three tests, all on ranks: Spearman's correlation of each pair; von Neumann's ratio of
+one column in the order of another, for a curve; and the F test of each column on all the others.
+"""
 
 from typing import NamedTuple
 
@@ -11,8 +15,8 @@ from ..._base import Floats, Integers
 FALSE_ALARMS = 1e-4  # the chance that independent columns are taken as dependent, in each test
 _LEAST_CORRELATION = 0.1  # a weaker one moves no variance by more than a tenth
 _LEAST_EXPLAINED = 0.3  # of a column's variance, by all the others
-_SMOOTH = 0.3  # the variance between rows that are neighbours in another column, over the whole
-_JOINS = 2.5  # standard errors of a correlation with a column that is dependent anyway
+_NEUMANN_RATIO = 0.3  # under which a column is on a curve; scaled to be 1 under independence
+_PARTNER_Z = 2.5  # standard errors of correlation by which a column joins ones already found
 FEWEST_ROWS = 8  # from which a dependence is learnt
 MOST_ROWS = 5000  # that are looked at; a longer table is sampled
 CLEAR_CORRELATION = 0.3
@@ -38,16 +42,17 @@ def find_dependence(points: Floats, names: tuple[str, ...]) -> Finding | None:
     correlations = ranks.T @ ranks / n
     others = correlations - np.diag(correlations.diagonal())
     # Fisher's transform, with Fieller's variance for ranks.
-    errors = np.arctanh(np.abs(others).clip(max=1 - 1e-12)) * np.sqrt((n - 3) / 1.06)
-    errors = np.minimum(errors, -ndtri(np.exp(-gammaln(n + 1))))  # no order is rarer than 1 in n!
+    z_scores = np.arctanh(np.abs(others).clip(max=1 - 1e-12)) * np.sqrt((n - 3) / 1.06)
+    rarest = np.exp(-gammaln(n + 1))  # no order of the rows is rarer than 1 in n!
+    z_scores = np.minimum(z_scores, -ndtri(rarest))
     by_chance = -ndtri(FALSE_ALARMS / d / (d - 1))
-    paired = (errors > by_chance) & (np.abs(others) > _LEAST_CORRELATION)
+    paired = (z_scores > by_chance) & (np.abs(others) > _LEAST_CORRELATION)
     rough = np.ones((d, d))
     if d <= _MOST_CURVED:
         orders = np.argsort(ranks, axis=0, kind="stable").T
         rough = np.array([np.mean(np.diff(ranks[order], axis=0) ** 2, 0) / 2 for order in orders])
         np.fill_diagonal(rough, 1)
-    curved = rough < min(_SMOOTH, 1 - by_chance / np.sqrt(n))
+    curved = rough < min(_NEUMANN_RATIO, 1 - by_chance / np.sqrt(n))
     explained = np.zeros(d, bool)
     if n > 2 * d:
         left = 1 / np.linalg.inv(correlations + 1e-10 * np.eye(d)).diagonal()
@@ -60,7 +65,7 @@ def find_dependence(points: Floats, names: tuple[str, ...]) -> Finding | None:
     designed = _is_sobol_design(points[:MOST_ROWS, varying], others)
     if designed and not paired.any():
         return None
-    found |= (errors[found] > _JOINS).any(axis=0)
+    found |= (z_scores[found] > _PARTNER_Z).any(axis=0)
     if found.sum() < 2:  # each of many others has a small part in it
         found[:] = True
 

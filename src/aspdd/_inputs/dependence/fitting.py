@@ -1,4 +1,7 @@
-"""Smooth joint laws fitted to rows. The bare rows won't do: any one value identifies its row."""
+"""Smooth joint laws fitted to rows.
+
+The rows themselves cannot serve as the law: any one value would then fix all the other inputs.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +18,7 @@ from .finding import MOST_ROWS
 from .ties import ties_in
 
 MOST_MIXED = 16  # columns; with more, a mixture has too many parameters to learn
-_COUNTS = 2, 3, 4, 6, 9, 14  # of the components that are tried, while they pay
+_COUNTS = 2, 3, 4, 6, 9, 14  # of components, tried until the BIC twice fails to improve
 _STEPS, _SETTLED = 150, 2e-5  # of EM, and the gain in a row's log likelihood at which it ends
 _PRIOR_ROWS = 0.1  # of the whole covariance, in each component's, so that none can collapse
 _FLOOR = 1e-8  # of any variance

@@ -10,7 +10,7 @@ from ..._base import Flags, Floats
 _FLAT = 3e-3  # the variance of a near-constant sum of standardised columns, with unit weights
 _ON_CURVE = 0.01  # of a column's std: the usual distance of its rows from the line through others
 _MOST_TURNS = 16  # of a curve; more are noise
-_FEW_LEVELS = 8  # of a discrete column, too few to take up what a sum is off by
+_FEW_LEVELS = 8  # a discrete column with no more is left out of the sums, as too coarse
 _KNOTS = 512
 _PASSES = 40  # of projecting on the sums and back into the ranges; two or three usually do
 

@@ -9,8 +9,8 @@ from ..._base import Floats
 from ..._inputs import spline
 from ..._inputs.marginal import Marginal, Warp
 
-_REACH = np.geomspace(1e-4, 1, 60)  # the distances tried beyond the data, in its ranges
-_GROWTH = 4.0  # beyond the data, of the mean square of the terms of third order and up
+_REACH = np.geomspace(1e-4, 1, 60)  # distances tried beyond the data, as shares of their range
+_GROWTH = 4.0  # the factor by which the mean square of terms of order 3 and up may grow there
 
 
 def held_beyond_reach(outcome: Outcome) -> Outcome:

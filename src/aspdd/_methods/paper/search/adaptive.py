@@ -35,7 +35,7 @@ _MOST_TIGHTENING = 1e-6
 _MOST_AMPLIFICATION = 1e4  # of noise by grids; with more, a smooth residual could pass for noise
 _FREE_TERMS = 500  # that a probe may always try, where terms cost no runs
 _CHECKS_PER_LEVEL = 4  # of a Choice, so that none is likely to go unchecked
-_GRACE = 300  # runs that raising orders may always spend before it must show progress
+_GRACE_RUNS = 300  # that raising orders may always spend before it must show progress
 
 
 def scaled_search(rule: Truncation, tol: float, estimator: Estimator) -> Search:
@@ -125,12 +125,12 @@ class AdaptiveSearch(Search):
                 widened = self._n_visited() > visited
                 empty = last.complete and widened and not self._last_widening_found
                 yield from self._stop_if_noisy()
-                idle += not (empty or self._can_finish(last) or self._will_fall())
+                idle += not (empty or self._can_finish(last) or self._is_smooth_but_unresolved())
                 if self._n_steps == n_steps or (idle >= _PATIENCE and self._tol > 0):
                     raise _Stop(self._why_stuck())
 
-    def _will_fall(self) -> bool:
-        """Whether an error that has not fallen is that of a smooth model, with more to resolve.
+    def _is_smooth_but_unresolved(self) -> bool:
+        """Whether an error that has not fallen yet will fall with more orders or levels.
 
         Anchored components can be far larger than the model, and cancel only once all are resolved.
         Noise or rounding would also show on the cuts of one input, whose orders would not decay.
@@ -207,7 +207,7 @@ class AdaptiveSearch(Search):
             return
         if level.size > 1 and self._incumbent.follows_tol and estimator.limited_by_runs:
             # The likeliest subsets may meet tol, so each instalment only doubles the runs.
-            share = max(estimator.spent, _GRACE) / estimator.remaining
+            share = max(estimator.spent, _GRACE_RUNS) / estimator.remaining
             affordable = min(affordable, math.ceil(share * self._affordable(level)))
         if level not in levels:
             levels.append(level)
@@ -255,9 +255,9 @@ class AdaptiveSearch(Search):
             yield from self._step(wanted)
             if incumbent.score < score - _GAIN / 4:
                 score, spent = incumbent.score, estimator.spent
-            elif incumbent.follows_tol and estimator.spent > spent + _GRACE:
+            elif incumbent.follows_tol and estimator.spent > spent + _GRACE_RUNS:
                 yield from self._stop_if_noisy()
-                if estimator.spent > 2 * spent + _GRACE:
+                if estimator.spent > 2 * spent + _GRACE_RUNS:
                     return
 
     def _stop_if_noisy(self) -> Steps:
