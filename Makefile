@@ -10,6 +10,9 @@ ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 .PHONY: example test test-released test-slow test-asan test-wheel test-git lint docs bench bench-slow clean
 
+# Two pips in one environment read each other's half-written files.
+.NOTPARALLEL:
+
 example: $(VENV)/.installed
 	python examples/spring_mass.py
 
@@ -72,14 +75,11 @@ clean:
 
 # Extras that come as source are built here too, and need a setuptools that makes wheels.
 BUILD_TOOLS = "meson-python>=0.16" "Cython>=3.1" ninja "build>=1.4" "setuptools>=70.1"
-DEPENDENCIES = $$(python -c \
-	"import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'])")
 
-# The build needs none of the dependencies, so they are unpacked while it leaves a core idle.
 $(VENV)/.installed: pyproject.toml
 	test -d $(VENV) || $(PYTHON) -m venv $(VENV)
-	$(INSTALL) $(DEPENDENCIES) & \
-		$(INSTALL) $(BUILD_TOOLS) && $(EDITABLE) . --no-deps; built=$$?; wait $$! && exit $$built
+	$(INSTALL) $(BUILD_TOOLS)
+	$(EDITABLE) .
 	touch $@
 
 $(VENV)/.extra-%: $(VENV)/.installed
