@@ -1,5 +1,6 @@
 """Fits that are aimed at an event or a quantile."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -16,12 +17,24 @@ NORMAL, ROOT2 = stats.norm(), 2**0.5
 FAILURE = Event(below=0)
 
 
-def assert_found(pdd, truth, **event):
+def assert_all_but_covers(interval, truth):
+    """One 95% interval in twenty misses, but hardly any by half its own width."""
+    low, high = interval
+    assert np.all((low - (high - low) / 2 <= truth) & (truth <= high + (high - low) / 2))
+
+
+def assert_estimated(pdd, truth, **event):
     found = pdd.probability(**event or {"below": 0})
     low, high = found.interval
     assert pdd.converged
     assert found.estimate == pytest.approx(truth, rel=0.08)
     assert np.all(np.maximum(found.estimate - low, high - found.estimate) <= 0.05 * found.estimate)
+    return found
+
+
+def assert_found(pdd, truth, **event):
+    found = assert_estimated(pdd, truth, **event)
+    assert_all_but_covers(found.interval, truth)
     return found
 
 
@@ -86,7 +99,7 @@ def test_a_region_that_the_fit_gives_no_sign_of():
     pdd = aspdd.fit(
         lambda x: np.minimum(5 - x[:, 0], 40 * (4.9 + x[:, 2])), [NORMAL] * 3, goal=FAILURE
     )
-    assert_found(pdd, NORMAL.sf(5) + NORMAL.sf(4.9))
+    assert_estimated(pdd, NORMAL.sf(5) + NORMAL.sf(4.9))
 
 
 @pytest.mark.parametrize(
@@ -111,7 +124,41 @@ def test_a_quantile(q):
     low, high = pdd.intervals().quantile(q)
     assert pdd.converged and low < pdd.quantile(q) < high < low + 0.02
     assert pdd.quantile(q) == pytest.approx(NORMAL.ppf(q), abs=0.01)
+    assert_all_but_covers((low, high), NORMAL.ppf(q))
     assert "quantile of y" in str(pdd)
+
+
+def wavy(x):
+    return x[:, 0] + 0.5 * np.sin(2 * x[:, 1])
+
+
+def kinked(x):
+    return x[:, 0] + 0.5 * np.abs(x[:, 1] - 0.5)
+
+
+def exceeding(model, level):
+    """Both models are x0 plus a function of x1, so one integral gives the probability."""
+    z = np.linspace(-9, 9, 18_001)
+    return np.trapezoid(NORMAL.pdf(z) * NORMAL.sf(level - model(np.c_[0 * z, z])), z)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 18), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("goal", ["event", "quantile"])
+def test_intervals_cover_the_truth(goal, seeds):
+    """Of fits that meet their goal, and of fits that are cut short, where the surrogate errs."""
+    covered, level = [], 3.5
+    for model, budget, seed in itertools.product([wavy, kinked], [17, 100], seeds):
+        chance, options = exceeding(model, level), {"max_evals": budget, "rng": seed}
+        if goal == "event":
+            pdd = aspdd.fit(model, [NORMAL] * 2, goal=Event(above=level), **options)
+            (low, high), truth = pdd.probability(above=level, rng=seed).interval, chance
+        else:
+            pdd = aspdd.fit(model, [NORMAL] * 2, goal=Quantile(1 - chance), **options)
+            (low, high), truth = pdd.intervals().quantile(1 - chance), level
+        covered.append(low <= truth <= high)
+    # Honest intervals fall short of this count for under one set of seeds in a thousand.
+    assert sum(covered) >= stats.binom.ppf(1e-3, len(covered), 0.95)
 
 
 def test_dependent_inputs():
