@@ -13,7 +13,7 @@ from aspdd._base.blas import serial_blas
 from aspdd._core import covariance, mixture
 from aspdd._inputs.reduce import reduce_inputs
 from aspdd._inputs.seen import SeenPoints
-from aspdd._methods.bayesian.choice import Gains
+from aspdd._methods.bayesian.choice import Doubt, Gains
 from aspdd._polynomial.basis import Basis
 from aspdd._posterior import finite
 from aspdd._posterior.average import ScoredFit
@@ -205,7 +205,7 @@ def test_a_gain_is_the_fall_in_variance_that_a_refit_finds():
     reference = reference_sample(INPUTS, fits, 100, np.random.default_rng(0))
     members = [ScoredFit(each, reference) for each in fits]
     variances = [reference.weights @ member.prediction.variance for member in members]
-    gains = Gains(members[0], reference.weights, variances[0], T[30:], 3)
+    gains = Gains(Doubt(members[0], reference.weights, variances[0]), T[30:], 3)
     for row, fall in enumerate(-np.diff(variances)):
         assert gains.errors_removed()[row] == pytest.approx(fall, rel=1e-5)
         gains.take(row)

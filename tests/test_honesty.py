@@ -10,7 +10,7 @@ from methods import Recorded, seeds, true_error
 from scipy import stats
 
 import aspdd
-from aspdd._methods.bayesian.corners import covering_array
+from aspdd._methods.bayesian.checks.corners import covering_array
 
 NORMAL, UNIT, CENTRED = stats.norm(), stats.uniform(), stats.uniform(-1, 2)
 quiet = pytest.mark.filterwarnings("ignore::aspdd.FitWarning")

@@ -1,6 +1,6 @@
 """What a fit says of itself, as plain data."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -114,6 +114,11 @@ class Outcome:
 
     def converged(self, tol: float) -> bool:
         return self.goal.is_met if self.goal else bool((self.error <= tol).all())
+
+    def with_notes(self, notes: Sequence[str]) -> "Outcome":
+        """They join the message too."""
+        message = " ".join([self.message, *notes]).strip()
+        return replace(self, message=message, notes=(*self.notes, *notes))
 
     def outputs(self, columns: Integers) -> "Outcome":
         """Of those outputs alone."""

@@ -59,6 +59,27 @@ class Inputs:
         """Those that cannot be moved on their own."""
         return self._members_of([block for block in self.blocks if block.is_thin])
 
+    @cached_property
+    def movable(self) -> Flags:
+        """Those that can take a small step while the others stay."""
+        return ~self.on_thin_set & [not law.is_discrete for law in self.marginals]
+
+    @cached_property
+    def can_go_out(self) -> Flags:
+        """Those for which it is known where the others lie as they go far into a tail."""
+        return ~self._members_of([block for block in self.blocks if not block.is_gaussian])
+
+    def pull_along(self, point: Floats, position: int, score: float) -> None:
+        """Move an input's partners to where they likely are if it has that Gaussian score."""
+        for block in self.blocks:
+            if position in (own := block.positions):
+                z = score * block.correlations(own == position)
+                point[own] = self.apart.take(own).from_normal(z)
+
+    def quantiles(self, scores: Floats | list[float]) -> Floats:
+        """Each input's own at some Gaussian scores, in the user's units, (len(scores), N)."""
+        return self.apart.from_normal(np.outer(scores, np.ones(len(self))))
+
     @property
     def declared_blocks(self) -> list[Dependent]:
         return [block for block in self.blocks if block.declared]

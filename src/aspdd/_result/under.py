@@ -16,7 +16,7 @@ from .._inputs.inputs import Inputs
 from .._inputs.reduce import is_named, reduce_inputs
 from .._inputs.seen import SeenPoints
 from .._inputs.tails import tail_sample
-from .._methods.bayesian.estimate import Unseen
+from .._methods.bayesian.caveats import Caveats
 from .._methods.bayesian.given import fit_runs
 from .._methods.protocol import Task
 from .._polynomial.basis import Basis
@@ -56,7 +56,7 @@ def under(outcome: Outcome, provenance: Provenance, laws: Any) -> Outcome:
         values = posterior.evaluate_standard(_standard(old, x))
         share, noise_share = _missed(outcome, posterior, new, provenance.n_evals)
     task = Task(new, None, provenance.tol, None, 0)
-    found = fit_runs(task, x, values, Unseen(share))
+    found = fit_runs(task, x, values, Caveats(share))
     error = 1 - (1 - found.error) / (1 + noise_share)
     error = np.where(noise_share > 0, error, found.error)
     last = found.history[-1]._replace(n_evals=provenance.n_evals, error=float(error.max()))

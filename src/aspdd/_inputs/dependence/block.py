@@ -88,6 +88,15 @@ class Dependent:
         return isinstance(self.copula, Mixture)
 
     @property
+    def is_gaussian(self) -> bool:
+        return isinstance(self.copula, Gaussian) and not self.ties
+
+    def correlations(self, rows: Flags) -> Floats:
+        """Of those members' Gaussian scores with all, if it `is_gaussian`."""
+        assert isinstance(self.copula, Gaussian)
+        return self.copula.correlation[rows]
+
+    @property
     def extra_steps(self) -> int:
         """What a draw costs beyond a Gaussian copula's, in coordinates of that."""
         mixed = len(self.copula.weights) if isinstance(self.copula, Mixture) else 0

@@ -8,14 +8,14 @@ from scipy.special import ndtr
 from ..._base import Flags, Floats
 from ..._inputs.inputs import Inputs
 from . import settings
-from .estimate import Unseen
+from .caveats import Caveats
 
 _SCORES = np.linspace(-6, 6, 1201)
 _NAMED = 6  # inputs in a note
 
 
 class BlindSpots(NamedTuple):
-    unseen: Unseen
+    unseen: Caveats
     pairs: Flags | None  # (N, N): those whose interaction cannot be seen, if there are any
 
 
@@ -23,7 +23,7 @@ def blind_spots(inputs: Inputs, t: Floats) -> BlindSpots:
     """A learnt prior would set all this to zero, for lack of a sign of it."""
     share, doubts = 0.0, []
     if len(t) < settings.FEWEST_FOR_DESIGN:
-        return BlindSpots(Unseen(), None)
+        return BlindSpots(Caveats(), None)
     levels = [np.unique(column) for column in t.T]
     counts = np.array(list(map(len, levels)))
     few = (counts <= np.minimum(settings.FEW_LEVELS, inputs.max_orders)) & (counts <= len(t) / 2)
@@ -59,7 +59,7 @@ def blind_spots(inputs: Inputs, t: Floats) -> BlindSpots:
             f"The rows do not vary {_listed(inputs, which)} together, so interactions among them "
             "cannot be seen, and are taken as 0. Add runs that change several of them at once."
         )
-    return BlindSpots(Unseen(share, tuple(doubts)), pairs)
+    return BlindSpots(Caveats(share, tuple(doubts)), pairs)
 
 
 def _gap(inputs: Inputs, i: int, levels: Floats, n_rows: int) -> tuple[float, float, float]:

@@ -1,21 +1,26 @@
 """The greedy choice of the points that lower the expected error most."""
 
-import numpy as np
-import scipy
+from typing import NamedTuple
 
-from ..._base import Flags, Floats, linear
+import numpy as np
+
+from ..._base import Floats, linear
 from ..._posterior.average import ScoredFit
-from ..._posterior.learner import Group
-from . import settings
+
+
+class Doubt(NamedTuple):
+    """One posterior's variance over a weighted sample."""
+
+    member: ScoredFit  # whose reference has the points
+    weights: Floats
+    error: float  # what it would be worth to remove all of that variance
 
 
 class Gains:
     """How far each candidate would lower one posterior's error, as others are taken."""
 
-    def __init__(
-        self, member: ScoredFit, weights: Floats, error: float, t: Floats, count: int
-    ) -> None:
-        """`weights` are those of the member's reference."""
+    def __init__(self, doubt: Doubt, t: Floats, count: int) -> None:
+        member, weights, error = doubt
         process, reference = member.process, member.prediction
         candidates = member.fit.predict(t)
         self._noise, self._variance = candidates.noise, candidates.variance
@@ -45,24 +50,12 @@ class Gains:
         self._fall = np.maximum(self._fall - 2 * u * v, 0)
 
 
-def choose(groups: list[Group], t: Floats, forced: int, count: int) -> list[int]:
-    """The rows of `count` candidates: the first `forced`, then the best one at a time.
-
-    The groups come by falling error.
-    """
-    gains = [
-        Gains(member, average.reference.near_weights, weight * mse.total.max(), t, count)
-        for average, mse, _ in groups[: settings.MOST_GROUPS]
-        for weight, member in zip(average.weights, average.members, strict=True)
-        if member is average.leader or average.n_runs < settings.SETTLED_RUNS
-    ]
-    return best_rows(gains, forced, count)
-
-
-def best_rows(gains: list[Gains], forced: int, count: int) -> list[int]:
+def choose(doubts: list[Doubt], t: Floats, forced: int, count: int) -> list[int]:
+    """The rows of `count` candidates: the first `forced`, then the best one at a time."""
+    gains = [Gains(doubt, t, count) for doubt in doubts]
     rows: list[int] = []
     for row in range(count):
-        if row >= forced:
+        if row >= forced and gains:
             merit = np.sum([each.errors_removed() for each in gains], axis=0)
             merit[rows] = -1
             row = int(merit.argmax())
@@ -70,9 +63,3 @@ def best_rows(gains: list[Gains], forced: int, count: int) -> list[int]:
         for each in gains:
             each.take(row)
     return rows
-
-
-def likely_to_fail(candidates: Floats, good: Floats, failed: Floats) -> Flags:
-    """Whether the nearest run failed. The fit stays unsure there, and would ask again and again."""
-    cdist = scipy.spatial.distance.cdist
-    return cdist(candidates, failed).min(axis=1) < cdist(candidates, good).min(axis=1)

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 from scipy.special import ndtri
 
-from ..._base import Floats
+from ..._base import Flags, Floats
 from ..._inputs.choice import with_unmet_levels
 from ..._inputs.inputs import Inputs
 from ..._inputs.seen import SeenPoints
@@ -15,8 +15,6 @@ from ..._posterior.learner import Group
 from ..._posterior.reference import near_sample
 from ..._posterior.settings import GUIDES, REACH
 from . import settings
-from .choice import choose, likely_to_fail
-from .corners import corner_points
 
 
 class Design:
@@ -30,7 +28,6 @@ class Design:
         self._sobol = scipy.stats.qmc.Sobol(len(inputs), rng=self._rng)
         self._seen, self.n_evals = SeenPoints(), 0
         self._ahead = self.good = self.failed = np.empty((0, len(inputs)))
-        self._corners = corner_points(inputs, np.random.default_rng([seed, 3]))
 
     def record(self, points: Floats, good: np.ndarray) -> None:
         t = self.standardise(points)
@@ -41,11 +38,6 @@ class Design:
 
     def unseen(self, points: Floats) -> Floats:
         return points[self._seen.unseen(points)]
-
-    @property
-    def corners(self) -> Floats:
-        """Those that are still to be run."""
-        return self.unseen(self._corners)
 
     def spread(self, count: int) -> Floats:
         points = with_unmet_levels(self._sequence(count), self.good, self._inputs.marginals)
@@ -61,19 +53,18 @@ class Design:
         z = STRETCH * self._rng.standard_normal((count, len(self._inputs)))
         return self._filled(within_reach(self._inputs, z, REACH), count)
 
-    def chosen(self, count: int, groups: list[Group]) -> Floats:
-        """Those that lower the expected error most, after some from the sequence."""
+    def candidates(self, count: int, group: Group) -> tuple[Floats, int]:
+        """Points where that fit may err, after some from the sequence; and how many those are."""
         # Counted over all runs, so that batches of one point explore too.
         before, after = (int(settings.EXPLORED * (self.n_evals + more)) for more in (0, count))
         size = max(int(np.clip(settings.CANDIDATES_EACH * count, *settings.CANDIDATES)), 2 * count)
-        fits = [member.fit for member in groups[0].average.members[:GUIDES]]
+        fits = [member.fit for member in group.average.members[:GUIDES]]
         candidates, t, _ = near_sample(self._inputs, fits, size, self._rng)
         if len(self.failed):
-            candidates = candidates[~likely_to_fail(t, self.good, self.failed)]
+            # The fit stays unsure next to a failed run, and would ask there again and again.
+            candidates = candidates[~is_nearer(t, self.failed, self.good)]
         pool = self._filled(np.vstack([self._sequence(after - before), candidates]), count)
-        if len(pool) <= count:
-            return pool
-        return pool[choose(groups, self.standardise(pool), after - before, count)]
+        return pool, after - before
 
     def _sequence(self, count: int, widths: Floats | float = 1.0) -> Floats:
         """The next points of a scrambled Sobol sequence."""
@@ -91,3 +82,9 @@ class Design:
             likely = likeliest_points(self._inputs, len(self._seen) + count)
             points = self.unseen(np.vstack([points, likely]))
         return points[:count]
+
+
+def is_nearer(points: Floats, these: Floats, those: Floats) -> Flags:
+    """Whether each point's nearest neighbour is among `these`."""
+    distances = (scipy.spatial.distance.cdist(points, runs) for runs in (these, those))
+    return np.less(*(each.min(axis=1, initial=np.inf) for each in distances))

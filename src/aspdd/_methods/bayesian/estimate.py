@@ -3,7 +3,6 @@
 import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -12,14 +11,14 @@ from ..._answers.moments import Moments, SampledMoments, SamplingErrors, sample_
 from ..._answers.outcome import Outcome, Step
 from ..._answers.remainder import Remainder
 from ..._answers.uncertainty import Errors, uncertainty
-from ..._base import Flags, Floats, limits
+from ..._base import Floats, limits
 from ..._base.error import relative_error
 from ..._inputs.inputs import Inputs
 from ..._polynomial.polynomial import Polynomial
 from ..._polynomial.selection import Shells
 from ..._polynomial.terms import Terms, union
 from ..._polynomial.truncation import Adaptive, Truncation, admits, counted_orders, fixed_terms
-from ..._posterior import settings
+from ..._posterior import finite, settings
 from ..._posterior.block import Block
 from ..._posterior.compression import Compression
 from ..._posterior.draws import Reach, TermDraws, reach_of, term_draws
@@ -27,18 +26,12 @@ from ..._posterior.posterior import Posterior
 from ..._posterior.regression import Part, Regression
 from ..._posterior.transforms import Family
 from ..protocol import Task
+from .caveats import Caveats
 from .dependent import deviations, with_joint_moments
 from .residuals import NoiseFinding, find_noise
 
 _MOST_COEFFICIENTS = limits.MAX_BYTES // 8 // 2
 _DRAWS, _DRAWN_ENTRIES = (24, 256), 1e7  # the fewest and the most, and times inputs and outputs
-
-
-class Unseen(NamedTuple):
-    """What the runs cannot show, and so no posterior knows that it lacks."""
-
-    share: float | Floats = 0.0  # of the variance
-    doubts: tuple[str, ...] = ()
 
 
 class Estimate:
@@ -49,12 +42,11 @@ class Estimate:
         task: Task,
         regression: Regression,
         parts: list[Part],
-        unseen: Unseen = Unseen(),  # noqa: B008
-        twins: Flags | None = None,
-        exact: bool = False,
+        caveats: Caveats,
+        is_thorough: bool = True,
     ) -> None:
-        """`twins` is as for `find_noise`. `exact` says that every point was run."""
-        self._regression, self._doubts, self._twins = copy.copy(regression), unseen.doubts, twins
+        self._regression, self._caveats = copy.copy(regression), caveats
+        self.is_thorough, exact = is_thorough, finite.is_complete(task.inputs, len(regression.t))
         self._task, self._outputs, self._parts = task, regression.outputs, parts
         self._t, loadings = regression.t, self._outputs.loadings
         self._by_column, self._error_root, gap = _merged(task.inputs, self._outputs, parts)
@@ -62,7 +54,7 @@ class Estimate:
         spread = deviations(self._by_column) if linked else self._by_column.coefficients[1:]
         variance = _squares(spread, loadings)
         missed = self._outputs.missed + _squares(self._error_root, loadings)
-        self._unseen = unseen.share * variance
+        self._unseen = caveats.unseen * variance
         missed = missed + self._unseen
         # However unsure the fit, it can miss little more than all that the runs vary by.
         unknown = len(self._t) < settings.FEWEST_RUNS and not exact
@@ -97,9 +89,7 @@ class Estimate:
         n_computed = max(sum(part.projection.n_computed for part in self._parts), n_terms)
         return Step(n_evals, n_computed, n_terms, float(self.error.max()))
 
-    def outcome(
-        self, message: str, notes: tuple[str, ...], history: list[Step], out_of_budget: bool = False
-    ) -> Outcome:
+    def outcome(self, message: str, history: list[Step]) -> Outcome:
         outputs, posterior = self._outputs, self.posterior
         whole = (self._by_column @ outputs.loadings).scaled(outputs.scale, outputs.centre)
         moments, sampled, missed = Moments(whole), None, self.missed
@@ -129,17 +119,17 @@ class Estimate:
         outcome = Outcome(
             self._truncated.scaled(outputs.scale, outputs.centre) if self._truncated else whole,
             self.error,
-            " ".join([message, *notes]).strip(),
+            message,
             tuple(history),
-            out_of_budget,
+            False,
             known,
             posterior,
             sampled,
-            notes,
+            (),
             noise,
-            (*self._doubts, *doubts),
+            (*self._caveats.doubts, *doubts),
             follows_posterior=posterior.is_transformed and self._truncated is None,
-        )
+        ).with_notes(self._caveats.notes)
         if not linked:
             return outcome
         reaches = list(zip(self._reaches(noise_shares), sizes, strict=True))
@@ -147,7 +137,7 @@ class Estimate:
 
     @cached_property
     def noise(self) -> NoiseFinding:
-        return find_noise(self._regression, self._parts, self._twins)
+        return find_noise(self._regression, self._parts, self._caveats.noisy)
 
     @cached_property
     def posterior(self) -> Posterior:

@@ -14,11 +14,12 @@ from ..._posterior.regression import Regression
 from ..protocol import Task
 from . import settings
 from .blind import blind_spots
-from .estimate import Estimate, Unseen
+from .caveats import Caveats
+from .estimate import Estimate
 from .stopping import too_few_runs
 
 
-def fit_runs(task: Task, x: Floats, values: Floats, unseen: Unseen | None = None) -> Outcome:
+def fit_runs(task: Task, x: Floats, values: Floats, unseen: Caveats | None = None) -> Outcome:
     """The runs are taken in growing stages, as if they came in batches.
 
     That leads to better priors than one search on all of them, costs little more, and shows how
@@ -41,7 +42,7 @@ def fit_runs(task: Task, x: Floats, values: Floats, unseen: Unseen | None = None
         )
         step = estimate.step(len(x))
         notes = too_few_runs(len(t), n_varying, step.error)
-        return estimate.outcome("The fit is to the runs that were given.", notes, [step])
+        return estimate.outcome("The fit is to the runs that were given.", [step]).with_notes(notes)
 
 
 def _stages(n: int, first: int) -> list[int]:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from ..._base import checks, limits
 from ..._polynomial.truncation import Fixed, fixed_shapes
 from ..protocol import Method, Search, Task
-from .goal.search import GoalSearch
-from .search import VarianceSearch
+from .experiment import Experiment
+from .goal.search import GoalTarget
+from .search import BatchSearch
+from .variance import VarianceTarget
 
 
 @dataclass(frozen=True)
@@ -37,4 +39,5 @@ class Bayesian(Method):
     def _start(self, task: Task) -> Search:
         if isinstance(task.truncation, Fixed):
             fixed_shapes(task.truncation, task.inputs.max_orders)
-        return (GoalSearch if task.goal else VarianceSearch)(task, self.batch_size)
+        experiment = Experiment(task, self.batch_size)
+        return BatchSearch(experiment, (GoalTarget if task.goal else VarianceTarget)(experiment))

@@ -19,8 +19,8 @@ class NoiseFinding(NamedTuple):
     doubts: tuple[str, ...]
 
 
-def find_noise(regression: Regression, parts: list[Part], twins: Flags | None) -> NoiseFinding:
-    """`twins` says which outputs differed between runs at almost the same point, if known."""
+def find_noise(regression: Regression, parts: list[Part], replicated: Flags | None) -> NoiseFinding:
+    """`replicated` says which outputs differed between replicates, if known."""
     outputs, inputs = regression.outputs, regression.inputs
     rows, variances, residuals, certain, doubts = [], [], [], [], []
     links = np.zeros((len(outputs.scale), 1 + LINK_SIZE))
@@ -33,7 +33,7 @@ def find_noise(regression: Regression, parts: list[Part], twins: Flags | None) -
         fitted = (scale.z if scale else outputs.y[own, : len(t)]) - errors / average.leader.gain
         visible = np.mean(errors[0] ** 2) > settings.VISIBLE_NOISE
         uneven = uneven_with(errors[0], np.c_[t, fitted[0]]) if visible else None
-        if twins is not None:  # a prior may have taken part of it for detail
+        if replicated is not None:  # a prior may have taken part of it for detail
             crowded = np.argsort(average.leader.process.loo_variances)[: len(t) // 2 + 1]
             variance = np.maximum(
                 variance, LEAST_OF_RESIDUALS * np.mean(errors[:, crowded] ** 2, axis=1)
@@ -45,7 +45,7 @@ def find_noise(regression: Regression, parts: list[Part], twins: Flags | None) -
             )
         variance = np.minimum(variance, np.mean(errors**2, axis=1))
         noisy = (variance > settings.LEAST_NOISE) & (errors.var(axis=1) > settings.LEAST_NOISE)
-        if twins is None:  # detail that a fit cannot resolve is seldom even and Gaussian
+        if replicated is None:  # detail that a fit cannot resolve is seldom even and Gaussian
             noisy &= variance > NOISY_SHARE * np.mean(projection.residuals**2, axis=1)
             sure = (
                 uneven is None
@@ -53,7 +53,7 @@ def find_noise(regression: Regression, parts: list[Part], twins: Flags | None) -
                 and len(t) > RUNS_TO_TELL * inputs.n_varying
             )
         else:
-            noisy &= twins[outputs.columns[own]]
+            noisy &= replicated[outputs.columns[own]]
             sure = True
         share = variance.sum() / (np.mean(projection.residuals**2, axis=1).sum() + 1e-300)
         certain.append(min(share, 1) if sure and noisy.all() else 0.0)

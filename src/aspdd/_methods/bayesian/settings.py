@@ -41,12 +41,12 @@ TAIL_SUM = 3.0  # all that lies beyond a place, over its share, for a tail like 
 FORESEEN = 0.01  # of a probe's squared deviation: a fit that misses less knows that tail
 
 # Telling noise from what a fit cannot resolve, by running beside an earlier run.
-TWINS = 2  # at the largest residuals
-TWIN_STEP = 2e-8  # in the standard variables: no model that is worth fitting changes over it
-TWIN_NOISE = 1e-4  # of the output's spread, by which the two must differ: far over the step
+REPLICATES = 2  # at the largest residuals
+REPLICATE_STEP = 2e-8  # in the standard variables: no model that is worth fitting changes over it
+REPLICATE_NOISE = 1e-4  # of the output's spread, by which the two must differ: far over the step
 LONG_FIT = 3  # times the fewest runs, from which any error is cause to ask
 LEAST_OF_RESIDUALS = 0.7  # of their square where runs are crowded, that is noise if any is
-RUNS_TO_TELL = 10  # for each input, from which given runs can tell without twins
+RUNS_TO_TELL = 10  # for each input, from which given runs can tell without replicates
 NOISY_SHARE = 0.25  # of the error, from which it matters
 
 # What given runs cannot show, as shares of their variance.

@@ -5,9 +5,9 @@ from enum import Enum
 import numpy as np
 
 from ..._polynomial.truncation import Adaptive
-from ..protocol import Task
 from . import settings
 from .estimate import Estimate
+from .experiment import Experiment
 
 _ROUGH = 0.01  # an error under which a lack of runs is not worth a word
 NO_CORNERS = "The runs were too few to meet the inputs' tails and corners, where more may hide."
@@ -31,23 +31,23 @@ class Reason(Enum):
 class Stopping:
     """Judges a fit by its errors so far. With tol = 0, it never ends one."""
 
-    def __init__(self, task: Task, fewest_runs: int) -> None:
-        self._tol, self._fewest_runs = task.tol, fewest_runs
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment, task = experiment, experiment.task
+        self._tol = task.tol
+        self._errors: dict[int, float] = {}  # each posterior's, by the number of its runs
         self._patience = max(settings.PATIENCE, settings.PATIENCE_EACH * task.inputs.n_varying)
         rule = task.truncation
         self._threshold = rule.component_tol if isinstance(rule, Adaptive) else None
 
-    def is_near(self, n_runs: int, error: float, slack: float = 1.0) -> bool:
+    def is_near(self, error: float, slack: float = 1.0) -> bool:
         """Whether a fit with about that error may be the last."""
-        return self._may_end(n_runs) and error <= slack * (self._threshold or self._tol)
+        return self._may_end and error <= slack * (self._threshold or self._tol)
 
-    def reason(self, estimate: Estimate, errors: dict[int, float], noise: float) -> Reason | None:
-        """Why to end with this fit, if at all.
-
-        `errors` has each posterior's, by its runs. `noise` is the part of this one that looks so.
-        """
+    def reason(self, estimate: Estimate) -> Reason | None:
+        """Why to end with the latest fit, if at all."""
+        self._errors[len(self._experiment.values)] = estimate.posterior_error.max()
         error, fit_error = estimate.error.max(), estimate.fit_error.max()
-        if not self._may_end(max(errors)):
+        if not self._may_end:
             return None
         if estimate.is_constant:
             return Reason.CONSTANT
@@ -61,16 +61,18 @@ class Stopping:
         goal, gap = self._threshold or self._tol, estimate.fit_error - estimate.posterior_error
         if estimate.posterior_error.max() <= goal < gap.max() / settings.HOPEFUL_GAP:
             return Reason.POSTERIOR
+        noise = self._experiment.regression.noise
         noisy = noise > settings.MOSTLY_NOISE * estimate.posterior_missed.max()
         share = settings.NOISY_STALL_SHARE if noisy else settings.STALL_SHARE
-        return Reason.STALLED if self._has_stalled(errors, share) else None
+        return Reason.STALLED if self._has_stalled(share) else None
 
-    def _may_end(self, n_runs: int) -> bool:
-        return self._tol > 0 and n_runs >= self._fewest_runs
+    @property
+    def _may_end(self) -> bool:
+        return self._tol > 0 and len(self._experiment.values) >= self._experiment.fewest_runs
 
-    def _has_stalled(self, by_runs: dict[int, float], share: float) -> bool:
+    def _has_stalled(self, share: float) -> bool:
         """Several fits are compared on either side, since the estimates scatter."""
-        runs, errors = np.transpose(list(by_runs.items()))
+        runs, errors = np.transpose(list(self._errors.items()))
         age, (youngest, oldest) = runs[-1] / runs, settings.EARLIER
         recent, earlier = errors[age < settings.RECENT], errors[(youngest <= age) & (age <= oldest)]
         patience = settings.CLUELESS_PATIENCE if errors[-1] > settings.CLUELESS else 1

@@ -1,20 +1,21 @@
-"""Batches of runs that are aimed at a goal, until that is met."""
+"""The target of a fit with a goal."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ...._answers.outcome import Outcome, Step
+from ...._answers.outcome import Outcome
 from ...._base import Flags, Floats
-from ...._base.blas import serial_blas
+from ...._posterior.average import ScoredFit
 from ...._posterior.learner import FitOptions
-from ...._posterior.settings import MOST_HELD, REACH
-from ...protocol import Runs, Task
-from ..batches import BatchSearch
-from ..estimate import Estimate
+from ...._posterior.reference import Reference
+from ...._posterior.settings import REACH
+from ..checks.replicates import ReplicateCheck
+from ..choice import Doubt
+from ..experiment import Check, Experiment
 from ..stopping import Reason
+from ..target import BatchPlan, Review, Target
 from . import settings
-from .aim import aimed_rows
 from .pursuit import Pursuit
 
 _UNKNOWN = (
@@ -23,93 +24,105 @@ _UNKNOWN = (
 )
 
 
-class GoalSearch(BatchSearch):
-    def __init__(self, task: Task, batch_size: int | None) -> None:
-        super().__init__(task, batch_size, with_corners=False)
-        self._pursuit: Pursuit | None = None  # once the outputs' shape is known
-        self._reach = task.inputs.apart.from_normal(np.outer([-1, 1], [REACH] * len(task.inputs)))
-        self._history: list[Step] = []
-        self._exact: Estimate | None = None
-        self._reason: Reason | None = None
+class RegionCheck(Check):
+    pursuit: Pursuit | None = None
 
-    def may_fail(self, points: Floats) -> Flags:
-        return ((points < self._reach[0]) | (points > self._reach[1])).any(axis=1)
+    def wanted(self) -> Floats:
+        return self._inputs.from_normal(self.pursuit.required) if self.pursuit else super().wanted()
 
-    def error(self) -> float | None:
-        return self._pursuit.width if self._pursuit and self._history else None
+    def excuses(self, x: Floats) -> Flags:
+        low, high = self._inputs.quantiles([-REACH, REACH])
+        return ((x < low) | (x > high)).any(axis=1)
 
-    def outcome(self) -> Outcome | None:
-        if self._pursuit is None or not self._history:
-            return None
-        with serial_blas():
-            estimate = self._exact or self._estimate(thorough=True)
-            history = [*self._history[:-1], estimate.step(self._history[-1].n_evals)]
-            finding, message = self._pursuit.finding(), self._reason.value if self._reason else ""
-            found = estimate.outcome(message, (), history, self._reason == Reason.BUDGET)
-        unknown = self._pursuit.unknown.probability
-        notes = [_UNKNOWN.format(unknown)] if unknown else []
-        return replace(
-            found,
-            goal=finding,
-            follows_posterior=self._task.truncation is None,
-            doubts=(*found.doubts, *notes),
-        )
 
-    def _set_aside(self, runs: Runs, x: Floats) -> Flags:
-        task = self._task
-        if self._pursuit is None and task.goal and runs.output_shape is not None:
-            self._pursuit = Pursuit(task.goal, task.inputs, runs.output_shape, task.seed)
-        return np.zeros(len(x), bool)
+class GoalTarget(Target):
+    _pursuit: Pursuit
 
-    def _end_exhausted(self) -> None:
-        self._reason = Reason.EXHAUSTED
-
-    def _refit(self) -> bool:
-        pursuit, n = self._pursuit, len(self._values)
-        assert pursuit is not None
-        effort = float(np.clip(settings.EFFORT_RUNS / n, *settings.EFFORT))
-        small = self._batch_size and self._batch_size < self._default_size
-        relearn = not small or n % self._default_size < (self._batch_size or 0) or self._is_spent
-        self._regression.update(self._t, self._values, FitOptions(relearn, effort, pursuit.focus))
-        self._exact = self._exact_estimate()
-        estimate = self._exact or self._estimate(thorough=False)
-        self._history.append(estimate.step(self._design.n_evals))
-        pursuit.update(estimate, self._t, self._values, self._design.failed, bool(self._exact))
-        if self._exact:
-            self._reason = Reason.EXHAUSTED
-        elif self._design.n_evals >= self._first_size + settings.SMALLEST_BATCH:
-            self._reason = None if len(self._twins_wanted()) else pursuit.reason()
-        self._reason = self._reason or (Reason.BUDGET if self._is_spent else None)
-        return self._reason is not None
+    def __init__(self, experiment: Experiment) -> None:
+        super().__init__(experiment)
+        self._regions = RegionCheck(experiment)
+        experiment.checks += [ReplicateCheck(experiment, self._harmless_error), self._regions]
 
     @property
-    def _default_size(self) -> int:
-        n = self._design.n_evals
+    def _is_narrow(self) -> bool:
+        return self._regions.pursuit is not None and self._pursuit.is_narrow
+
+    def _harmless_error(self) -> float:
+        """Only noise that keeps the goal from being met is worth telling from detail."""
+        is_early = self._experiment.n_evals < 2 * self._experiment.first_size
+        return np.inf if is_early or self._is_narrow else 0.0
+
+    def fit_options(self) -> FitOptions:
+        experiment, n = self._experiment, len(self._experiment.values)
+        effort = float(np.clip(settings.EFFORT_RUNS / n, *settings.EFFORT))
+        # Small batches relearn the priors only as often as the usual ones would.
+        usual = self._usual_size
+        relearn = n % usual < (experiment.batch_size or usual) or experiment.is_spent
+        return FitOptions(relearn, effort, self._pursuit.focus if self._regions.pursuit else None)
+
+    def review(self) -> Review:
+        experiment, task = self._experiment, self._experiment.task
+        if self._regions.pursuit is None and task.goal:
+            self._pursuit = Pursuit(task.goal, task.inputs, experiment.output_shape, task.seed)
+            self._regions.pursuit = self._pursuit
+        estimate, failed = experiment.estimate(False, self.tol), experiment.design.failed
+        self._pursuit.update(
+            estimate, experiment.t, experiment.values, failed, experiment.is_exhaustive
+        )
+        may_end = experiment.n_evals >= experiment.first_size + settings.SMALLEST_BATCH
+        return Review(estimate, self._pursuit.width, self._pursuit.reason() if may_end else None)
+
+    @property
+    def _usual_size(self) -> int:
+        n = self._experiment.n_evals
         growth = settings.GROWTH if n < settings.EARLY_RUNS else settings.LATE_GROWTH
         return max(round(growth * n), settings.SMALLEST_BATCH)
 
-    def _twins_wanted(self) -> Floats:
-        """Only noise that keeps the goal from being met is worth telling from detail."""
-        assert self._pursuit is not None
-        if self._pursuit.is_narrow or self._design.n_evals < 2 * self._first_size:
-            return self._x[:0]
-        return self._design.unseen(self._twins.wanted(self._regression, self._x, 0.0))
+    def plan(self, n_required: int) -> BatchPlan:
+        """The checks get half of a batch, or all of it once the interval is narrow."""
+        experiment = self._experiment
+        if (early := experiment.first_size - experiment.n_evals) > 0:
+            return BatchPlan(experiment.batch_size or early, 0)
+        if self._is_narrow:
+            size = experiment.batch_size or n_required or self._usual_size
+            return BatchPlan(size, size)
+        size = experiment.batch_size or self._usual_size
+        return BatchPlan(size, (size + 1) // 2)
 
-    def _next_points(self) -> Floats:
-        design, pursuit, inputs = self._design, self._pursuit, self._task.inputs
-        early = self._first_size - design.n_evals
-        size = self._batch_size or (early if early > 0 else self._default_size)
-        size = min(size, self._budget - design.n_evals)
-        if pursuit is None or early > 0 or not len(self._values) or len(self._t) >= MOST_HELD:
-            return design.widened(size)
-        required = np.vstack([self._twins_wanted(), inputs.from_normal(pursuit.required)])
-        if pursuit.is_narrow and not self._batch_size and len(required := design.unseen(required)):
-            return required[: self._budget - design.n_evals]
-        required = design.unseen(required)[: size if pursuit.is_narrow else (size + 1) // 2]
-        doubtful, t = pursuit.doubtful, inputs.standard_from_normal(pursuit.doubtful.z)
-        offered = doubtful.z[~pursuit.unknown.holds(t)]
-        pool = design.unseen(np.vstack([required, inputs.from_normal(offered)]))
-        if len(pool) <= size or not self._regression.groups:
-            return design.unseen(np.vstack([pool, design.widened(size)]))[:size]
-        candidates = design.standardise(pool)
-        return pool[aimed_rows(self._regression, doubtful, t, candidates, len(required), size)]
+    def spread(self, count: int) -> Floats:
+        return self._experiment.design.widened(count)
+
+    def candidates(self, count: int) -> tuple[Floats, int]:
+        z, design = self._pursuit.doubtful.z, self._experiment.design
+        offered = z[~self._pursuit.unknown.holds(self._inputs.standard_from_normal(z))]
+        pool = design.unseen(self._inputs.from_normal(offered))
+        if len(pool) <= count:
+            pool = design.unseen(np.vstack([pool, design.widened(count)]))[:count]
+        return pool, 0
+
+    def doubts(self) -> list[Doubt]:
+        """The points that may be on the wrong side. Each counts by the share of its variance."""
+        regression, doubtful, doubts = self._experiment.regression, self._pursuit.doubtful, []
+        t = self._inputs.standard_from_normal(doubtful.z)
+        loadings = regression.outputs.loadings[:, doubtful.outputs] ** 2
+        for rows, (average, _, _) in regression.placed:
+            weights = (
+                doubtful.weights * loadings[rows].sum(axis=0) / (loadings.sum(axis=0) + 1e-300)
+            )
+            if not weights.sum() > 0:
+                continue
+            reference = Reference(t, weights / weights.sum(), len(t))
+            for share, known in zip(average.weights, average.members, strict=True):
+                member = ScoredFit(known.fit, reference)
+                own = weights / member.prediction.variance
+                doubts.append(Doubt(member, own / own.sum(), share * weights.sum()))
+        return doubts
+
+    def completed(self, outcome: Outcome, reason: Reason | None) -> Outcome:
+        unknown = self._pursuit.unknown.probability
+        return replace(
+            outcome,
+            goal=self._pursuit.finding(),
+            follows_posterior=self._experiment.task.truncation is None,
+            doubts=(*outcome.doubts, *[_UNKNOWN.format(unknown)] * bool(unknown)),
+        )

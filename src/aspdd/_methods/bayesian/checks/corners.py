@@ -5,11 +5,27 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ..._base import Flags, Floats
-from ..._inputs.inputs import Inputs
-from ..._inputs.tails import pulled_in
-from ..._posterior.settings import REACH
-from . import settings
+from ...._base import Flags, Floats
+from ...._inputs.inputs import Inputs
+from ...._inputs.tails import pulled_in
+from ...._posterior.settings import REACH
+from .. import settings
+from ..experiment import Check, Experiment
+
+
+class CornerCheck(Check):
+    def __init__(self, experiment: Experiment) -> None:
+        super().__init__(experiment)
+        self._points = corner_points(self._inputs, np.random.default_rng([experiment.task.seed, 3]))
+
+    @property
+    def remaining(self) -> Floats:
+        return self._experiment.design.unseen(self._points)
+
+    def wanted(self) -> Floats:
+        """None if they would take most of the budget."""
+        points = self.remaining
+        return points if self._experiment.budget >= 2 * len(points) else points[:0]
 
 
 def covering_array(n_columns: int) -> Flags:

@@ -1,0 +1,70 @@
+"""Telling a model's own noise from detail that the fit cannot resolve, by near-replicates."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from ...._base import Flags, Floats
+from ...._posterior.settings import LEAST_NOISE
+from .. import settings
+from ..caveats import Caveats
+from ..experiment import Check, Experiment
+
+
+class ReplicateCheck(Check):
+    """Runs just beside earlier ones. They stay out of the fit, which cannot pass through both."""
+
+    def __init__(self, experiment: Experiment, harmless: Callable[[], float]) -> None:
+        """`harmless` gives the error up to which its cause is not worth a run."""
+        super().__init__(experiment)
+        self._harmless, self._n_run = harmless, 0
+        self._movable = np.flatnonzero(self._inputs.movable)
+        self._differences: list[Floats] = []  # of each good replicate from its original
+
+    def read(self, x: Floats, values: Floats) -> Flags:
+        experiment = self._experiment
+        if not len(experiment.t) or not len(self._movable):
+            return np.zeros(len(x), bool)
+        distances, nearest = scipy.spatial.KDTree(experiment.t).query(
+            experiment.design.standardise(x),
+            p=np.inf,
+            distance_upper_bound=2 * settings.REPLICATE_STEP,
+        )
+        replicates = np.isfinite(distances)
+        self._n_run += int(replicates.sum())
+        for row in np.flatnonzero(replicates & ~np.isnan(values[:, 0])):
+            self._differences.append(np.abs(values[row] - experiment.values[nearest[row]]))
+        return replicates
+
+    def wanted(self) -> Floats:
+        """Beside the runs with the largest residuals, if some error looks like noise or lasts."""
+        experiment, x = self._experiment, self._experiment.x
+        is_early = experiment.n_evals < experiment.first_size
+        if is_early or self._n_run >= settings.REPLICATES or not len(self._movable):
+            return x[:0]
+        lasts = len(x) >= settings.LONG_FIT * experiment.fewest_runs
+        for average, (reducible, noise, _), _ in experiment.regression.groups:
+            matters = (noise + lasts * reducible > max(self._harmless(), LEAST_NOISE)).any()
+            if matters and (lasts or (noise > settings.NOISY_SHARE * (noise + reducible)).any()):
+                residuals = np.abs(average.leader.process.loo_residuals).max(axis=0)
+                rows = np.argsort(-residuals, kind="stable")[self._n_run : settings.REPLICATES]
+                return self._nudged(x[rows])
+        return x[:0]
+
+    def _nudged(self, x: Floats) -> Floats:
+        for i in self._movable:
+            law = self._inputs.marginals[i]
+            t = law.to_standard(x[:, i])
+            x[:, i] = law.to_user(t - np.copysign(settings.REPLICATE_STEP, t))
+        return x
+
+    def caveats(self) -> Caveats:
+        """A model whose fit had the chance to ask for replicates, and no cause, has no noise."""
+        regression = self._experiment.regression
+        scale = regression.outputs.scale
+        if self._differences:
+            largest = np.max(self._differences, axis=0)
+            return Caveats(noisy=largest > settings.REPLICATE_NOISE * scale)
+        had_chance = len(self._movable) and len(regression.t) >= self._experiment.fewest_runs
+        return Caveats(noisy=np.zeros(len(scale), bool) if had_chance and not self._n_run else None)
