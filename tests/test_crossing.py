@@ -36,11 +36,6 @@ QUICK = [  # between them, all nine
     ("choice", "goal", "under"),
     ("noise", "transform", "skipped"),
 ]
-NOT_YET_RIGHT = [
-    ("transform", "outputs", "goal"),  # the variance counts the polynomial's swings in far tails
-    ("noise", "transform", "skipped"),  # the noise may go unreported
-    tuple(FEATURES),  # `under` is too sure of a noisy fit
-]
 
 LEVELS = {"oak": 0.9, "ash": -1.1, "elm": 0.2}  # what each level of the Choice makes of input c
 NOISE = 0.15
@@ -245,8 +240,6 @@ def faults_of_tail(pdd, features, law):
 
 def cases():
     for features in [*TRIPLES, tuple(FEATURES)]:
-        if features in NOT_YET_RIGHT:
-            continue
         goals = ["event", "quantile"] if "goal" in features else [None]
         for goal, seed in itertools.product(goals, range(2)):
             quick = features in QUICK and goal != "quantile" and seed == 0
@@ -278,4 +271,12 @@ def test_the_brute_force_on_a_closed_form():
 def test_features_together(features, goal, seed, tmp_path):
     pdd, law = result_with(features, goal, seed, tmp_path / "fit.npz")
     found = faults_of_moments(pdd, features, law) + faults_of_tail(pdd, features, law)
+    assert not found, "\n".join(found)
+
+
+@pytest.mark.slow
+def test_far_swings_of_the_polynomial_stay_out_of_the_variance():
+    """On this seed the polynomial has order 40 in b, and swings where no sample goes."""
+    pdd, law = result_with(["transform"], None, 3, None)
+    found = faults_of_moments(pdd, ["transform"], law)
     assert not found, "\n".join(found)

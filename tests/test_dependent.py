@@ -246,8 +246,9 @@ def test_under_other_laws():
     assert tighter.converged and tighter.n_evals == pdd.n_evals
     linked = pdd.under(aspdd.Joint([NORMAL, NORMAL], gaussian=0.5))
     assert linked.variance == pytest.approx(1 - np.expm1(-2) / 2 + np.exp(-0.5), rel=3e-3)
-    with pytest.warns(aspdd.FitWarning, match="not converged"):
+    with pytest.warns(aspdd.FitWarning) as caught:
         far = pdd.under({"a": stats.norm(6, 2)})
+    assert "no run has been" in str(caught[0].message) and "not converged" in str(caught[1].message)
     low, high = far.intervals().variance
     assert low < 1.5 < high
     with pytest.raises(ValueError, match="no input 'c'"):
@@ -257,8 +258,9 @@ def test_under_other_laws():
 @slow
 def test_runs_on_a_line_do_not_say_what_happens_off_it():
     pdd = aspdd.fit(lambda x: x[:, 0], aspdd.Joint([NORMAL] * 2, gaussian=1))
-    with pytest.warns(aspdd.FitWarning, match="not converged"):
+    with pytest.warns(aspdd.FitWarning) as caught:
         assert pdd.under([NORMAL] * 2).error > 0.3
+    assert "no run has been" in str(caught[0].message) and "not converged" in str(caught[1].message)
 
 
 @slow

@@ -23,17 +23,12 @@ def assert_all_but_covers(interval, truth):
     assert np.all((low - (high - low) / 2 <= truth) & (truth <= high + (high - low) / 2))
 
 
-def assert_estimated(pdd, truth, **event):
+def assert_found(pdd, truth, **event):
     found = pdd.probability(**event or {"below": 0})
     low, high = found.interval
     assert pdd.converged
     assert found.estimate == pytest.approx(truth, rel=0.08)
     assert np.all(np.maximum(found.estimate - low, high - found.estimate) <= 0.05 * found.estimate)
-    return found
-
-
-def assert_found(pdd, truth, **event):
-    found = assert_estimated(pdd, truth, **event)
     assert_all_but_covers(found.interval, truth)
     return found
 
@@ -99,7 +94,7 @@ def test_a_region_that_the_fit_gives_no_sign_of():
     pdd = aspdd.fit(
         lambda x: np.minimum(5 - x[:, 0], 40 * (4.9 + x[:, 2])), [NORMAL] * 3, goal=FAILURE
     )
-    assert_estimated(pdd, NORMAL.sf(5) + NORMAL.sf(4.9))
+    assert_found(pdd, NORMAL.sf(5) + NORMAL.sf(4.9))
 
 
 @pytest.mark.parametrize(

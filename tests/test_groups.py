@@ -6,7 +6,7 @@ from methods import every_method, fit
 from scipy import stats
 
 import aspdd
-from aspdd._answers.moments import SampledMoments, sample_moments
+from aspdd._answers.sampled import SampledMoments
 
 NORMAL = stats.norm()
 INPUTS = {"v": [NORMAL] * 2, "c": NORMAL, "d": NORMAL}
@@ -43,9 +43,11 @@ def test_groups_and_aggregates(method):
 def test_groups_of_what_the_terms_leave_to_samples():
     whole = fit(model, INPUTS, "sparse").output(0)._outcome.polynomial
     part = whole.take(whole.terms.sizes < 2)
-    moments = SampledMoments(part, whole, sample_moments(part, whole, error=0)[1])
+    moments = SampledMoments(part, whole, np.zeros(1))
     exact = np.array([[5, 2], [9.5, 6.5], [14, 11]])
-    assert 16 * moments.grouped(np.array([0, 0, 1, 1]))[..., 0] == pytest.approx(exact, abs=0.1)
+    assert 16 * moments.grouped(np.array([0, 0, 1, 1])).value[..., 0] == pytest.approx(
+        exact, abs=0.1
+    )
 
 
 @pytest.mark.parametrize("seeds", [2, pytest.param(40, marks=pytest.mark.slow)])

@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 SOURCE = Path(__file__).parent.parent / "src"
-RISING = "_core _base _inputs _polynomial _posterior _answers _files _methods _result _running"
+RISING = (
+    "_core _base _inputs _sampling _polynomial _posterior _answers _files _methods _result _running"
+)
 HEIGHT = {folder: height for height, folder in enumerate(RISING.split())}
 PUBLIC = {"__init__", "plot", "quadrature", "sklearn"}
 

@@ -75,7 +75,7 @@ def test_any_cut_or_changed_byte_is_refused(path):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"version": 3}, "version 3, newer"), ({"tol": 0.5}, "altered")]
+    ("change", "message"), [({"version": 99}, "version 99, newer"), ({"tol": 0.5}, "altered")]
 )
 def test_a_rewritten_file_is_refused(change, message, path):
     arrays = members(path) | change

@@ -1,109 +1,57 @@
-"""The moments and indices of a fit to dependent inputs, and how well they are known."""
+"""What dependence changes in the meaning of an answer. Its computation is the same."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Floats, Integers, read_only
-from .._base.predictor import Predictor
+from .._base import Integers
 from .._base.tables import some
 from .._inputs.inputs import Inputs
+from .._inputs.measure import Measure
 from .._polynomial.basis import Basis
 from .._polynomial.polynomial import Polynomial
 from .._polynomial.terms import Terms
-from .conditional import REPLICATES, Sampler, weighted_sample
-from .moments import Moments
+from .._sampling.proposal import POINTS, weighted_points
 
-_AVERAGED = 2**14  # points, over which the dependent factors of a component's terms are averaged
-
-
-class JointSampled(NamedTuple):
-    """A predictor's moments under the joint law, as plain data."""
-
-    mean: Floats  # (n_outputs,)
-    std: Floats  # (n_outputs,)
-    indices: Floats  # (3, N, n_outputs)
+_RAREST_ROWS = 10  # a fitted law knows an event that so many of its rows show
 
 
-class JointMoments(Moments):
-    def __init__(self, polynomial: Polynomial, predictor: Predictor, known: JointSampled) -> None:
-        super().__init__(polynomial)
-        self._sampler, self._known = Sampler(predictor, polynomial.scale), known
-
-    @property
-    def mean(self) -> Floats:
-        return read_only(self._known.mean)
-
-    @property
-    def std(self) -> Floats:
-        return read_only(self._known.std)
-
-    @cached_property
-    def indices(self) -> Floats:
-        return read_only(self._known.indices)
-
-    def share(self, subset: list[int]) -> Floats:
-        if len(subset) == 1:
-            return self.indices[0, subset[0]]
-        if not self.polynomial.inputs.declared_blocks:
-            return super().share(subset)
-        share = np.zeros(self.polynomial.n_outputs)
-        for size in range(1, len(subset) + 1):
-            for chosen in combinations(subset, size):
-                apart = ~np.isin(np.arange(len(self.polynomial.inputs)), chosen)
-                share += (-1) ** (len(subset) - size) * self.grouped(1 * apart)[0, 0]
-        return np.clip(share, 0, self.indices[2, subset].min(axis=0))
-
-    def grouped(self, group_of: Integers) -> Floats:
-        return self.grouped_with_errors(group_of)[0]
-
-    def grouped_with_errors(self, group_of: Integers) -> tuple[Floats, Floats]:
-        if len(np.unique(group_of)) < len(group_of) or (np.diff(group_of) != 1).any():
-            return self._sampler.effects(group_of)
-        return self.indices, 0 * self.indices  # whose sampling `Uncertainty` has
-
-    def covariance(self) -> Floats:
-        covariance, scale = 0 * super().covariance(), self.polynomial.scale
-        for y, weights in self._sampler.samples():
-            y -= self.mean / scale
-            covariance += y.T * weights @ y / REPLICATES
-        spread = np.sqrt(covariance.diagonal())
-        gain = np.divide(self.std, spread, out=np.zeros_like(spread), where=spread > 0)
-        return gain * covariance * gain[:, None]
+def notes_on(inputs: Inputs) -> tuple[str, ...]:
+    notes = []
+    for block in inputs.blocks:
+        if block.n_rows and block.declared:
+            notes.append(
+                f"The joint law of {some([inputs.names[i] for i in block.positions])} is a smooth "
+                f"one fitted to {block.n_rows:,} points. It only guesses at joint events that are "
+                f"rarer than about {min(_RAREST_ROWS / block.n_rows, 0.1):.0e}."
+            )
+        if fixed := [inputs.names[i] for i in block.positions[block.determined]]:
+            notes.append(
+                f"The other inputs all but determine {'each of ' * (len(fixed) > 1)}{some(fixed)}, "
+                "so its total index is about 0. That does not make it one to fix: go by its "
+                "Shapley effect, which it shares with them."
+            )
+    return tuple(notes)
 
 
-def sample_joint(
-    polynomial: Polynomial, predictor: Predictor
-) -> tuple[JointSampled, Floats, Floats, Floats]:
-    """With the standard errors of the mean, the std and the indices' roots.
+def default_groups(inputs: Inputs) -> dict[str, list[int]]:
+    """Each vector and each block. Every other input is a group of its own."""
+    label_of = {i: name for name, members in inputs.vectors.items() for i in members}
+    for block in inputs.blocks:
+        label = ", ".join(inputs.names[i] for i in block.positions)
+        label_of |= dict.fromkeys(block.positions.tolist(), label)
+    groups: dict[str, list[int]] = {}
+    for i, name in enumerate(inputs.names):
+        groups.setdefault(label_of.get(i, name), []).append(i)
+    return groups
 
-    Those count the sampling, and the rows that a law was fitted to.
+
+def has_components(polynomial: Polynomial) -> bool:
+    """Whether its own terms are taken as the ANOVA components.
+
+    They still are if dependence was only found in a table, as they were before it was looked for.
     """
-    inputs, unit = polynomial.inputs, polynomial.scale
-    sampler = Sampler(predictor, unit)
-    mean, variance, kurtosis = sampler.moments()
-    indices, errors = sampler.effects(np.arange(len(inputs)))
-    std, roots = np.sqrt(variance.value), np.sqrt(np.nan_to_num(indices))
-    mean_error, std_error = mean.standard_error, variance.standard_error / (2 * std + 1e-300)
-    root_errors = root_error(indices, errors)
-    if n_rows := min((block.n_rows for block in inputs.blocks if block.n_rows), default=0):
-        mean_error = np.hypot(mean_error, std / np.sqrt(n_rows))
-        std_error = np.hypot(std_error, std * np.sqrt(np.maximum(kurtosis - 1, 0) / (4 * n_rows)))
-        # As for a correlation. What the others leave to an input is known in proportion.
-        by_rows = np.sqrt((1 - roots**2) / n_rows)
-        by_rows[2] *= np.minimum(2 * roots[2], 1)
-        root_errors = np.hypot(root_errors, by_rows)
-    known = JointSampled(unit * mean.value, unit * std, indices)
-    return known, unit * mean_error, unit * std_error, root_errors
-
-
-def root_error(shares: Floats, errors: Floats) -> Floats:
-    """A share's standard error moves its root by half as much over the root, or by its own root."""
-    roots, errors = np.sqrt(np.nan_to_num(shares)), np.nan_to_num(errors)
-    return errors / (np.maximum(2 * roots - np.sqrt(errors), np.sqrt(errors)) + 1e-300)
+    return not polynomial.inputs.declared_blocks
 
 
 def require_separate(inputs: Inputs, parts: Sequence[Sequence[int]], what: str) -> None:
@@ -120,6 +68,8 @@ def require_separate(inputs: Inputs, parts: Sequence[Sequence[int]], what: str) 
 
 def averaged_over_blocks(polynomial: Polynomial) -> Polynomial:
     """Its mean over the dependent inputs, as a polynomial in the others."""
+    if has_components(polynomial):
+        return polynomial
     inputs, terms = polynomial.inputs, polynomial.terms
     linked, owner = inputs.dependent[terms.inputs], np.repeat(np.arange(len(terms)), terms.sizes)
 
@@ -134,8 +84,9 @@ def averaged_over_blocks(polynomial: Polynomial) -> Polynomial:
         return distinct, np.argsort(order)[[number[key] for key in keys]]
 
     (inner, inner_of), (outer, outer_of) = factors(linked), factors(~linked)
-    basis, (t, weights) = Basis(inputs, inner.input_orders), weighted_sample(inputs, _AVERAGED, 0)
-    parts = np.array_split(np.arange(_AVERAGED), 64)
+    basis = Basis(inputs, inner.input_orders)
+    t, weights = weighted_points(Measure(inputs), 4 * POINTS)
+    parts = np.array_split(np.arange(len(t)), 64)
     means = np.sum([basis.design(inner, t[rows]) @ weights[rows] for rows in parts], axis=0)
     coefficients = np.zeros((len(outer), polynomial.n_outputs))
     np.add.at(coefficients, outer_of, means[inner_of, None] * polynomial.coefficients)

@@ -1,5 +1,6 @@
 """Where an event is likeliest to happen, and which inputs take it there."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +8,15 @@ import scipy
 
 from .._base import Floats
 from .._base.blas import serial_blas
-from .._inputs.inputs import Inputs
+from .._inputs.measure import Measure
+from .._sampling.proposal import POINTS, Proposal, weighted_points
+from .._sampling.rare import points_in
+from .._sampling.resampling import resampled
 from .events import EventMargin
-from .importance import Mixture, resampled
-from .rare import Margin, RareEvent
 
-_PARTICLES = 2000
-_POINTS = 2**14  # over which the inputs' parts are averaged
-_NEXT_TO_IT = 50  # one in so many of those
+Margin = Callable[[Floats], Floats]
+
+_NEXT_TO_IT = 50  # one in so many of the event's points
 _STARTS = 4
 _HALVINGS = 45
 _STEP = 1e-5  # in the Gaussian scores, of a difference
@@ -28,42 +30,39 @@ class Whereabouts(NamedTuple):
     importance: Floats
 
 
-def whereabouts(event: EventMargin, n_inputs: int, probability: float) -> Whereabouts:
+def whereabouts(event: EventMargin, n_inputs: int) -> Whereabouts:
     """`n_inputs` leaves out those of any noise."""
-    rng, dim = np.random.default_rng(0), len(event.used_inputs)
-    sign = 1 if probability <= 0.5 else -1
-
-    def margin(z: Floats) -> Floats:
-        return sign * event.margin(z)
-
+    rng, margin, dim = np.random.default_rng(0), event.margin, event.measure.dim
     with serial_blas():
-        survey = RareEvent(margin, event.tie, dim, _PARTICLES, rng).survey()
-        if not len(points := np.vstack([each.points for each in survey])):
+        if not len(points := points_in(event, rng)):
             return Whereabouts(*np.full((2, n_inputs), np.nan))
-        z, weights = Mixture.about(points, rng).sample(_POINTS, rng)
+        z, weights = Proposal.about(event.measure, points, rng).sample(4 * POINTS, rng)
         if (weights := weights * (margin(z) > 0)).any():
-            points = resampled(z, weights, _POINTS, rng)
-        whole = np.zeros((1 + len(points), len(event.inputs)))
-        whole[1:, event.used_inputs] = points
-        if any(block.has_coin for block in event.inputs.blocks):
-            whole[0] = _typical(event.inputs, whole[1:], margin(points))
+            points = z[resampled(weights, len(z), rng)]
+        scores = event.inputs.scores(event.whole_points(points))[:, :n_inputs]
+        if not event.measure.is_smooth:
+            point = points[_most_central(scores, margin(points))]
         elif margin(np.zeros((1, dim)))[0] > 0:  # the boundary is then sought from within
-            whole[0, event.used_inputs] = _nearest(lambda z: -margin(z), z[weights == 0], dim)
+            point = _nearest(lambda z: -margin(z), z[weights == 0], dim)
         else:
-            whole[0, event.used_inputs] = _nearest(margin, points, dim)
-    inputs, used = event.inputs, np.isin(range(n_inputs), event.used_inputs)
-    scores = np.where(inputs.dependent, inputs.scores(inputs.standard_from_normal(whole)), whole)
-    # For a plane, both parts are in proportion to the squares of its direction cosines.
-    parts = (scores[1:].mean(axis=0) ** 2 + np.abs(scores[1:].var(axis=0) - 1))[:n_inputs]
-    parts *= used & (inputs.max_orders[:n_inputs] > 0)
-    return Whereabouts(inputs.from_normal(whole[:1])[0, :n_inputs], parts / (parts.sum() or 1))
+            point = _nearest(margin, points, dim)
+    # How far the event moves each score's mean and variance from those under the whole law. For a
+    # plane, both parts are in proportion to the squares of its direction cosines.
+    t, weights = weighted_points(Measure(event.inputs), POINTS, 0.0)
+    usual = event.inputs.scores(t)[:, :n_inputs]
+    mean = weights @ usual
+    parts = (scores.mean(axis=0) - mean) ** 2 + np.abs(
+        scores.var(axis=0) - weights @ (usual - mean) ** 2
+    )
+    parts *= np.isin(range(n_inputs), event.used_inputs)
+    x = event.inputs.to_user(event.whole_points(point[None]))
+    return Whereabouts(x[0, :n_inputs], parts / (parts.sum() or 1))
 
 
-def _typical(inputs: Inputs, points: Floats, margins: Floats) -> Floats:
-    """The most central of those next to the boundary, for a law that Gaussians do not map to."""
-    near = points[np.argsort(margins)[: len(points) // _NEXT_TO_IT + 1]]
-    scores = inputs.scores(inputs.standard_from_normal(near))
-    return near[((scores - np.median(scores, axis=0)) ** 2).sum(axis=1).argmin()]
+def _most_central(scores: Floats, margins: Floats) -> int:
+    """Of the points next to the boundary, for a law whose normals have no meaning of their own."""
+    near = np.argsort(margins)[: len(margins) // _NEXT_TO_IT + 1]
+    return near[((scores[near] - np.median(scores[near], axis=0)) ** 2).sum(axis=1).argmin()]
 
 
 def _nearest(margin: Margin, points: Floats, dim: int) -> Floats:

@@ -1,12 +1,11 @@
-"""Samples, the distribution function, the density, quantiles and moments of each output."""
+"""Samples, the distribution function, the density and order statistics of each output."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Floats, Integers, limits, warn
+from .._base import Floats, Integers, limits
 from .._base.predictor import Predictor
 from .bounds import numbers
-from .outcome import Outcome
 from .stream import Stream
 
 # Epanechnikov's kernel as a stack of boxes of equal height, so that a density needs only counts.
@@ -14,18 +13,6 @@ _BOX_WIDTHS = np.sqrt((np.arange(8) + 0.5) / 8)
 _BANDWIDTH = 2.34  # over n^(1/5): the best half-width of that kernel for a standard Gaussian
 _SHORTEST_QUARTER = 0.6373  # of a standard Gaussian
 _LANDMARK_SPACING = 64
-
-
-def ties(outcome: Outcome) -> Floats:
-    """How near a bound each output must come to count as equal to it.
-
-    Discrete inputs give an output single values of real probability, and round-off in the
-    expansion must not decide on which side of a bound those fall.
-    """
-    predictor = outcome.predictor
-    if not all(predictor.inputs.marginals[i].is_discrete for i in predictor.used_inputs):
-        return np.zeros(predictor.n_outputs)
-    return outcome.moments.std * np.fmin(1e-9 + 10 * np.sqrt(outcome.error), 1e-3)
 
 
 def sample(stream: Stream) -> Floats:
@@ -76,16 +63,6 @@ def shares(value: ArrayLike) -> Floats:
     return q
 
 
-def quantile(stream: Stream, q: Floats) -> Floats:
-    tail = np.minimum(q, 1 - q)
-    if (unreached := (tail > 0) & (tail * stream.n < 1)).any():
-        warn(
-            f"{stream.n:,} samples do not reach the quantile at {q[unreached].flat[0]}. Raise n, "
-            "or use probability(), which reaches rare events."
-        )
-    return order_statistics(stream, q)
-
-
 def order_statistics(stream: Stream, q: Floats) -> Floats:
     place = q.ravel() * (stream.n - 1)
     ranks = np.r_[np.floor(place), np.ceil(place)].astype(np.int64)
@@ -123,21 +100,6 @@ def _ranked_in_two_passes(stream: Stream, output: slice, ranks: Integers) -> Flo
     order = kept.argsort()
     skipped = np.cumsum(np.diff(ends, prepend=0) * ~wanted)[cells]
     return kept[order][counts[order].cumsum().searchsorted(ranks - skipped, "right")]
-
-
-def skewness_and_kurtosis(stream: Stream, mean: Floats, std: Floats) -> tuple[Floats, Floats]:
-    sums = np.zeros((4, len(mean)))
-    for _, values in stream.blocks():
-        standard = (values - mean) / np.where(std > 0, std, np.nan)
-        power = np.ones_like(standard)
-        for total in sums:
-            power *= standard
-            total += power.sum(axis=0)
-    m1, m2, m3, m4 = sums / stream.n
-    variance = np.where(m2 > m1**2, m2 - m1**2, np.nan)
-    third = m3 - 3 * m1 * m2 + 2 * m1**3
-    fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
-    return third / variance**1.5, fourth / variance**2 - 3
 
 
 def _allocate(

@@ -10,20 +10,20 @@ from .._base import Floats
 from .._base.blas import serial_blas
 from .._base.error import bound_at
 from .._inputs.choice import MAX_LEVELS
-from .._inputs.designs import sobol
 from .._inputs.inputs import Inputs
+from .._inputs.measure import Measure
 from .._polynomial.component import Component
-from .conditional import Redrawing, Scores, weighted_scores
+from .._sampling.proposal import MILD, POINTS, Proposal, weighted_points
+from .boundary import DRAWS
+from .dependent import has_components
+from .goals import LEVEL
 from .outcome import Outcome
 
 _EDGE_SHARE = 0.002  # of an input's probability, left off each end of its axis
 _TICKS = 151
 _STATIONS = 13  # values of the input at which the band is worked out
 _POINTS = 1024  # in all, since their joint draws cost the cube of that
-_POOL = 2**13  # points of a joint law, among which one is near any value
 _STRIDE = 3  # among the ticks, of those at which a conditional mean is sampled
-_DRAWS = 200
-_LEVEL = 0.95
 
 
 class MainEffect(NamedTuple):
@@ -45,7 +45,7 @@ def main_effect(outcome: Outcome, position: int) -> MainEffect:
     """Of a single output."""
     polynomial = outcome.polynomial
     x = axis_of(polynomial.inputs, position)
-    if polynomial.inputs.declared_blocks:
+    if not has_components(polynomial):
         (values, sampling), reach = _conditional_mean(outcome, position, x), None
     else:
         values, sampling = Component(polynomial, [position], ())(x), 0.0
@@ -53,7 +53,7 @@ def main_effect(outcome: Outcome, position: int) -> MainEffect:
     if reach is None:
         # No projection of the error is larger than the error, on average over the input.
         reach = np.full(
-            len(x), bound_at(_LEVEL) * np.sqrt(outcome.error[0]) * outcome.moments.std[0]
+            len(x), bound_at(LEVEL) * np.sqrt(outcome.error[0]) * outcome.moments.std[0]
         )
     return MainEffect(x, values, reach + sampling)
 
@@ -61,16 +61,18 @@ def main_effect(outcome: Outcome, position: int) -> MainEffect:
 def _conditional_mean(outcome: Outcome, position: int, x: Floats) -> tuple[Floats, float]:
     """E[Y | this input] less the mean, and how far the sampling may have moved it."""
     inputs = outcome.polynomial.inputs
-    z, coins = np.hsplit(sobol(_POOL, len(inputs) + len(inputs.blocks), 0), [len(inputs)])
-    pool, ((fresh,), weights) = Scores(ndtri(z), coins), weighted_scores(inputs, _POINTS, 1, 1)
-    sampled = inputs.standard_from_normal(*pool)[:, position]
+    measure, rng = Measure(inputs), np.random.default_rng(0)
+    proposal = Proposal.stretched(measure, MILD)
+    pool = measure.points(proposal.sample(2 * POINTS, rng).z)  # in which one is near any value
+    z, weights = proposal.sample(_POINTS, rng)
+    sampled, fresh = pool.t[:, position], measure.points(z)
     own, halves = inputs.marginals[position].to_standard(x), weights.reshape(2, -1)
     known, means, places = np.arange(len(inputs)) == position, [], []
     for value in own[:: 1 if len(x) <= MAX_LEVELS else _STRIDE]:
         # The nearest point or, as a discrete value stands for a range of scores, all that have it.
         apart = np.abs(sampled - value)
         rows = np.resize(np.flatnonzero(apart == apart.min()), _POINTS)
-        y = outcome.signal.evaluate_standard(Redrawing(inputs, pool.take(rows), fresh).given(known))
+        y = outcome.signal.evaluate_standard(measure.redrawn(pool.take(rows), fresh, known))
         means.append(np.average(y.reshape(2, -1), axis=1, weights=halves))
         places.append(sampled[rows[0]])
     met, first = np.unique(places, return_index=True)
@@ -91,17 +93,17 @@ def _reach_by_draws(outcome: Outcome, position: int, x: Floats) -> Floats | None
     stations = x[np.unique(chosen)]
     own = law.to_standard(stations)
     count = 2 ** int(np.log2(_POINTS / len(own)))
-    others = inputs.apart.standard_from_normal(ndtri(sobol(count, len(inputs), 0)))
+    others, weights = weighted_points(Measure(inputs.apart), count, 0.0)
     t = np.tile(others, (len(own), 1))
     t[:, position] = own.repeat(count)
     with serial_blas():
-        draws = outcome.posterior.draws(t, _DRAWS, np.random.default_rng(0))
+        draws = outcome.posterior.draws(t, DRAWS, np.random.default_rng(0))
     if draws is None:
         return None
-    errors = (draws - outcome.polynomial.evaluate_standard(t)).reshape(_DRAWS, len(own), count)
-    errors = errors.mean(axis=2)
+    errors = (draws - outcome.polynomial.evaluate_standard(t)).reshape(DRAWS, len(own), count)
+    errors = errors @ weights
     # An effect is measured from the mean, so an error that is the same everywhere drops out.
-    spread = inputs.take([position]).standard_from_normal(ndtri(sobol(1024, 1, 0)))
-    shares = np.bincount(np.abs(spread - own).argmin(axis=1), minlength=len(own)) / len(spread)
+    spread, weights = weighted_points(Measure(inputs.take([position])), _POINTS, 0.0)
+    shares = np.bincount(np.abs(spread - own).argmin(axis=1), weights, len(own))
     errors -= (errors @ shares)[:, None]
-    return np.interp(x, stations, ndtri((1 + _LEVEL) / 2) * np.sqrt(np.mean(errors**2, axis=0)))
+    return np.interp(x, stations, ndtri((1 + LEVEL) / 2) * np.sqrt(np.mean(errors**2, axis=0)))

@@ -1,6 +1,5 @@
 """What a fit may be aimed at, and what it then finds."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -13,6 +12,8 @@ from .bounds import Events, events_within, numbers
 
 _JOINTS = None, "any", "all"
 _LEAST_RTOL = 0.002  # the count of a sharper answer would take minutes
+_MOST_EVENTS = 24  # of one goal; each is followed on its own after every batch
+LEVEL = 0.95  # of the interval of a probability, and of a goal
 LEAST_TAIL = 1e-12  # the inputs' laws are tabulated not much further
 
 
@@ -100,6 +101,10 @@ class Finding(NamedTuple):
     def is_quantile(self) -> bool:
         return not np.isnan(self.q)
 
+    def tail_of(self, q: Any) -> Any:
+        """The probability beyond that quantile, on the side of the goal's own tail."""
+        return 1 - q if self.q > 0.5 else q
+
     @property
     def pursued(self) -> Flags:
         return ~np.isnan(self.probability[0])
@@ -152,14 +157,25 @@ class Finding(NamedTuple):
         )
 
 
-def quantiles_with(
-    goal: Finding | None, q: Floats, find: Callable[[Floats], Floats], figures: int | list[int] = 0
-) -> Floats:
-    """What `find` gives, but for a goal's own q those figures of its trace."""
-    if not goal or not (own := q == goal.q).any():
-        return find(q)
-    known = goal.trace[-1, figures, 0]
-    found = np.full(q.shape + known.shape, known)
-    if not own.all():
-        found[~own] = find(q[~own])
-    return found
+def events_of(goal: Goal, shape: tuple[int, ...]) -> tuple[Events, list[tuple[int, int]]]:
+    """With the places of those that have a finite bound. A quantile's bounds start anywhere."""
+    if isinstance(goal, Quantile):
+        events = tail_events(goal.q, np.zeros(shape).ravel())
+    else:
+        events = events_within(goal.above, goal.below, goal.joint, shape)[0]
+    bounded = np.isfinite(events.above) | np.isfinite(events.below)
+    places = np.argwhere(bounded.any(axis=1, keepdims=True) if events.joint else bounded).tolist()
+    if len(places) > _MOST_EVENTS:
+        raise ValueError(
+            f"the goal has {len(places):,} events, one for each output and set of bounds, and at "
+            f"most {_MOST_EVENTS} can be pursued. Give joint='any' or 'all', or infinite bounds to "
+            "the outputs that do not matter."
+        )
+    return events, [(row, column) for row, column in places]
+
+
+def tail_events(q: float, values: Floats) -> Events:
+    """Each output's lying beyond its value, on the side where the quantile q has its tail."""
+    if q > 0.5:
+        return Events(values[None], np.full((1, len(values)), np.inf), None)
+    return Events(np.full((1, len(values)), -np.inf), values[None], None)

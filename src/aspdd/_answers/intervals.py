@@ -9,9 +9,8 @@ from scipy import special
 from .._base import Floats
 from .._base.error import bound_at
 from . import distribution
-from .boundary import LEVEL, quantile_interval
-from .goals import quantiles_with
 from .outcome import Outcome
+from .quantiles import quantile_interval
 
 
 class _Four(NamedTuple):
@@ -45,16 +44,12 @@ class Intervals(_Four):
             ``(*q.shape, *output_shape)``. An end that samples cannot reach is infinite.
         """
         (outcome, shape, level), q = self._origin, distribution.shares(q)
-        goal = outcome.goal if level == LEVEL else None
-        ends = quantiles_with(
-            goal, q, lambda rest: np.stack(quantile_interval(outcome, rest, level), 1), [1, 2]
-        )
-        low, high = np.moveaxis(ends, -2, 0)
+        low, high = quantile_interval(outcome, q, level)
         return low.reshape(q.shape + shape)[()], high.reshape(q.shape + shape)[()]
 
 
 def intervals(outcome: Outcome, shape: tuple[int, ...], level: float) -> Intervals:
-    moments, known = outcome.moments, outcome.uncertainty or (None,) * 5
+    moments, known = outcome.moments, outcome.spreads or (None,) * 5
     first, shapley, total = np.sqrt(moments.indices)
     # The mean, the standard deviation and an index's root are norms of projections, so none can be
     # off by more than the root mean squared error. That serves where its direction is not known.

@@ -14,7 +14,6 @@ from .._polynomial.polynomial import Polynomial
 from .._posterior.link import LINK_SIZE
 from .._posterior.noise import Noise
 from .._posterior.posterior import BY_OUTPUT, Posterior
-from .dependent import JointSampled
 from .moments import Sampled
 from .outcome import Outcome, Step, Uncertainty
 
@@ -22,7 +21,7 @@ from .outcome import Outcome, Step, Uncertainty
 def side_by_side(parts: list[tuple[Integers, Outcome]], history: tuple[Step, ...]) -> Outcome:
     """Each part comes with the positions of its outputs. `history` is of the search before them."""
     # A posterior's blocks fit its first columns, so an exact fit, which has none, goes last.
-    parts = sorted(parts, key=lambda part: not (part[1].posterior and part[1].posterior.blocks))
+    parts = sorted(parts, key=lambda part: not getattr(part[1].posterior, "blocks", ()))
     outcomes = [outcome for _, outcome in parts]
     polynomial = _polynomial([outcome.polynomial for outcome in outcomes])
     error = _joined([outcome.error for outcome in outcomes])
@@ -42,21 +41,16 @@ def side_by_side(parts: list[tuple[Integers, Outcome]], history: tuple[Step, ...
         notes=tuple(dict.fromkeys(note for outcome in outcomes for note in outcome.notes)),
         doubts=tuple(dict.fromkeys(doubt for outcome in outcomes for doubt in outcome.doubts)),
     )
-    if worst.posterior:
-        joined = replace(
-            joined, posterior=_posterior([o.posterior for o in outcomes if o.posterior])
-        )
+    if posteriors := [o.posterior for o in outcomes if isinstance(o.posterior, Posterior)]:
+        joined = replace(joined, posterior=_posterior(posteriors))
     if any(outcome.uncertainty for outcome in outcomes):
         fields = zip(*map(_uncertainty, outcomes), strict=True)
         joined = replace(joined, uncertainty=Uncertainty(*map(_joined, fields)))
     if any(outcome.noise for outcome in outcomes):
         joined = replace(joined, noise=_noise(outcomes))
     if any(outcome.sampled for outcome in outcomes):
-        moments = zip(*((o.moments.std, o.moments.indices) for o in outcomes), strict=True)
-        joined = replace(joined, sampled=Sampled(*map(_joined, moments)))
-    if worst.joint:
-        parts_of = zip(*(outcome.joint for outcome in outcomes if outcome.joint), strict=True)
-        joined = replace(joined, joint=JointSampled(*map(_joined, parts_of)))
+        moments = ((o.moments.mean, o.moments.std, o.moments.indices) for o in outcomes)
+        joined = replace(joined, sampled=Sampled(*map(_joined, zip(*moments, strict=True))))
     return joined.outputs(np.argsort(_joined([columns for columns, _ in parts])))
 
 

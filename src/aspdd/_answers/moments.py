@@ -1,4 +1,4 @@
-"""The mean, the variance and its shares: from coefficients, and from samples of what they miss."""
+"""The mean, the variance and its shares: in closed form, from the coefficients of a polynomial."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -7,15 +7,28 @@ import numpy as np
 from scipy import sparse
 
 from .._base import Floats, Integers, limits, read_only
-from .._base.predictor import Predictor
 from .._polynomial.polynomial import Polynomial
-from .remainder import Remainder
+from .._sampling.integrate import Estimated
 
-_MOST_MEMBERS = 6  # of a subset whose share is sampled, at a cost that doubles with each
+
+class Sampled(NamedTuple):
+    """Moments that have no closed form, as plain data."""
+
+    mean: Floats  # (n_outputs,)
+    std: Floats  # (n_outputs,)
+    indices: Floats  # (3, N, n_outputs)
+
+
+class SamplingErrors(NamedTuple):
+    """Standard errors: of the mean, of the std, and of the square roots of the indices."""
+
+    mean: Floats | float = 0.0
+    std: Floats | float = 0.0
+    roots: Floats | float = 0.0
 
 
 class Moments:
-    """Of a polynomial, as sums of its coefficients."""
+    """Of a polynomial, as if its terms were orthonormal."""
 
     def __init__(self, polynomial: Polynomial) -> None:
         self.polynomial = polynomial
@@ -40,14 +53,32 @@ class Moments:
         effects = self.polynomial.terms.components.by_input(self.polynomial.component_squares)
         return read_only(np.minimum(effects / self._variance, 1))
 
-    def share(self, subset: list[int]) -> Floats:
-        """Of exactly that interaction."""
-        found = self.polynomial.terms.find_component(subset)
-        return (0.0 if found is None else self.polynomial.component_squares[found]) / self._variance
+    @property
+    def stored(self) -> Sampled | None:
+        """What a result must keep, beside the polynomial, to give the same figures again."""
+        return None
 
-    def grouped(self, group_of: Integers) -> Floats:
+    @property
+    def sampling_errors(self) -> SamplingErrors:
+        return SamplingErrors()
+
+    def grouped(self, group_of: Integers) -> Estimated:
         """Like `indices`, with the inputs of each group as one. Groups are numbered from 0."""
-        return np.minimum(_by_group(self.polynomial, group_of) / self._variance, 1)
+        shares = np.minimum(effects_by_group(self.polynomial, group_of) / self._variance, 1)
+        return Estimated(shares, 0 * shares)
+
+    def interaction(self, parts: list[list[int]]) -> Floats:
+        """The share of exactly that interaction, with the inputs of each part as one."""
+        return self._squares_of(parts) / self._variance
+
+    def _squares_of(self, parts: list[list[int]]) -> Floats:
+        """Of the components that touch every part, and no other input."""
+        group_of = np.full(len(self.polynomial.inputs), len(parts))
+        for number, part in enumerate(parts):
+            group_of[part] = number
+        touches = _touches(self.polynomial, group_of)
+        counts = touches[: len(parts)].sum(axis=0), touches.sum(axis=0)
+        return np.equal(counts, len(parts)).all(axis=0) @ self.polynomial.component_squares
 
     def covariance(self) -> Floats:
         count, varying = self.polynomial.n_outputs, self.polynomial.coefficients[1:]
@@ -57,91 +88,16 @@ class Moments:
         return varying.T @ varying
 
 
-class Sampled(NamedTuple):
-    """A predictor's moments as plain data."""
-
-    std: Floats  # (n_outputs,)
-    indices: Floats  # (3, N, n_outputs)
-
-
-class SampledMoments(Moments):
-    """Of a predictor that the polynomial stands for, and has the mean of."""
-
-    def __init__(self, polynomial: Polynomial, predictor: Predictor, sampled: Sampled) -> None:
-        super().__init__(polynomial)
-        self._remainder, self._sampled = Remainder(polynomial, predictor), sampled
-
-    @property
-    def std(self) -> Floats:
-        return read_only(self._sampled.std)
-
-    @cached_property
-    def indices(self) -> Floats:
-        return read_only(self._sampled.indices)
-
-    def share(self, subset: list[int]) -> Floats:
-        if len(subset) == 1:
-            return self.indices[0, subset[0]]
-        found = self.polynomial.terms.find_component(subset)
-        squares = 0.0 if found is None else self.polynomial.component_squares[found]
-        if len(subset) <= _MOST_MEMBERS:
-            squares = squares + self._remainder.interaction(subset)
-        variance = np.where(self.std > 0, self.std / self.polynomial.scale, np.nan) ** 2
-        return np.clip(squares / variance, 0, self.indices[2, subset].min(axis=0))
-
-    def grouped(self, group_of: Integers) -> Floats:
-        effects = _by_group(self.polynomial, group_of) + self._remainder.effects(group_of)[0]
-        variance = np.where(self.std > 0, self.std / self.polynomial.scale, np.nan) ** 2
-        return _consistent(effects / variance)
-
-    def covariance(self) -> Floats:
-        covariance, scale = super().covariance(), self.polynomial.scale
-        covariance += scale * self._remainder.covariance() * scale[:, None]
-        spread = np.sqrt(covariance.diagonal())
-        gain = np.divide(self.std, spread, out=np.zeros_like(spread), where=spread > 0)
-        return gain * covariance * gain[:, None]
-
-
-class SamplingErrors(NamedTuple):
-    """Standard errors: of the mean, and of the variance and the effects as shares of that."""
-
-    mean: Floats | float = 0.0
-    variance: Floats | float = 0.0
-    effects: Floats | float = 0.0
-
-
-def sample_moments(
-    polynomial: Polynomial, predictor: Predictor, error: float
-) -> tuple[Polynomial, Sampled, SamplingErrors]:
-    """The polynomial comes back with the predictor's mean."""
-    exact, remainder = polynomial.component_squares, Remainder(polynomial, predictor, error)
-    effects, effects_error = remainder.effects()
-    (offset, variance), errors = remainder.moments()
-    variance = np.maximum(variance + exact.sum(axis=0), 0)
-    whole, scale = np.where(variance > 0, variance, np.nan), polynomial.scale
-    effects += polynomial.terms.components.by_input(exact)
-    sampled = Sampled(scale * np.sqrt(variance), _consistent(effects / whole))
-    known = SamplingErrors(scale * errors[0], errors[1] / whole, effects_error / whole)
-    return polynomial.scaled(np.ones_like(scale), scale * offset), sampled, known
-
-
-def _by_group(polynomial: Polynomial, group_of: Integers) -> Floats:
+def effects_by_group(polynomial: Polynomial, group_of: Integers) -> Floats:
     """The first, Shapley and total effects, (3, n_groups, n_outputs), over `scale` squared."""
-    components = polynomial.terms.components
-    rows = np.repeat(np.arange(len(components)), components.sizes)
-    entries = np.ones(len(rows)), (group_of[components.inputs], rows)
-    touches = sparse.csr_array(entries, shape=(group_of.max() + 1, len(components))).sign()
+    touches = _touches(polynomial, group_of)
     counts, squares = touches.sum(axis=0)[:, None], polynomial.component_squares
     return np.array([touches @ (squares * w) for w in (counts == 1, 1 / counts.clip(1), 1)])
 
 
-def _consistent(indices: Floats) -> Floats:
-    """With 0 <= first <= shapley <= total <= 1 and Shapley effects that sum to 1."""
-    first, shapley, total = np.clip(indices, 0, 1)
-    total = total / np.clip(total.sum(axis=0), 1e-300, 1)
-    first = np.minimum(first / np.maximum(first.sum(axis=0), 1), total)
-    shapley = np.clip(shapley, first, total)
-    short = 1 - shapley.sum(axis=0)
-    room = np.where(short > 0, total - shapley, shapley - first)
-    shapley = np.clip(shapley + short * room / (room.sum(axis=0) + 1e-300), first, total)
-    return np.array([first, shapley, total])
+def _touches(polynomial: Polynomial, group_of: Integers) -> sparse.csr_array:
+    """Whether each group has an input of each component."""
+    components = polynomial.terms.components
+    rows = np.repeat(np.arange(len(components)), components.sizes)
+    entries = np.ones(len(rows)), (group_of[components.inputs], rows)
+    return sparse.csr_array(entries, shape=(group_of.max() + 1, len(components))).sign()

@@ -9,13 +9,14 @@ import numpy as np
 
 from .._base import Floats, Integers, limits
 from .._base.outputs import OutputNames, output_label
-from .._base.predictor import Predictor
+from .._base.predictor import Predictor, Uncertain
 from .._polynomial.polynomial import Polynomial
 from .._posterior.noise import Noise, Noisy
 from .._posterior.posterior import Posterior
-from .dependent import JointMoments, JointSampled
+from .._posterior.transfer import Transferred
 from .goals import Finding
-from .moments import Moments, Sampled, SampledMoments
+from .moments import Moments, Sampled
+from .sampled import SampledMoments
 
 
 class Step(NamedTuple):
@@ -51,31 +52,24 @@ class Outcome:
     history: tuple[Step, ...]
     out_of_budget: bool = False
     uncertainty: Uncertainty | None = None
-    posterior: Posterior | None = None
-    sampled: Sampled | None = None  # the posterior's moments, if the polynomial does not hold it
+    posterior: Posterior | Transferred | None = None
+    sampled: Sampled | None = None  # the signal's moments, if they have no closed form
     notes: tuple[str, ...] = ()
     noise: Noise | None = None
     doubts: tuple[str, ...] = ()  # notes that are still to be warned of
-    joint: JointSampled | None = None  # the signal's moments, if inputs are dependent
-    # Whether the posterior is the signal although the polynomial holds it, since that keeps no
-    # bounds of a transform, and need not be exact at a goal.
+    # Whether answers come from the posterior. They do if the polynomial falls short of it, or would
+    # break the bounds of a transform, or may not be exact at a goal.
     follows_posterior: bool = False
     goal: Finding | None = None
 
     @property
     def signal(self) -> Predictor:
         """The more accurate predictor, or the faster where they are alike."""
-        return (
-            self.posterior
-            if self.posterior and (self.sampled or self.follows_posterior)
-            else self.polynomial
-        )
+        return self.posterior if self.posterior and self.follows_posterior else self.polynomial
 
     @property
     def signal_error(self) -> Floats:
-        return (
-            self.posterior.error if self.posterior and self.signal is self.posterior else self.error
-        )
+        return self.posterior.error if self.posterior and self.follows_posterior else self.error
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -83,11 +77,9 @@ class Outcome:
         return Noisy(self.signal, self.noise) if self.noise else self.signal
 
     @cached_property
-    def for_draws(self) -> Predictor:
-        """The one that knows best where `predictor` may err. It takes the same inputs."""
-        if not self.posterior:
-            return self.predictor
-        if not self.noise:
+    def for_draws(self) -> Uncertain | None:
+        """Like `predictor`, but by the posterior, which knows where it may err."""
+        if not self.posterior or not self.noise:
             return self.posterior
         return Noisy(self.posterior.less_noise(self.noise.std), self.noise)
 
@@ -106,11 +98,25 @@ class Outcome:
     @cached_property
     def moments(self) -> Moments:
         """Of the signal."""
-        if self.joint is not None:
-            return JointMoments(self.polynomial, self.signal, self.joint)
         if self.sampled is None:
             return Moments(self.polynomial)
-        return SampledMoments(self.polynomial, self.signal, self.sampled)
+        return self.sampled_moments()
+
+    def sampled_moments(self) -> SampledMoments:
+        posterior = self.without_noise.posterior
+        return SampledMoments(
+            self.polynomial, self.signal, self.signal_error, posterior, self.sampled
+        )
+
+    @property
+    def spreads(self) -> Uncertainty | None:
+        """`uncertainty`, which a subclass may work out only when it is asked for."""
+        return self.uncertainty
+
+    @property
+    def completed(self) -> "Outcome":
+        """With all that a subclass has put off."""
+        return self
 
     def converged(self, tol: float) -> bool:
         return self.goal.is_met if self.goal else bool((self.error <= tol).all())
@@ -133,7 +139,6 @@ class Outcome:
             uncertainty=self.uncertainty and Uncertainty(*own(self.uncertainty)),
             posterior=self.posterior and self.posterior.outputs(columns),
             sampled=self.sampled and Sampled(*own(self.sampled)),
-            joint=self.joint and JointSampled(*own(self.joint)),
             noise=self.noise and self.noise.outputs(columns),
             goal=self.goal and self.goal.outputs(columns),
         )

@@ -7,19 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from .._base import Flags, Floats, Integers, warn
+from .._base import CACHE_ENTRIES, Flags, Floats, Integers, blocks, warn
 from .._base.blas import serial_blas
-from . import distribution
-from .boundary import probability_interval
+from . import worst_case
+from .boundary import Boundary, reach_of
 from .bounds import Events, events_within
 from .design_point import whereabouts
-from .events import MOST_PURSUED, EventMargin
+from .events import MOST_PURSUED, EventMargin, Surrogate
+from .goals import LEVEL
 from .outcome import Outcome
-from .pursuit import pursue
-from .stream import Stream
+from .stream import Stream, small_sample
 
-_ENOUGH_HITS = 400  # for a relative standard error of 5%
-_FEW_EVENTS, _SHARP_HITS = 8, 5000  # so few are pursued from 1.4%
+# An event is pursued if plain samples leave a relative standard error over that, times the fourth
+# root of the number of such events.
+_COARSE = 0.014
 _WIDE = 5.0  # the ratio of an interval's ends, from which its estimate may be off by a factor of 2
 
 
@@ -67,12 +68,12 @@ class Probability(_Pair):
     @cached_property
     def _whereabouts(self) -> Floats:
         outcome, events = self._origin
-        n_inputs, estimates = (
-            len(outcome.polynomial.inputs),
-            np.reshape(self.estimate, events.shape),
-        )
+        n_inputs, surrogate = len(outcome.polynomial.inputs), Surrogate.of(outcome)
+        estimates = np.reshape(self.estimate, events.shape)
         found = [
-            whereabouts(EventMargin.of(outcome, events, *place), n_inputs, float(estimates[place]))
+            whereabouts(
+                EventMargin(surrogate, events, *place).rarer(estimates.item(place)), n_inputs
+            )
             if estimates[place] > 0
             else np.full((2, n_inputs), np.nan)
             for place in np.ndindex(events.shape)
@@ -101,7 +102,7 @@ def probability(
     if goal := outcome.goal:
         rows = goal.rows_for(events)
         figures[:, rows >= 0] = goal.probability[:, rows[rows >= 0]]
-    known, events = ~np.isnan(figures[0]), events.narrowed(distribution.ties(outcome))
+    known = ~np.isnan(figures[0])
     if len(rows := np.flatnonzero(~known.all(axis=1))):
         others = Events(events.above[rows], events.below[rows], joint)
         counted = _figures(outcome, others, stream)
@@ -119,29 +120,73 @@ def as_probability(outcome: Outcome, events: Events, figures: Floats) -> Probabi
 
 def _figures(outcome: Outcome, events: Events, stream: Stream) -> Floats:
     """Each event's estimate, its standard error and its interval."""
-    hits = _count(stream, events)
+    surrogate, rng = Surrogate.of(outcome), np.random.default_rng([stream.seed, 1])
+    hits = _count(stream, events.narrowed(surrogate.ties))
     estimate, smoothed = hits / stream.n, (hits + 1) / (stream.n + 2)
     error = np.sqrt(smoothed * (1 - smoothed) / stream.n)
-
-    rare = np.argwhere(hits < min(_SHARP_HITS, stream.n / 4))
-    if len(rare) > _FEW_EVENTS:
-        rare = np.argwhere(hits < _ENOUGH_HITS)
-    if len(rare) > MOST_PURSUED:
+    rarer = np.minimum(hits, stream.n - hits)
+    is_coarse = rarer < min(_COARSE**-2, stream.n / 4)
+    is_coarse &= rarer < _COARSE**-2 / np.sqrt(is_coarse.sum() or 1)
+    if (n_rare := int(is_coarse.sum())) > MOST_PURSUED:
         warn(
-            f"{len(rare):,} events are rare, too many to pursue one by one, so they rest on "
+            f"{n_rare:,} events are rare, too many to pursue one by one, so they rest on "
             f"{stream.n:,} plain samples. Ask for {MOST_PURSUED} or fewer at once."
         )
-        rare = rare[:0]
-    generator = np.random.default_rng([stream.seed, 1])
-    for row, column in rare:
+        is_coarse[:] = False
+    for place in map(tuple, np.argwhere(is_coarse)):
+        event = EventMargin(surrogate, events, *place).rarer(estimate[place])
         with serial_blas():
-            found = pursue(EventMargin.of(outcome, events, row, column), len(rare), generator)
-        if not hits[row, column] and not found.value:
-            error[row, column] = min(error[row, column], found.error)
-        elif not hits[row, column] or found.relative_error < hits[row, column] ** -0.5:
-            estimate[row, column], error[row, column] = found.value, found.error
-    ends = probability_interval(outcome, events, estimate, error, generator)
-    return np.array([estimate, error, *ends])
+            found = event.count(rng, n_events=n_rare)
+        if not rarer[place] and not found.value:
+            error[place] = min(error[place], found.error)
+        elif not rarer[place] or found.relative_error < rarer[place] ** -0.5:
+            estimate[place] = found.value if event.sign > 0 else 1 - found.value
+            error[place] = found.error
+    fall, rise = _flips(outcome, events, estimate, rng)
+    # A count near none or all is skewed, as in Wilson's interval.
+    reach = ndtri((1 + LEVEL) / 2) * error
+    rise = np.hypot(rise, reach + reach**2 / (estimate + 2 * error))
+    fall = np.hypot(fall, reach + reach**2 / (1 - estimate + 2 * error))
+    return np.array([estimate, error, np.fmax(estimate - fall, 0), np.fmin(estimate + rise, 1)])
+
+
+def _flips(outcome: Outcome, events: Events, estimate: Floats, rng: np.random.Generator) -> Floats:
+    """How far the surrogate's error may lower and raise each. NaN where nothing is known."""
+    surrogate, budget = Surrogate.of(outcome), worst_case.error_budget(outcome, LEVEL)
+    if estimate.size > MOST_PURSUED:
+        return _plain_flips(surrogate, events, budget, rng)
+    flips = np.zeros((2, *estimate.shape))
+    for place in np.ndindex(estimate.shape):
+        chance = float(estimate[place])
+        event = EventMargin(surrogate, events, *place).rarer(chance)
+        if (own := budget[event.outputs].sum(keepdims=True)) == 0:
+            continue
+        with serial_blas():
+            boundary = Boundary.of(event, rng)
+            if rarer := min(chance, 1 - chance):
+                boundary = boundary.calibrated(rarer)
+            crossings = boundary.drawn(rng)
+        if crossings:
+            found = reach_of(crossings.flips(), LEVEL)
+        else:
+            found = worst_case.flips(boundary.margins[:, None], boundary.weights, own)[:, 0]
+        flips[:, *place] = found[:: event.sign]  # the complement falls as the event rises
+    return flips
+
+
+def _plain_flips(
+    surrogate: Surrogate, events: Events, budget: Floats, rng: np.random.Generator
+) -> Floats:
+    """For all events on one sample."""
+    y, weights = small_sample(surrogate.predictor, events.above.size, rng)
+    margins = np.minimum(y[:, None] - events.above, events.below - y[:, None]) / surrogate.scale
+    if events.joint:
+        margins = margins.max(axis=2) if events.joint == "any" else margins.min(axis=2)
+        budget = budget.sum(keepdims=True)
+    margins, budget = margins.reshape(len(y), -1), np.tile(budget, len(events.above))
+    parts = blocks(len(budget), CACHE_ENTRIES / len(y))
+    flips = [worst_case.flips(margins[:, part], weights, budget[part]) for part in parts]
+    return np.hstack(flips).reshape(2, *events.shape)
 
 
 def _count(stream: Stream, events: Events) -> Integers:

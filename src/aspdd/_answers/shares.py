@@ -1,6 +1,5 @@
 """Shares of the variance, for inputs or groups of them, and for each output or all at once."""
 
-import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +11,12 @@ from scipy.special import ndtri
 from .._base import Floats, Integers, read_only
 from .._base.error import bound_at
 from .._inputs.inputs import Inputs
-from .dependent import JointMoments, require_separate, root_error
+from .._sampling.integrate import Estimated
+from .dependent import default_groups, has_components, require_separate
 from .intervals import intervals
+from .moments import Moments
 from .outcome import Outcome
+from .sampled import root_error
 
 Groups = dict[str, list[int]]
 
@@ -31,7 +33,7 @@ class IndexIntervals(NamedTuple):
 
 def grouping(inputs: Inputs, given: Mapping[str, Any] | None) -> Groups:
     if given is None:
-        given = _vectors_and_blocks(inputs)
+        given = default_groups(inputs)
     if not isinstance(given, Mapping) or not given or not all(isinstance(k, str) for k in given):
         raise TypeError(
             f"groups must be a dict of lists of inputs, such as {{'geometry': ['width', 'depth']}}"
@@ -49,18 +51,6 @@ def grouping(inputs: Inputs, given: Mapping[str, Any] | None) -> Groups:
             f"input {inputs.names[counts.argmax()]!r} is listed twice. Ask for groups that "
             "overlap in separate calls."
         )
-    return groups
-
-
-def _vectors_and_blocks(inputs: Inputs) -> Groups:
-    """Every other input is a group of its own."""
-    label_of = {i: name for name, members in inputs.vectors.items() for i in members}
-    for block in inputs.blocks:
-        label = ", ".join(inputs.names[i] for i in block.positions)
-        label_of |= dict.fromkeys(block.positions.tolist(), label)
-    groups: Groups = {}
-    for i, name in enumerate(inputs.names):
-        groups.setdefault(label_of.get(i, name), []).append(i)
     return groups
 
 
@@ -83,16 +73,14 @@ class Shares:
     @cached_property
     def indices(self) -> Floats:
         """First, Shapley and total."""
-        return read_only(self._over_outputs(self._by_output))
+        by_output = self.outcome.moments.indices if self.groups is None else self._by_group.value
+        return read_only(self._over_outputs(by_output))
 
     @cached_property
-    def _by_output(self) -> Floats:
-        if self.groups is None:
-            return self.outcome.moments.indices
-        return self._of_groups(list(self.groups.values()))
-
-    def _of_groups(self, groups: list[list[int]]) -> Floats:
-        return self.outcome.moments.grouped(self._numbered(groups))[:, : len(groups)]
+    def _by_group(self) -> Estimated:
+        assert self.groups is not None
+        found = self.outcome.moments.grouped(self._numbered(list(self.groups.values())))
+        return Estimated(*(each[:, : len(self.groups)] for each in found))
 
     def _numbered(self, groups: list[list[int]]) -> Integers:
         """Each input's group. Those in none come last, each on its own."""
@@ -114,17 +102,14 @@ class Shares:
         members = [position for part in parts for position in part]
         if not members or len(set(members)) < len(members):
             raise ValueError(f"name one or more inputs, each once, got {keys!r}")
+        moments, polynomial = self.outcome.moments, self.outcome.polynomial
+        if len(members) == 1:
+            return self._over_outputs(moments.indices[0, members[0]])
         if len(parts) > 1:
             require_separate(self._inputs, parts, f"the share of the interaction {keys!r}")
-        if len(members) == len(parts):
-            return self._over_outputs(self.outcome.moments.share(members))
-        # By inclusion and exclusion over the closed indices.
-        share = sum(
-            (-1) ** (len(parts) - size) * self._of_groups([[*itertools.chain(*chosen)]])[0, 0]
-            for size in range(1, len(parts) + 1)
-            for chosen in itertools.combinations(parts, size)
-        )
-        return self._over_outputs(np.clip(share, 0, 1))
+        if len(parts) == len(members) and has_components(polynomial) > polynomial.is_orthonormal:
+            moments = Moments(polynomial)
+        return self._over_outputs(moments.interaction(parts))
 
     def _members(self, key: str | int) -> list[int]:
         if self.groups is None:
@@ -138,10 +123,8 @@ class Shares:
         outcome = self.outcome
         bounds = intervals(outcome, outcome.error.shape, level)
         ends = np.array([bounds.first, bounds.shapley, bounds.total])
-        if self.groups is not None and isinstance(outcome.moments, JointMoments):
-            ends = self._joint_ends(outcome.moments, level)
-        elif self.groups is not None:
-            ends = self._group_ends(ends, bound_at(level) * np.sqrt(outcome.error))
+        if self.groups is not None:
+            ends = self._group_ends(ends, level)
         if not self.aggregated:
             return ends
         # The variances, which are the weights, are uncertain too.
@@ -154,19 +137,7 @@ class Shares:
         high = _greatest_mean(ends[:, 1], least, most)
         return np.stack([np.minimum(low, self.indices), np.maximum(high, self.indices)], axis=1)
 
-    def _joint_ends(self, moments: JointMoments, level: float) -> Floats:
-        """A group's root is as uncertain as any input's, and has a sampling error of its own."""
-        assert self.groups is not None and self.outcome.uncertainty is not None
-        found = moments.grouped_with_errors(self._numbered(list(self.groups.values())))
-        shares, errors = (each[:, : len(self.groups)] for each in found)
-        widest = np.max(
-            [roots[1] for roots in self.outcome.uncertainty[2:] if roots is not None], (0, 1)
-        )
-        step = ndtri((1 + level) / 2) * np.hypot(widest, root_error(shares, errors))
-        ends = np.clip(np.sqrt(shares) + np.array([-step, step]), 0, 1) ** 2
-        return np.stack([np.minimum(ends[0], shares), np.maximum(ends[1], shares)], axis=1)
-
-    def _group_ends(self, ends: Floats, farthest: Floats) -> Floats:
+    def _group_ends(self, ends: Floats, level: float) -> Floats:
         """An index's root is the norm of a projection of the output.
 
         So its members' errors add at worst as squares do, and none exceeds the whole fit's.
@@ -174,10 +145,13 @@ class Shares:
         assert self.groups is not None
         reach = np.abs(np.sqrt(ends) - np.sqrt(self.outcome.moments.indices)[:, None])
         reach, found = reach.max(axis=(0, 1)), []
-        for own, members in zip(self._by_output.swapaxes(0, 1), self.groups.values(), strict=True):
+        farthest = bound_at(level) * np.sqrt(self.outcome.error)
+        sampling = ndtri((1 + level) / 2) * root_error(*self._by_group)
+        for k, members in enumerate(self.groups.values()):
             widest = np.maximum(farthest, reach[members].max(axis=0))
             step = np.minimum(np.linalg.norm(reach[members], axis=0), widest)
-            roots = np.sqrt(own)[:, None] + np.array([-step, step])
+            own, step = self._by_group.value[:, k], np.hypot(step, sampling[:, k])
+            roots = np.sqrt(own)[:, None] + np.stack([-step, step], axis=1)
             bounds = np.clip(roots, 0, 1) ** 2
             if len(members) == 1:  # only its Shapley effect depends on the other groups
                 bounds[::2] = ends[::2, :, members[0]]

@@ -5,18 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, blocks, checks
+from .._base import BLOCK_ENTRIES, CACHE_ENTRIES, HELD_ENTRIES, Floats, Integers, blocks, checks
 from .._base.predictor import Predictor
+from .._inputs.measure import Measure
+from .._sampling.integrate import Cost
 
-_BLOCK_ENTRIES = 2**19
-_SLAB_ENTRIES = 2**23  # values that are sorted at once
+_SLAB_ENTRIES = HELD_ENTRIES // 4  # values that are sorted at once
 _DEFAULT_WORK = 2e10
 _FEWEST, _MOST = 10_000, 1_000_000  # samples by default
 
 
-def work_per_sample(predictor: Predictor) -> int:
-    """In multiply-adds, of which a Gaussian draw and a sorted value each cost about a hundred."""
-    return predictor.work_per_point + 80 * len(predictor.inputs) + 100 * predictor.n_outputs
+def cost_of(predictor: Predictor) -> Cost:
+    """Of a sampled value. The kernels do four multiply-adds while NumPy does one."""
+    measure, n_outputs = Measure(predictor.inputs), predictor.n_outputs
+    work = predictor.work_per_point / 4 + measure.work_per_point + 20 * n_outputs
+    return Cost(work, measure.dim + n_outputs)
+
+
+def some_outputs(predictor: Predictor) -> Integers:
+    """A few at even steps, which stand for all in the search for a proposal."""
+    return np.arange(0, predictor.n_outputs, -(-predictor.n_outputs // 16))
 
 
 class Stream:
@@ -24,8 +32,10 @@ class Stream:
 
     def __init__(self, predictor: Predictor, n: int | None, rng: Any, fewest: int = 2) -> None:
         self.predictor = predictor.on_used_inputs()
-        if n is None:
-            n = int(np.clip(_DEFAULT_WORK / work_per_sample(self.predictor), _FEWEST, _MOST))
+        if n is None:  # a Gaussian draw and a sorted value each cost about a hundred multiply-adds
+            width = 80 * len(self.predictor.inputs) + 100 * predictor.n_outputs
+            work = self.predictor.work_per_point + width
+            n = int(np.clip(_DEFAULT_WORK / work, _FEWEST, _MOST))
         self.n = checks.integer("n", n, fewest)
         self.seed = checks.seed("rng", rng)
 
@@ -60,6 +70,14 @@ class Stream:
         part: Predictor, rng: np.random.Generator, n: int
     ) -> Iterator[tuple[slice, Floats]]:
         width = len(part.inputs)
-        for rows in blocks(n, max(_BLOCK_ENTRIES / (width + part.n_outputs), 64)):
+        for rows in blocks(n, max(2 * CACHE_ENTRIES / (width + part.n_outputs), 64)):
             z = rng.standard_normal((rows.stop - rows.start, width))
             yield rows, part.evaluate_standard(part.inputs.standard_from_normal(z))
+
+
+def small_sample(
+    predictor: Predictor, n_events: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Values and their equal weights, as many as so many events can each have a margin at."""
+    n = int(np.clip(8 * BLOCK_ENTRIES / n_events, 256, 2**14))
+    return np.vstack([y for _, y in Stream(predictor, n, rng).blocks()]), np.full(n, 1 / n)

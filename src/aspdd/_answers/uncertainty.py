@@ -1,116 +1,121 @@
-"""How well a fit knows the moments and the indices, from draws of its error.
+"""How well a fit knows the moments and the indices, from draws of its error, under any measure.
 
-With f = fit + error, any of these variances is the fit's, plus twice a sum of the fit's
-coefficients times the error's, plus the error's own.
+With f = fit + error, any of these variances is the fit's, plus twice the covariance of the fit's
+part with the error, plus the error's own.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Floats, Integers, blocks
+from .._base import CACHE_ENTRIES, HELD_ENTRIES, Floats, blocks
 from .._base.error import STANDARD_ERRORS
+from .._polynomial.basis import Basis
 from .._polynomial.polynomial import Polynomial
-from .._posterior.draws import TermDraws
-from .moments import Moments, SamplingErrors
+from .._posterior.draws import ErrorDraws
+from .moments import Moments
 from .outcome import Uncertainty
 
-_ENTRIES = 2**18  # of an array, so that a block of outputs stays in the cache
-_TABLE_ENTRIES = 2**24
+_LEADING_TERMS = 1000  # whose coefficients are drawn; the others move no moment or index visibly
+_DRAWS = 24, 256  # the fewest and the most
+
+
+def draw_count(polynomial: Polynomial) -> int:
+    return int(np.clip(HELD_ENTRIES / (3 * len(polynomial.inputs) * polynomial.n_outputs), *_DRAWS))
 
 
 class Errors(NamedTuple):
-    """The outputs are combinations of some columns, and so are the sums over their terms."""
+    """Independent sources of error in a fit whose outputs are combinations of some columns."""
 
     by_column: Polynomial
     loadings: Floats  # (n_columns, n_outputs), in the outputs' units
-    draws: list[TermDraws]  # of each group
-    sizes: Floats  # (n_groups, n_outputs): the root mean square that those have in each output
-
-    def columns_of(self, group: int) -> Integers:
-        return np.flatnonzero(self.loadings.any(axis=1, where=self.sizes[group] > 0))
+    draws: list[ErrorDraws]  # of each source
+    sizes: Floats  # (n_sources, n_outputs): the root mean square that those have in each output
+    unseen: Floats  # (n_outputs,): that of a further error, whose direction is not known
 
 
-class _Changes:
-    """What each draw adds to the variance and to the effects, as a product of two tables."""
+class _Projection:
+    """One source's draws, projected on the fit.
 
-    def __init__(self, errors: Errors, unit: Floats) -> None:
-        self._errors, self._unit, terms = errors, unit, errors.by_column.terms
-        self._columns = [errors.columns_of(group) for group in range(len(errors.draws))]
-        self._coefficients = [
-            errors.by_column.coefficients[np.ix_(draws.positions, columns)]
-            for draws, columns in zip(errors.draws, self._columns, strict=True)
-        ]
-        self._memberships = [
-            [each.tocsr() for each in terms.take(draws.positions).memberships()]
-            for draws in errors.draws
-        ]
-        self.n_rows = sum(len(columns) + 1 for columns in self._columns)
+    On orthonormal terms that gives each effect's covariance with the error. Without them, the fit
+    and each input stand for all effects, and the largest of their covariances serves for any.
+    """
 
-    def by_output(self, part: slice) -> Floats:
-        """(n_rows, n_outputs)"""
-        loadings, unit = self._errors.loadings[:, part], self._unit[part]
-        pairs = zip(self._errors.sizes[:, part] / unit, self._columns, strict=True)
-        return np.vstack([np.vstack([2 * s * (loadings[c] / unit), s * s]) for s, c in pairs])
+    def __init__(self, fit: Polynomial, weights: Floats, draws: ErrorDraws) -> None:
+        """`weights` says how much this source matters to each of the fit's columns."""
+        self._draws, rng = draws, np.random.default_rng(0)
+        has_terms = fit.is_orthonormal and len(fit.terms) > 1
+        ranking = np.argsort(-(fit.coefficients[1:] ** 2 @ weights), kind="stable")
+        leading = fit.take(np.r_[0, 1 + np.sort(ranking[: _LEADING_TERMS * has_terms])])
+        design = Basis(fit.inputs, leading.terms.input_orders).design(leading.terms, draws.t)
+        self._fit, self._errors = leading.coefficients, draws.projected(design, rng)
+        self._memberships = [each.tocsr() for each in leading.terms.memberships()]
+        self.on_mean = self._errors[0]
+        self.on_any_effect = np.zeros((2, len(self.on_mean)))  # two independent sets of draws
+        if not has_terms:
+            effects = np.c_[draws.t, fit.evaluate_standard(draws.t)]
+            effects -= draws.weights @ effects
+            effects /= np.sqrt(draws.weights @ effects**2) + 1e-150
+            own = draws.projected(effects.T, rng)
+            largest = own[np.mean(own**2, axis=1).argmax()]
+            self.on_any_effect = np.array([largest, np.roll(largest, 1)])
 
-    def of_variance(self) -> Floats:
-        """(n_rows, count)"""
-        pairs = zip(self._errors.draws, self._coefficients, strict=True)
-        return np.vstack([np.vstack([c[1:].T @ d.coefficients[1:], d.squares]) for d, c in pairs])
+    def on_variance(self) -> Floats:
+        """A row for each column's covariance, and a last one for the error's own variance."""
+        return np.vstack([self._fit[1:].T @ self._errors[1:], self._draws.squares])
 
-    def of_effects(self, inputs: slice) -> Floats:
-        """(n_rows, 3, n_inputs, count)"""
-        tables = []
-        for draws, coefficients, by_index in zip(
-            self._errors.draws, self._coefficients, self._memberships, strict=True
-        ):
-            own = draws.shares[:, inputs, None] * draws.squares
-            sums = np.zeros((coefficients.shape[1], *own.shape))
-            for index, rows in enumerate(each[inputs] for each in by_index):
-                for i in np.flatnonzero(np.diff(rows.indptr)):
-                    at = slice(*rows.indptr[i : i + 2])
-                    terms, weights = rows.indices[at], rows.data[at, None]
-                    sums[:, index, i] = coefficients[terms].T @ (
-                        weights * draws.coefficients[terms]
-                    )
-            tables += [sums, own[None]]
-        return np.concatenate(tables)
+    def on_effects(self, inputs: slice) -> Floats:
+        """The same rows, each (3, n_inputs, count)."""
+        own = self._draws.shares[:, inputs, None] * self._draws.squares
+        table = np.zeros((self._fit.shape[1] + 1, *own.shape))
+        table[-1] = own
+        for index, rows in enumerate(each[inputs] for each in self._memberships):
+            for i in np.flatnonzero(np.diff(rows.indptr)):
+                at = slice(*rows.indptr[i : i + 2])
+                terms, weights = rows.indices[at], rows.data[at, None]
+                table[:-1, index, i] = self._fit[terms].T @ (weights * self._errors[terms])
+        return table
 
 
-def uncertainty(
-    moments: Moments, errors: Errors, unseen: Floats, sampling: SamplingErrors
-) -> Uncertainty:
-    """`unseen` is the root mean square of a further error, whose direction is not known."""
-    fit, count = moments.polynomial, len(errors.draws[0].squares)
-    unit = np.maximum(moments.std, errors.sizes.max(axis=0))
+def uncertainty(moments: Moments, errors: Errors) -> Uncertainty:
+    by_column, loadings, draws, sizes, unseen = errors
+    unit = np.maximum(moments.std, sizes.max(axis=0, initial=0))
     unit[unit == 0] = 1
-    mean, std = np.zeros((2, 2, fit.n_outputs))
-    roots = np.zeros((2, 3, len(fit.inputs), fit.n_outputs))
-    changes, offsets = _Changes(errors, unit), np.array([d.coefficients[0] for d in errors.draws])
-    of_variance = changes.of_variance()
-    for inputs in blocks(len(fit.inputs), _TABLE_ENTRIES / (3 * count * changes.n_rows)):
-        of_effects = changes.of_effects(inputs)
-        for part in blocks(fit.n_outputs, _ENTRIES / of_effects[0].size):
-            own, by_output = (moments.std[part] / unit[part]) ** 2, changes.by_output(part).T
-            offset = (errors.sizes[:, part] / unit[part]).T @ offsets
-            variance = np.maximum(own[:, None] + by_output @ of_variance, 1e-300)
-            effects = np.tensordot(by_output, of_effects, 1).transpose(1, 2, 0, 3)
-            effects += (np.nan_to_num(moments.indices[:, inputs, part]) * own)[..., None]
-            mean[1, part] = np.sqrt(np.mean(offset**2, axis=1)) * unit[part]
+    sizes, loadings, own = sizes / unit, loadings / unit, (moments.std / unit) ** 2
+    relevance = sizes**2 / (np.sum(sizes**2, axis=0) + 1e-300) @ loadings.T**2
+    sources = [_Projection(by_column, *pair) for pair in zip(relevance, draws, strict=True)]
+    on_variance = np.vstack([source.on_variance() for source in sources])
+    on_any_effect = np.array([source.on_any_effect for source in sources])
+    on_mean = np.array([source.on_mean for source in sources])
+
+    mean, std = np.array([moments.mean, 0 * unit]), np.zeros((2, len(unit)))
+    roots = np.zeros((2, 3, len(by_column.inputs), len(unit)))
+    for inputs in blocks(len(by_column.inputs), HELD_ENTRIES / (6 * on_variance.size)):
+        on_effects = np.concatenate([source.on_effects(inputs) for source in sources])
+        for part in blocks(len(unit), CACHE_ENTRIES / on_effects[0].size):
+            # What each row of those tables adds to each of these outputs.
+            factors = np.vstack(
+                [np.vstack([2 * s * loadings[:, part], s * s]) for s in sizes[:, part]]
+            )
+            along, across = np.tensordot(
+                2 * sizes[:, part] * own[part] ** 0.5, on_any_effect, (0, 0)
+            ).swapaxes(0, 1)
+            variance = np.maximum(own[part, None] + along + factors.T @ on_variance, 1e-300)
+            shares = np.nan_to_num(moments.indices[:, inputs, part, None])
+            effects = np.tensordot(factors.T, on_effects, 1).transpose(1, 2, 0, 3)
+            effects += shares * own[part, None]
+            if on_any_effect.any():
+                effects += shares * along + np.sqrt(shares * (1 - shares).clip(0)) * across
+            mean[1, part] = np.sqrt(np.mean((sizes[:, part].T @ on_mean) ** 2, axis=1)) * unit[part]
             std[:, part] = _centre_and_spread(variance) * unit[part]
             roots[:, :, inputs, part] = _centre_and_spread(np.minimum(effects / variance, 1))
-    mean[0], std[:, std[0] < 1e-140 * unit] = moments.mean, 0
-    # A share's standard error moves its root by half as much over the root, or by its own root.
-    std[1] = np.hypot(std[1], moments.std * np.nan_to_num(sampling.variance) / 2)
-    apart = np.nan_to_num(sampling.effects)
-    roots[1] = np.hypot(roots[1], apart / (2 * roots[0] + np.sqrt(apart) + 1e-300))
-    worst = unseen / STANDARD_ERRORS
-    mean[1], std[1], roots[1] = (
-        np.hypot(np.hypot(mean[1], sampling.mean), worst),
-        np.hypot(std[1], worst),
-        np.hypot(roots[1], worst / unit),
-    )
-    roots[:, :, fit.inputs.max_orders == 0] = 0
+    std[:, std[0] < 1e-140 * unit] = 0
+
+    sampling, worst = moments.sampling_errors, unseen / STANDARD_ERRORS
+    mean[1] = np.hypot(np.hypot(mean[1], sampling.mean), worst)
+    std[1] = np.hypot(np.hypot(std[1], sampling.std), worst)
+    roots[1] = np.hypot(np.hypot(roots[1], sampling.roots), worst / unit)
+    roots[:, :, by_column.inputs.max_orders == 0] = 0
     return Uncertainty(mean, std, roots[:, 0], roots[:, 2], roots[:, 1])
 
 

@@ -19,6 +19,11 @@ class Members:
     def within(self, group: object) -> "Members":
         return Members(self._arrays, f"{self._prefix}{group}_")
 
+    def arrays(self) -> dict[str, Any]:
+        """All of them, unchecked, by their names without the prefix."""
+        keys = (key for key in self._arrays if key.startswith(self._prefix))
+        return {key.removeprefix(self._prefix): self._arrays[key] for key in keys}
+
     def __call__(self, key: str, kind: str, *shape: int) -> Any:
         """In this machine's byte order. A -1 in `shape` stands for any length."""
         if key not in self:

@@ -34,5 +34,12 @@ class Predictor(Protocol):
     def evaluate_standard(self, t: Floats) -> Floats:
         """(n, n_outputs), at points in the standard variables."""
 
+
+class Uncertain(Predictor, Protocol):
+    """One that knows where it may err."""
+
+    def std(self, t: Floats) -> Floats:
+        """Of its error, (n, n_outputs)."""
+
     def draws(self, t: Floats, count: int, rng: np.random.Generator) -> Floats | None:
         """What the model may be at all these points together, (count, n, n_outputs), if known."""

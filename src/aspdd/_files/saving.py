@@ -1,27 +1,26 @@
 """A fit as a data file. The format is described in docs/formats.md."""
 
 import contextlib
-import json
 import math
 from collections.abc import Mapping
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._answers.dependent import JointSampled
 from .._answers.goals import Finding
 from .._answers.moments import Sampled
 from .._answers.outcome import KeptRuns, Outcome, Provenance, Step, Uncertainty
-from .._base.members import Members, grouped
+from .._base.members import Members, as_json, grouped
 from .._base.outputs import OutputNames
 from .._inputs.inputs import Inputs
 from .._polynomial.polynomial import Polynomial
 from .._posterior.noise import Noise
 from .._posterior.posterior import Posterior
+from .._posterior.transfer import Transferred
 from .archive import is_intact, read_archive, write_archive
 
 FORMAT = "aspdd expansion"
-VERSION = 2
+VERSION = 3
 
 
 def save(path: str, outcome: Outcome, provenance: Provenance) -> None:
@@ -38,13 +37,12 @@ def save(path: str, outcome: Outcome, provenance: Provenance) -> None:
         "n_evals": np.int64(provenance.n_evals),
         "input_range": np.asarray(provenance.input_range, float),
         "output_range": np.asarray(provenance.output_range, float),
+        "notes": as_json(outcome.notes),
     }
-    arrays["notes"] = np.frombuffer(json.dumps(outcome.notes).encode(), np.uint8)
     if names := provenance.output_names:
-        arrays["output_names"] = np.frombuffer(json.dumps(names.to_json()).encode(), np.uint8)
-    arrays |= outcome.polynomial.to_arrays() | grouped(
-        "inputs", outcome.polynomial.inputs.to_arrays()
-    )
+        arrays["output_names"] = as_json(names.to_json())
+    arrays |= outcome.polynomial.to_arrays()
+    arrays |= grouped("inputs", outcome.polynomial.inputs.to_arrays())
     if outcome.posterior is not None:
         arrays |= grouped("posterior", outcome.posterior.to_arrays())
     if outcome.follows_posterior:
@@ -54,7 +52,6 @@ def save(path: str, outcome: Outcome, provenance: Provenance) -> None:
     optional = {
         "uncertainty": outcome.uncertainty,
         "sampled": outcome.sampled,
-        "joint": outcome.joint,
         "runs": provenance.runs,
         "noise": outcome.noise,
     }
@@ -90,14 +87,14 @@ def _peek_version(file: BinaryIO) -> int:
 
 def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
     member = Members(arrays)
-    if member("format", "U") != FORMAT or not 1 <= member("version", "i") <= VERSION:
+    if member("format", "U") != FORMAT or not 1 <= (version := member("version", "i")) <= VERSION:
         raise ValueError("it is in another format")
-    inputs = Inputs.from_arrays({key.removeprefix("inputs_"): arrays[key] for key in arrays})
+    inputs = Inputs.from_arrays(member.within("inputs").arrays())
     output_shape = tuple(member("output_shape", "i", -1).tolist())
     if min(output_shape, default=1) < 1:
         raise ValueError(f"its output_shape is {output_shape}")
     n_inputs, n_outputs = len(inputs), math.prod(output_shape)
-    uncertainty = posterior = sampled = runs = joint = None
+    uncertainty = posterior = runs = goal = noise = None
     if "mean" in (known := member.within("uncertainty")):
         names = ["root_first", "root_total", *["root_shapley"] * ("root_shapley" in known)]
         uncertainty = Uncertainty(
@@ -105,37 +102,34 @@ def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
             *(known(name, "f", 2, n_inputs, n_outputs) for name in names),
         )
     if "posterior_t" in member:
-        posterior = Posterior.from_arrays(inputs, member.within("posterior"), n_outputs)
-    if posterior and "sampled_std" in member:
-        indices = member("sampled_indices", "f", 3, n_inputs, n_outputs)
-        sampled = Sampled(member("sampled_std", "f", n_outputs), indices)
-    if inputs.blocks:
-        mean, std = (member(f"joint_{name}", "f", n_outputs) for name in ("mean", "std"))
-        joint = JointSampled(mean, std, member("joint_indices", "f", 3, n_inputs, n_outputs))
+        kind = Transferred if "posterior_transfer_gain" in member else Posterior
+        posterior = kind.from_arrays(inputs, member.within("posterior"), n_outputs)
     if "runs_x" in member:
         x = member("runs_x", "f", -1, n_inputs)
         runs = KeptRuns(x, member("runs_y", "f", len(x), *output_shape))
     history = member("history", "f", -1, len(Step._fields))
     if not np.isfinite(history[:, :3]).all():
         raise ValueError("its history has counts that are not finite")
+    if "goal_q" in member:
+        goal = Finding.from_arrays(member.within("goal"), n_outputs, len(history))
+    if "noise_std" in member:
+        noise = Noise.from_arrays(member.within("noise"), n_outputs)
+    polynomial = Polynomial.from_arrays(inputs, member, n_outputs)
+    follows_posterior = "follows_posterior" in member and member("follows_posterior", "b")
     outcome = Outcome(
-        Polynomial.from_arrays(inputs, member, n_outputs),
+        polynomial,
         error=member("error", "f", n_outputs),
         message=member("message", "U"),
         history=tuple(Step(int(a), int(b), int(c), error) for a, b, c, error in history.tolist()),
         out_of_budget=member("out_of_budget", "b"),
         uncertainty=uncertainty,
         posterior=posterior,
-        sampled=sampled,
-        joint=joint,
-        goal=Finding.from_arrays(member.within("goal"), n_outputs, len(history))
-        if "goal_q" in member
-        else None,
-        follows_posterior="follows_posterior" in member and member("follows_posterior", "b"),
-        notes=_notes(member),
-        noise=Noise.from_arrays(member.within("noise"), n_outputs)
-        if "noise_std" in member
-        else None,
+        sampled=_sampled(member, polynomial),
+        goal=goal,
+        # Version 2 stored the posterior's moments only if the answers came from it.
+        follows_posterior=follows_posterior or (version == 2 and "sampled_std" in member),
+        notes=_notes(member) if version > 1 else (),
+        noise=noise,
     )
     provenance = Provenance(
         method=member("method", "U"),
@@ -150,13 +144,25 @@ def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
     return outcome, provenance
 
 
+def _sampled(member: Members, polynomial: Polynomial) -> Sampled | None:
+    """Version 2 called them joint under dependence, and otherwise left the mean to the terms."""
+    own = member.within("joint" if "joint_std" in member else "sampled")
+    if "std" not in own and polynomial.is_orthonormal:
+        return None
+    count = polynomial.n_outputs
+    mean = own("mean", "f", count) if "mean" in own else polynomial.coefficients[0]
+    return Sampled(
+        mean, own("std", "f", count), own("indices", "f", 3, len(polynomial.inputs), count)
+    )
+
+
 def _output_names(member: Members, n_outputs: int) -> OutputNames | None:
     if "output_names" not in member:
         return None
-    return OutputNames.from_json(json.loads(member("output_names", "u", -1).tobytes()), n_outputs)
+    return OutputNames.from_json(member.json("output_names"), n_outputs)
 
 
 def _notes(member: Members) -> tuple[str, ...]:
-    notes = json.loads(member("notes", "u", -1).tobytes()) if member("version", "i") > 1 else []
+    notes = member.json("notes")
     member.require(isinstance(notes, list) and all(isinstance(n, str) for n in notes), "notes")
     return tuple(notes)

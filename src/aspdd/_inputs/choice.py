@@ -12,6 +12,7 @@ from .._base import Floats, checks
 from .._base.limits import MAX_ORDER
 from .._base.tables import cells_of, is_missing, some
 from .discrete import reduce_unordered
+from .law import LawError
 from .marginal import Label, Marginal
 
 MAX_LEVELS = MAX_ORDER + 1
@@ -31,7 +32,8 @@ class Choice:
         Up to 101 distinct alternatives. Results and files keep text and numbers as they are, and
         any other object by its name or its text.
     p : array_like, optional
-        Their probabilities, which are positive and sum to 1. By default they are equal.
+        Their probabilities, which sum to 1. By default they are equal. Only `Expansion.under`
+        takes a 0.
 
     Examples
     --------
@@ -51,9 +53,9 @@ class Choice:
             repeated = next(label for label in labels if labels.count(label) > 1)
             raise ValueError(f"levels must be distinct, but {repeated!r} is there twice")
         shares = np.full(count, 1 / count) if p is None else checks.real_array("p", p)
-        if shares.shape != (count,) or not (shares > 0).all() or abs(shares.sum() - 1) > 1e-6:
+        if shares.shape != (count,) or not (shares >= 0).all() or abs(shares.sum() - 1) > 1e-6:
             raise ValueError(
-                f"p must be {count} positive probabilities that sum to 1, one for each level, "
+                f"p must be {count} probabilities that sum to 1, one for each level, "
                 f"got {reprlib.repr(p)}"
             )
         self.p = tuple(shares.tolist())
@@ -63,6 +65,8 @@ class Choice:
 
 
 def reduce_choice(choice: Choice) -> Marginal:
+    if not all(choice.p):
+        raise LawError("p must be positive for every level. Leave out those that cannot occur")
     return reduce_unordered(tuple(map(label_of, choice.levels)), np.array(choice.p))
 
 

@@ -10,7 +10,7 @@ from scipy.special import erf
 from .._base.limits import MAX_ORDER
 from . import spline
 from .marginal import InputMap, Marginal, Support, Warp
-from .sampling import REACH
+from .quantiles import REACH
 
 
 @cache

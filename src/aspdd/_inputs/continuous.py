@@ -12,7 +12,7 @@ from . import classical, spline
 from .density import Density, Side, tabulate
 from .law import Law, LawError
 from .marginal import InputMap, Marginal, Warp, no_knots
-from .sampling import REACH, normal_scores
+from .quantiles import REACH, normal_scores
 from .stieltjes import ORTHONORMALITY, Recurrence, stieltjes, symmetrised
 from .variable import Variable, spans_decades
 

@@ -10,7 +10,7 @@ from . import classical, spline
 from .law import Function, Law, LawError, check_total, unbounded_tail
 from .marginal import InputMap, Label, Marginal, Support
 from .panels import lobatto
-from .sampling import REACH, normal_scores
+from .quantiles import REACH, normal_scores
 from .stieltjes import Recurrence, stieltjes, symmetrised
 from .variable import Variable, spans_decades
 
@@ -37,17 +37,18 @@ def reduce_unordered(levels: tuple[Label, ...], weights: Floats) -> Marginal:
     """Its polynomials only serve to span all functions of the levels.
 
     So t is free, and takes Chebyshev's nodes, on which the recurrence is stable to the last order.
+    A level of no weight keeps its number.
     """
-    if (count := len(levels)) == 1:
-        return replace(classical.fixed(0.0), levels=levels)
-    x, weights = np.arange(count, dtype=float), weights / weights.sum()
-    nodes = -np.cos(np.pi * (x + 0.5) / count)
+    x, weights = 1.0 * np.flatnonzero(weights), weights[weights > 0] / weights.sum()
+    if (count := len(x)) == 1:
+        return replace(classical.fixed(x[0]), levels=levels)
+    nodes = -np.cos(np.pi * (np.arange(count) + 0.5) / count)
     found = stieltjes(nodes, weights, count - 1)
     if found.order < count - 1:
         raise LawError("its probabilities are too uneven. Merge or drop the rarest levels")
     t = found.standard(nodes)
     stairs = np.zeros((count + 1, 5))
-    stairs[:, 0], stairs[:, 1] = np.arange(count + 1) - 0.5, np.r_[t, t[-1]]
+    stairs[:, 0], stairs[:, 1] = np.r_[x, x[-1] + 1] - 0.5, np.r_[t, t[-1]]
     law = _marginal(Variable(0.0), found, np.array([x, t, weights]), _steps(weights, t, t))
     return replace(law, map=InputMap(0.0, 1.0, knots=stairs), levels=levels)
 

@@ -16,7 +16,7 @@ from . import packing
 from .dependence.block import Dependent
 from .marginal import Marginal
 from .points import Levels, read_matrix, vectors_among
-from .sampling import QuantileTables
+from .quantiles import QuantileTables
 
 _EDGE = 2.0**-53  # from 1 to the double below it
 _SCORES = np.linspace(-8.2, 8.2, 411)
@@ -75,10 +75,6 @@ class Inputs:
             if position in (own := block.positions):
                 z = score * block.correlations(own == position)
                 point[own] = self.apart.take(own).from_normal(z)
-
-    def quantiles(self, scores: Floats | list[float]) -> Floats:
-        """Each input's own at some Gaussian scores, in the user's units, (len(scores), N)."""
-        return self.apart.from_normal(np.outer(scores, np.ones(len(self))))
 
     @property
     def declared_blocks(self) -> list[Dependent]:
@@ -164,7 +160,16 @@ class Inputs:
 
     def columns(self, x: Any, name: str = "x") -> Floats:
         """Points as C-contiguous (n, N) doubles, from an array or a table of named columns."""
-        return read_matrix(x, self.names, self.levels, name)
+        points = read_matrix(x, self.names, self.levels, name)
+        for i, levels in self.levels.items():
+            if len(possible := self.marginals[i].atoms[0]) == len(levels):
+                continue
+            if len(left_out := np.setdiff1d(points[:, i], possible)):
+                raise ValueError(
+                    f"the law of {self.names[i]!r} leaves out {self.spell(i, left_out[0])}, so "
+                    "this result says nothing of it. Ask the result that it was made from."
+                )
+        return points
 
     def spell(self, position: int, value: float) -> str:
         """One coordinate of a point, for a message."""
@@ -198,7 +203,11 @@ class Inputs:
 
     def from_normal(self, z: Floats) -> Floats:
         """The same in the user's units."""
-        points = self.standard_from_normal(z)
+        return self.to_user(self.standard_from_normal(z))
+
+    def to_user(self, t: Floats) -> Floats:
+        """The possible points that are nearest to those in the standard variables."""
+        points = t.copy()
         for marginal, columns in self._columns_by_law.items():
             own = points[:, columns]
             points[:, columns] = marginal.to_possible(own.ravel()).reshape(own.shape)

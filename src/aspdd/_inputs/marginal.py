@@ -94,7 +94,7 @@ class Marginal:
     @property
     def is_unordered(self) -> bool:
         """Whether the order of its values, which t implies, must not be relied on."""
-        return len(self.levels) > 2
+        return bool(self.levels) and self.max_order > 1
 
     @property
     def admissible(self) -> tuple[Floats, Floats, Floats] | None:
@@ -106,6 +106,16 @@ class Marginal:
 
     def to_standard(self, x: ArrayLike) -> Floats:
         return self.map.forward(x)
+
+    def to_finite_standard(self, x: Floats) -> Floats:
+        """Where the map has no value, as for the log of a negative number, a far end serves."""
+        with np.errstate(all="ignore"):
+            t = self.to_standard(x)
+        return np.where(np.isfinite(t), t, np.copysign(10.0, x - self.to_user([0.0])))
+
+    def inverse(self, t: Floats) -> Floats:
+        """Of `to_standard`, whatever the support."""
+        return self.to_possible(t) if self.levels else self.map.inverse(t)
 
     def to_user(self, t: ArrayLike) -> Floats:
         """Between the ends of the support, but not moved onto a discrete input's values."""

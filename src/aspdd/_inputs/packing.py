@@ -82,5 +82,5 @@ def _is_sound(law: Marginal) -> bool:
         and all((np.diff(knots[:, 0]) >= 0).all() for knots in (forward.knots, law.quantiles))
         and (law.atoms.size or not law.is_discrete)
         and all(isinstance(level, Label) for level in levels)
-        and (not levels or law.atoms[0].tolist() == list(range(len(set(levels)))))
+        and (not levels or np.isin(law.atoms[0], range(len(set(levels)))).all())
     )

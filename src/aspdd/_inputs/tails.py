@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from .._base import Flags, Floats
+from .._base import Floats
 from .inputs import Inputs
 
 STRETCH = 2.2  # of a Gaussian score: one in twenty-five then lies beyond 4.5
 _STRETCHED = 2  # coordinates of a point, on average; more would make the weights uneven
-_CUBIC, _MOST_CUBIC = 0.6, 0.15  # of a score's cube: shared among the scores, and for any one
 _SHRINK, _SHRINKINGS = 0.93, 40  # a step, and enough of them to reach the middle
 
 
@@ -35,16 +34,6 @@ def pulled_in(inputs: Inputs, z: Floats, reach: float) -> Floats:
                 break
             z[np.ix_(rows, own)] *= _SHRINK
     return inputs.from_normal(z)
-
-
-def stretched(z: Floats, which: Flags, shift: Floats | float = 0.0) -> tuple[Floats, Floats]:
-    """Those columns of Gaussian scores with longer tails, and each score's log weight to undo it.
-
-    The map is smooth, so quasi-random points stay evenly spread.
-    """
-    bend = which * min(_CUBIC / max(which.sum(), 1), _MOST_CUBIC)
-    longer = z * (1 + bend * z * z) + shift
-    return longer, (z * z - longer**2) / 2 + np.log1p(3 * bend * z * z)
 
 
 def tail_sample(inputs: Inputs, z: Floats, coins: Floats, reach: float) -> tuple[Floats, Floats]:

@@ -11,6 +11,8 @@ from .._base.limits import allocate
 from .._base.members import Members, grouped
 from .._core.evaluate import Evaluator
 from .._inputs.inputs import Inputs
+from .._inputs.measure import Measure
+from .._sampling.proposal import POINTS, weighted_points
 from .basis import Basis
 from .terms import Terms, sum_squares, union
 
@@ -47,6 +49,11 @@ class Polynomial:
         coefficients = self.coefficients * scale
         coefficients[0] += offset
         return Polynomial(self.inputs, self.terms, coefficients)
+
+    def with_mean(self, mean: Floats) -> "Polynomial":
+        """Moved to have that mean, if its first coefficient is the mean."""
+        offset = (mean - self.coefficients[0]) * self.is_orthonormal
+        return self.scaled(np.ones(self.n_outputs), offset)
 
     def take(self, rows: Flags | Integers) -> "Polynomial":
         """Those terms, which include the constant."""
@@ -105,6 +112,19 @@ class Polynomial:
     def std(self) -> Floats:
         return read_only(self.scale * np.sqrt(self.component_squares.sum(axis=0)))
 
+    @property
+    def is_orthonormal(self) -> bool:
+        """Whether its terms are so under the inputs' law, which gives moments in closed form."""
+        return not self.inputs.blocks
+
+    def deviations(self, centred: bool = True) -> Floats:
+        """Rows whose squares sum to each output's variance, or else to its mean square."""
+        if self.is_orthonormal:
+            return self.coefficients[int(centred) :]
+        t, weights = weighted_points(Measure(self.inputs), POINTS // 2, n_outputs=self.n_outputs)
+        y = self.evaluate_standard(t)
+        return (y - centred * (weights @ y)) * np.sqrt(weights)[:, None]
+
     def outputs(self, chosen: Any) -> "Polynomial":
         """Those outputs alone, without the terms that they do not use."""
         return Polynomial(self.inputs, self.terms, self.coefficients[:, chosen]).without_zeros()
@@ -144,9 +164,6 @@ class Polynomial:
         if self.by_blas:
             return self._multiply(t, mapped=False)
         return self._sum_groups(np.ascontiguousarray(t), mapped=False)[0]
-
-    def draws(self, t: Floats, count: int, rng: np.random.Generator) -> None:
-        """Terms alone do not say where they err."""
 
     @cached_property
     def by_blas(self) -> bool:

@@ -10,7 +10,7 @@ from .._base import Floats
 from .._base.blas import serial_blas
 from .._base.members import Members, grouped
 from .._inputs.inputs import Inputs
-from . import draws, priors, settings
+from . import draws, priors
 from .learner import Group
 from .link import LINK_SIZE, Link
 from .mean_squared_error import variance_factors
@@ -85,17 +85,16 @@ class Block:
         own = [process.predict(t) for process in self._processes]
         return list(map(self.link.predicted, own)) if self.link else own
 
-    def variance(self, t: Floats) -> Floats:
-        """Of a new run's error at each point, with a mean of 1 under the inputs' law."""
-        return draws.variances(self.factors, self._predictions(t)).sum(0)
+    def variance(self, t: Floats, is_quiet: bool) -> Floats:
+        """Of a new run's error at each point, with a mean of 1 under the inputs' law.
 
-    def draws(self, t: Floats, count: int, rng: np.random.Generator) -> Floats:
+        If `is_quiet`, the noise is then left out.
+        """
+        return draws.variances(self.factors * [1, not is_quiet], self._predictions(t)).sum(0)
+
+    def draws(self, t: Floats, count: int, is_quiet: bool, rng: np.random.Generator) -> Floats:
         """Of those errors together, (count, m)."""
-        predictions = self._predictions(t)
-        noise = np.sqrt(draws.variances(self.factors, predictions)[1])
-        smooth = draws.smooth_draws(self.factors, self._processes, predictions, count, rng)
-        errors = smooth + noise * rng.standard_normal(smooth.shape)
-        coherent = rng.random(count) < settings.COHERENT_SHARE
-        spread = np.sqrt(draws.variances(self.factors, predictions).sum(axis=0))
-        errors[coherent] = np.outer(rng.standard_normal(coherent.sum()), spread)
-        return errors
+        predictions, factors = self._predictions(t), self.factors * [1, not is_quiet]
+        noise = np.sqrt(draws.variances(factors, predictions)[1])
+        smooth = draws.smooth_draws(factors, self._processes, predictions, count, rng)
+        return smooth + noise * rng.standard_normal(smooth.shape)

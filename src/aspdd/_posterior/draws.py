@@ -1,20 +1,16 @@
 """Draws of what the model may differ from the posterior mean by, with a mean square of 1."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import lapack
 
-from .._base import Floats, Integers
-from .._polynomial.basis import Basis
-from .._polynomial.polynomial import Polynomial
+from .._base import Floats
 from . import settings
 from .learner import Group
 from .mean_squared_error import variance_factors
 from .priors.process import Prediction, Process
 from .projection import Projection
-
-_LEADING_TERMS = 1000  # whose coefficients are drawn; the others move no moment or index visibly
 
 
 def variances(factors: Floats, predictions: list[Prediction]) -> Floats:
@@ -49,73 +45,57 @@ def sizes(count: int, rng: np.random.Generator) -> Floats:
     return factors / np.sqrt(np.mean(factors**2))
 
 
-class TermDraws(NamedTuple):
-    """One group's draws, as they bear on moments and indices."""
+class ErrorDraws(NamedTuple):
+    """Draws over a weighted sample of the inputs' law, as they bear on moments and indices."""
 
-    positions: Integers  # (K,): some terms of the fit, from the constant on
-    coefficients: Floats  # (K, count): each draw's on those
-    squares: Floats  # (count,): each draw's variance
+    t: Floats  # (m, N)
+    weights: Floats
+    values: Floats  # (count, m)
+    scatter: Floats  # (count,): the least standard error of any of a draw's coefficients
+    squares: Floats  # (count,): each draw's own variance
     shares: Floats  # (3, N): of that variance, in each input's first, Shapley and total effect
 
+    @classmethod
+    def of(
+        cls, t: Floats, weights: Floats, values: Floats, n_runs: int, rng: np.random.Generator
+    ) -> Self:
+        size = sizes(len(values), rng)
+        # No prior is the truth, so no coefficient is known better than a mean of the residuals is.
+        scatter = size / np.sqrt(max(n_runs, 1))
+        # What looks like structure may be noise, or the reverse, so any part may be the model's.
+        squares = size**2 * rng.beta(0.5, 0.5, len(values))
+        return cls(t, weights, values * size[:, None], scatter, squares, np.ones((3, t.shape[1])))
 
-def term_draws(
-    group: Group,
-    projection: Projection,
-    fit: Polynomial,
-    n_runs: int,
-    noise_share: float,
-    count: int,
-    rng: np.random.Generator,
-) -> TermDraws:
-    """`fit` has the group's columns, on the terms that the positions are to refer to.
+    @classmethod
+    def of_group(
+        cls,
+        group: Group,
+        projection: Projection,
+        n_runs: int,
+        noise_share: float,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Self:
+        """`noise_share` is the part of the error that is surely noise, and so in no variance."""
+        average, (t, weights, _) = group.average, group.average.reference
+        processes, predictions = zip(
+            *((m.process, m.prediction) for m in average.members), strict=True
+        )
+        factors = variance_factors(average, group.mse)
+        values = smooth_draws(factors, list(processes), list(predictions), count, rng)
+        found = cls.of(t, weights, values, n_runs, rng)
+        return found._replace(squares=(1 - noise_share) * found.squares, shares=_shares(projection))
 
-    `noise_share` is the part of the error that is surely noise, and so no part of any variance.
-    """
-    average, terms = group.average, fit.terms
-    weight = (fit.coefficients[1:] ** 2).sum(axis=1)
-    positions = np.r_[0, 1 + np.sort(np.argsort(-weight, kind="stable")[:_LEADING_TERMS])]
-    leading, (t, weights, _) = terms.take(positions), average.reference
-    factors = variance_factors(average, group.mse)
-    processes, predictions = zip(*((m.process, m.prediction) for m in average.members), strict=True)
-    values = smooth_draws(factors, list(processes), list(predictions), count, rng)
-    coefficients = Basis(fit.inputs, leading.input_orders).design(leading, t) @ (values * weights).T
-    # No prior is the truth, so no coefficient is known better than a mean of the residuals is.
-    coefficients += rng.standard_normal(coefficients.shape) * np.sqrt(settings.SCATTER / n_runs)
-    size = sizes(count, rng)
-    # What looks like structure may be noise, or the reverse, so any part of it may be the model's.
-    squares = (1 - noise_share) * size**2 * rng.beta(0.5, 0.5, count)
-    return TermDraws(positions, coefficients * size, squares, _shares(projection))
-
-
-class Reach(NamedTuple):
-    """How an error with a mean square of 1 bears on moments, where terms are not orthonormal."""
-
-    on_mean: float  # the root mean square of its mean
-    on_effects: float  # and of its covariance with a standardised effect, at most
-    squares: Floats  # (count,): each draw's variance
-
-
-def reach_of(
-    group: Group, n_runs: int, noise_share: float, count: int, rng: np.random.Generator
-) -> Reach:
-    """As `term_draws`. The fit itself and each input stand for all effects."""
-    average, (t, weights, n_near) = group.average, group.average.reference
-    factors = variance_factors(average, group.mse)
-    processes, predictions = zip(*((m.process, m.prediction) for m in average.members), strict=True)
-    errors = smooth_draws(factors, list(processes), list(predictions), count, rng) * weights
-    effects = np.c_[t, average.reference_mean.T]
-    effects -= weights[:n_near] @ effects[:n_near]
-    effects /= np.sqrt(weights @ effects**2) + 1e-300
-    squares = np.mean((errors @ np.c_[np.ones(len(t)), effects]) ** 2, axis=0)
-    squares += settings.SCATTER / n_runs
-    own = (1 - noise_share) * sizes(count, rng) ** 2 * rng.beta(0.5, 0.5, count)
-    return Reach(np.sqrt(squares[0]), np.sqrt(squares[1:].max()), own)
+    def projected(self, functions: Floats, rng: np.random.Generator) -> Floats:
+        """Each draw's coefficient on each of some functions of mean square 1, which are (k, m)."""
+        own = functions @ (self.values * self.weights).T
+        return own + self.scatter * rng.standard_normal(own.shape)
 
 
 def _shares(projection: Projection) -> Floats:
     """A term is as uncertain as its prior allows, or as the runs leave any term."""
     prior, residuals = projection.term_variances, projection.residuals
-    if prior is None:
+    if prior is None or not projection.polynomial.is_orthonormal:
         return np.ones((3, len(projection.polynomial.inputs)))
     terms = prior.largest(
         min(max(projection.n_computed, settings.FIRST_TERMS), settings.CANDIDATE_TERMS), 1e-300

@@ -10,7 +10,6 @@ from scipy.special import ndtr, ndtri
 
 from .._base import Floats, Integers
 from .._base.members import Members
-from .._base.predictor import Predictor
 from .._inputs import classical
 from .._inputs.inputs import Inputs
 from . import settings
@@ -124,7 +123,7 @@ def uneven_with(residuals: Floats, t: Floats) -> int | None:
 class Noisy:
     """A predictor plus noise, which depends on further Gaussian inputs after its own."""
 
-    signal: Predictor
+    signal: Any  # a `Predictor`, which `std` and `draws` need to be `Uncertain`
     noise: Noise
 
     @cached_property
@@ -155,6 +154,11 @@ class Noisy:
         return self.noise.added(
             self.signal.evaluate_standard(np.ascontiguousarray(own)), self.noise.values(z)
         )
+
+    def std(self, t: Floats) -> Floats:
+        own, z = np.hsplit(t, [len(self.signal.inputs)])
+        by_size = self.noise.spread * self.noise.values(z)
+        return np.hypot(self.signal.std(np.ascontiguousarray(own)), by_size)
 
     def draws(self, t: Floats, count: int, rng: np.random.Generator) -> Floats | None:
         own, z = np.hsplit(t, [len(self.signal.inputs)])

@@ -8,19 +8,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base import Floats, Integers, blocks, limits
+from .._base import BLOCK_ENTRIES, Floats, Integers, blocks, limits
 from .._base.code import MOST_ENTRIES, Call, Place
 from .._base.members import Members, grouped
 from .._inputs.inputs import Inputs
+from .._inputs.measure import Measure
 from .._polynomial import code
 from .._polynomial.basis import Basis
 from .._polynomial.polynomial import WORK_PER_CALL, Polynomial
-from . import draws
+from .._sampling.proposal import POINTS, weighted_points
+from . import draws, settings
 from .block import Block
+from .coverage import Coverage
 from .link import Link
 
-_ENTRIES = 2**21  # of the arrays that one pass over some points makes
-BY_OUTPUT = "centre", "scale", "mean_square", "error", "floor"
+BY_OUTPUT = "centre", "scale", "mean_square", "error", "unseen", "floor"
 
 _COMBINE = """
 def combine(n_columns: int, sums: Reals, n_sums: int, loadings: Reals, y: Sums):
@@ -48,11 +50,13 @@ class Posterior:
     blocks: tuple[Block, ...]
     error_root: Floats  # (any number, n_columns): root.T @ root is the covariance of their errors
     loadings: Floats  # (n_columns, n_outputs)
-    centre: Floats  # these five are (n_outputs,)
+    centre: Floats  # these six are (n_outputs,)
     scale: Floats
     mean_square: Floats  # of the error, over scale squared
     error: Floats
+    unseen: Floats  # the part of that mean square which no run could show
     floor: Floats  # under which no output goes
+    quiet: frozenset[Block] = frozenset()  # those whose `std` and draws leave out the noise
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.from_arrays, (self.inputs, Members(self.to_arrays()), self.n_outputs)
@@ -80,9 +84,11 @@ class Posterior:
         is_whole = covered <= len(loadings) and not root[:, covered:].any()
         member.require(not len(t) or is_whole, "n_blocks")
         trend = Polynomial.from_arrays(inputs, member, len(loadings))
-        by_output = {"floor": np.full(n_outputs, -np.inf)}
-        for name in BY_OUTPUT if "floor" in member else BY_OUTPUT[:-1]:
-            by_output[name] = member(name, "f", n_outputs)
+        by_output: dict[str, Any]
+        by_output = {"unseen": np.zeros(n_outputs), "floor": np.full(n_outputs, -np.inf)}
+        for name in BY_OUTPUT:
+            if name in member or name not in by_output:
+                by_output[name] = member(name, "f", n_outputs)
         return cls(trend, kept, root, loadings, **by_output)
 
     @property
@@ -111,12 +117,21 @@ class Posterior:
 
     def less_noise(self, std: Floats) -> Self:
         """With draws that leave out the noise of those outputs, for which `std` is not 0."""
-        noisy = [bool(self.loadings[own][:, std > 0].any()) for own in self._columns]
-        quiet = (
-            replace(block, factors=block.factors * [1, 0]) if drop else block
-            for block, drop in zip(self.blocks, noisy, strict=True)
-        )
-        return replace(self, blocks=tuple(quiet))
+        placed = zip(self._columns, self.blocks, strict=True)
+        quiet = (block for own, block in placed if self.loadings[own][:, std > 0].any())
+        return replace(self, quiet=frozenset(quiet))
+
+    @property
+    def seen_error(self) -> Floats:
+        """The root mean square of the error that the priors account for."""
+        return self.scale * np.sqrt(np.maximum(self.mean_square - self.unseen, 0))
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        """An exact or constant fit keeps no runs, and is taken to have met all of its law."""
+        if self.blocks:
+            return Coverage.of(self.inputs, min((block.t for block in self.blocks), key=len))
+        return Coverage.of(self.inputs, weighted_points(Measure(self.inputs), POINTS)[0])
 
     @property
     def _columns(self) -> list[slice]:
@@ -131,7 +146,7 @@ class Posterior:
 
     def _passes(self, n: int, width: int) -> Iterator[slice]:
         """Short enough for the cache and for Ctrl-C, given the entries that a point takes."""
-        return blocks(n, max(min(_ENTRIES / width, WORK_PER_CALL / self.work_per_point), 64))
+        return blocks(n, max(min(BLOCK_ENTRIES / width, WORK_PER_CALL / self.work_per_point), 64))
 
     def evaluate_standard(self, t: Floats) -> Floats:
         y = limits.allocate("The result", (len(t), self.n_outputs))
@@ -171,7 +186,7 @@ class Posterior:
         # The first polynomial of an input is its standard variable.
         basis = Basis(self.inputs, np.minimum(self.inputs.max_orders, 1))
         basis.check_support(x)
-        for rows in self._passes(len(x), self._n_runs + x.shape[1] * self.n_outputs):
+        for rows in self._passes(len(x), self.n_runs + x.shape[1] * self.n_outputs):
             t, slopes = basis.standardise(x[rows]), np.zeros_like(x[rows])
             slopes[:, self.inputs.max_orders > 0] = basis.slopes(x[rows], mapped=True)
             columns = self.trend.gradient(x[rows])
@@ -187,14 +202,14 @@ class Posterior:
         return gradient
 
     @property
-    def _n_runs(self) -> int:
+    def n_runs(self) -> int:
         return len(self.blocks[0].t) if self.blocks else 0
 
     def std(self, t: Floats) -> Floats:
         """Of the error in predicting a new run, (n, n_outputs)."""
         std = limits.allocate("The result", (len(t), self.n_outputs))
-        for rows in self._passes(len(t), self._n_runs + self.n_outputs):
-            relative = [block.variance(t[rows]) for _, block in self._used]
+        for rows in self._passes(len(t), self.n_runs + self.n_outputs):
+            relative = [block.variance(t[rows], block in self.quiet) for _, block in self._used]
             std[rows] = np.sqrt(np.transpose(relative) @ self.shares) if relative else 1
         std *= self.scale * np.sqrt(self.mean_square)
         return std
@@ -210,6 +225,14 @@ class Posterior:
     def _error_loadings(self, own: slice) -> Floats:
         return np.linalg.qr(self.error_root[:, own], mode="r") @ self.loadings[own]
 
+    def error_fields(
+        self, t: Floats, count: int, rng: np.random.Generator
+    ) -> list[tuple[Floats, Floats]]:
+        """Each block's draws of the error, (count, n), with their size in each output."""
+        sizes = self.scale * np.sqrt(self.mean_square * self.shares)
+        fields = (block.draws(t, count, block in self.quiet, rng) for _, block in self._used)
+        return list(zip(fields, sizes, strict=True))
+
     def draws(self, t: Floats, count: int, rng: np.random.Generator) -> Floats | None:
         if not self._used:
             return None
@@ -218,8 +241,11 @@ class Posterior:
             # Outputs err together as their residuals do.
             mixing = np.linalg.qr(self._error_loadings(own), mode="r")
             mixing *= np.sqrt(share) / (np.linalg.norm(mixing, axis=0) + 1e-300)
-            fields = block.draws(t, count * len(mixing), rng).reshape(count, len(mixing), len(t))
-            errors += fields.mT @ mixing
+            fields = block.draws(t, count * len(mixing), block in self.quiet, rng)
+            coherent = rng.random(len(fields)) < settings.COHERENT_SHARE
+            spread = np.sqrt(block.variance(t, block in self.quiet))
+            fields[coherent] = np.outer(rng.standard_normal(coherent.sum()), spread)
+            errors += fields.reshape(count, len(mixing), len(t)).mT @ mixing
         errors *= draws.sizes(count, rng)[:, None, None] * self.scale * np.sqrt(self.mean_square)
         return self.evaluate_standard(t) + errors
 

@@ -55,9 +55,9 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: b
     whole = functools.reduce(operator.add, [polynomial for polynomial, _ in fits])
     gap = (sample.y - sum(values for _, values in fits)) ** 2 @ sample.weights
     keep = worth_keeping(whole.coefficients, allowed / settings.GAP_SHARE + gap)
-    if not inputs.blocks:
+    if whole.is_orthonormal:
         gap += (whole.coefficients[~keep] ** 2).sum(axis=0)
-    else:  # the terms are not orthonormal, so a small coefficient may yet matter
+    else:  # a small coefficient may yet matter
         left = (sample.y - whole.take(keep).evaluate_standard(sample.t).T) ** 2 @ sample.weights
         harmless = (left <= gap + allowed).all()
         gap, keep = (left, keep) if harmless else (gap, np.ones_like(keep))

@@ -113,7 +113,6 @@ HELD_OUT_SHARE, MOST_HELD_OUT = 0.1, 10_000  # of the runs, to measure the error
 # Draws.
 SCALE_SPREAD = 0.5  # of the log of a draw's size: half that of `error` about the true one
 COHERENT_SHARE = 0.2  # of the draws, which err the same way everywhere, as along a missed ridge
-SCATTER = 1.0  # the least variance of a coefficient, over that of a mean of the residuals
 HOLDING_GAP = 0.5  # of the posterior's error: with no larger gap, the polynomial answers for it
 NEGLIGIBLE_GAP = 1e-10  # as it does with this share of the variance, which no sample could show
 

@@ -14,9 +14,11 @@ from scipy.special import ndtri, softmax
 from .._base import Floats
 from .._inputs.designs import sobol
 from .._inputs.inputs import Inputs
-from .._inputs.sampling import thinned
-from .._inputs.tails import stretched, within_reach
+from .._inputs.tails import within_reach
 from .._polynomial.basis import Basis
+from .._sampling.clusters import Stretched
+from .._sampling.proposal import STRONG
+from .._sampling.resampling import thinned
 from . import settings
 from .average import Average
 from .learner import Group
@@ -40,9 +42,10 @@ class Sample(NamedTuple):
         reach, reference = settings.STAND_IN_REACH, average.reference
         peak = peak_of(inputs, average.predict) if average.link else None
         own, moved = np.split(scores, [len(scores) // 2 if peak else len(scores)])
-        z, logs = stretched(own, inputs.max_orders > 0)
+        stretch = Stretched.of(inputs.max_orders > 0, STRONG)
+        z = stretch.placed(own)
         t = Basis(inputs).standardise(within_reach(inputs, z, reach))
-        weights = softmax(logs.sum(axis=1))
+        weights = softmax(-(z * z).sum(axis=1) / 2 - stretch.log_densities_from(own))
         if peak:
             _, t, weights = peak.joined(t, weights, moved, reach)
         far = slice(reference.n_near, None)

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._answers import distribution
+from .._answers import distribution, quantiles
 from .._answers.bounds import numbers
 from .._answers.dependent import averaged_over_blocks, require_separate
-from .._answers.goals import quantiles_with
+from .._answers.events import Surrogate
 from .._answers.intervals import Intervals, intervals
 from .._answers.outcome import KeptRuns, Outcome, Provenance, Step
 from .._answers.probability import Probability, probability
+from .._answers.shape import skewness_and_kurtosis
 from .._answers.sobol import Sobol, subset_of
 from .._answers.stream import Stream
 from .._base import Floats, Integers, checks, read_only, warn
@@ -25,6 +26,7 @@ from .._base.warning import FitWarning
 from .._files import saving
 from .._files.export import export
 from .._files.listing import Listing
+from .._methods.under.transferring import under
 from .._polynomial.code import polynomial_calls
 from .._polynomial.component import Component
 from .goal import shortfall_of
@@ -32,7 +34,6 @@ from .picking import pick_output
 from .posterior import PosteriorView
 from .report.page import write_report
 from .summary import Summary
-from .under import under
 
 _POOR_ERROR = 0.01
 
@@ -45,11 +46,11 @@ class Expansion:
     ``output_shape`` the shape of one run's output.
     """
 
-    _outcome: Outcome
+    _answers: Outcome  # which may put off its polynomial
     _provenance: Provenance
 
     def __init__(self, outcome: Outcome, provenance: Provenance) -> None:
-        vars(self).update(_outcome=outcome, _provenance=provenance)
+        vars(self).update(_answers=outcome, _provenance=provenance)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"an Expansion is immutable, so {name} cannot be set")
@@ -58,12 +59,17 @@ class Expansion:
         raise AttributeError(f"an Expansion is immutable, so {name} cannot be deleted")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Expansion, (self._outcome, self._provenance)
+        return Expansion, (self._answers, self._provenance)
+
+    @cached_property
+    def _outcome(self) -> Outcome:
+        """With the polynomial, for whatever depends on that."""
+        return self._answers.completed
 
     @property
     def names(self) -> tuple[str, ...]:
         """The inputs' names; ``x0``, ``x1``, ... if they were given as a list."""
-        return self._outcome.polynomial.inputs.names
+        return self._answers.polynomial.inputs.names
 
     @property
     def output_names(self) -> tuple[str, ...]:
@@ -89,17 +95,17 @@ class Expansion:
     @property
     def mean(self) -> Any:
         """The mean, shaped like one output."""
-        return self._shaped(self._outcome.moments.mean)
+        return self._shaped(self._answers.moments.mean)
 
     @property
     def variance(self) -> Any:
         """The variance, shaped like one output."""
-        return self._shaped(read_only(self._outcome.moments.std**2))
+        return self._shaped(read_only(self._answers.moments.std**2))
 
     @property
     def std(self) -> Any:
         """The standard deviation, shaped like one output."""
-        return self._shaped(self._outcome.moments.std)
+        return self._shaped(self._answers.moments.std)
 
     @property
     def noise(self) -> Any:
@@ -108,13 +114,13 @@ class Expansion:
         `variance` and `sobol` leave it out; the distribution and probabilities include it. Only
         `Bayesian` and `fit_data` measure it. Under other methods it is 0, and counts in `error`.
         """
-        noise = self._outcome.noise
-        return self._shaped(read_only(noise.std if noise else np.zeros_like(self._outcome.error)))
+        noise = self._answers.noise
+        return self._shaped(read_only(noise.std if noise else np.zeros_like(self._answers.error)))
 
     @cached_property
     def sobol(self) -> Sobol:
         """The sensitivity indices: ``first``, ``total``, ``shapley``, and any subset's."""
-        return Sobol(self._outcome, self._provenance)
+        return Sobol(self._answers, self._provenance)
 
     @property
     def error(self) -> Any:
@@ -129,12 +135,12 @@ class Expansion:
     @property
     def message(self) -> str:
         """Why the fit stopped."""
-        return self._outcome.message
+        return self._answers.message
 
     @property
     def notes(self) -> tuple[str, ...]:
         """A sentence or two for each reason to doubt this result; usually empty."""
-        return self._outcome.notes
+        return self._answers.notes
 
     @cached_property
     def posterior(self) -> PosteriorView | None:
@@ -142,7 +148,7 @@ class Expansion:
 
         It is None under the paper's methods, and for files of version 1.
         """
-        posterior = self._outcome.posterior
+        posterior = self._answers.posterior
         return PosteriorView(posterior, self._provenance) if posterior else None
 
     @property
@@ -241,26 +247,28 @@ class Expansion:
         """
         polynomial = self._outcome.polynomial
         subset = subset_of(polynomial.inputs, inputs)
-        if polynomial.inputs.declared_blocks:
-            require_separate(polynomial.inputs, [[i] for i in subset], f"the component {inputs!r}")
-            polynomial = averaged_over_blocks(polynomial)
-        return Component(polynomial, subset, self._provenance.output_shape)
+        require_separate(polynomial.inputs, [[i] for i in subset], f"the component {inputs!r}")
+        return Component(averaged_over_blocks(polynomial), subset, self._provenance.output_shape)
 
     def under(self, inputs: Any) -> "Expansion":
         """The result under other laws of the same inputs, from no new runs.
 
-        Its `error` grows where the new laws leave the runs.
+        Its `error` and its intervals grow where the new laws leave the runs. Each answer is worked
+        out when it is first asked for, and so is the polynomial.
 
         Parameters
         ----------
         inputs : list, dict or Joint
-            As for `fit`. Inputs that a dict leaves out keep their laws.
+            As for `fit`. Inputs that a dict leaves out keep their laws. A number fixes an input,
+            and a `Choice` may be given one of its levels, or a `Choice` of some.
 
         Returns
         -------
         Expansion
         """
-        return conclude(under(self._outcome, self._provenance, inputs), self._provenance)
+        outcome, provenance = self._answers, self._provenance
+        notes = tuple(note for note in outcome.notes if note != _shortfall(outcome, provenance.tol))
+        return conclude(under(replace(outcome, notes=notes), provenance, inputs), provenance)
 
     def intervals(self, level: float = 0.95) -> Intervals:
         """Intervals for the model's own mean, variance, indices and quantiles.
@@ -279,7 +287,7 @@ class Expansion:
             With ``mean``, ``variance``, ``first``, ``total``, ``shapley`` and ``quantile(q)``, each
             a pair ``(low, high)`` shaped like the quantity itself. It unpacks as the first four.
         """
-        return intervals(self._outcome, self._provenance.output_shape, checks.level(level))
+        return intervals(self._answers, self._provenance.output_shape, checks.level(level))
 
     def sample(self, n: int, *, rng: Any = 0, noise: bool = True) -> Floats:
         """The outputs at independent draws of the inputs.
@@ -320,10 +328,9 @@ class Expansion:
         ndarray
             ``(*y.shape, *output_shape)``.
         """
-        stream = Stream(self._with(noise).predictor, n, rng)
-        return self._shaped(
-            distribution.cdf(stream, numbers("y", y), distribution.ties(self._with(noise)))
-        )
+        surrogate = Surrogate.of(self._with(noise))
+        stream = Stream(surrogate.predictor, n, rng)
+        return self._shaped(distribution.cdf(stream, numbers("y", y), surrogate.ties))
 
     def pdf(self, y: ArrayLike, *, n: int | None = None, rng: Any = 0, noise: bool = True) -> Any:
         """The density, as a kernel estimate from samples. It rounds off jumps and poles.
@@ -361,40 +368,40 @@ class Expansion:
             ``(*q.shape, *output_shape)``.
         """
         outcome, q = self._with(noise), distribution.shares(q)
-        stream, goal = Stream(outcome.predictor, n, rng), outcome.goal if n is None else None
-        return self._shaped(
-            quantiles_with(goal, q, lambda rest: distribution.quantile(stream, rest))
-        )
+        stream = Stream(outcome.predictor, n, rng)
+        return self._shaped(quantiles.quantile(outcome, stream, q, by_goal=n is None))
 
     def skewness(self, *, n: int | None = None, rng: Any = 0, noise: bool = True) -> Any:
-        """The skewness, from samples.
+        """The skewness. It warns if the tails are too long for samples to settle it.
 
         Parameters
         ----------
-        n, rng, noise : optional
-            As in `cdf`.
+        n : int, optional
+            A number of plain samples, in place of the default importance sampling.
+        rng, noise : optional
+            As in `sample`.
 
         Returns
         -------
         ndarray
             ``output_shape``; NaN for a constant output.
         """
-        return self._shaped(self._shape_of_law(n, rng, noise)[0])
+        return self._shaped(skewness_and_kurtosis(self._with(noise), n, rng)[0])
 
     def kurtosis(self, *, n: int | None = None, rng: Any = 0, noise: bool = True) -> Any:
-        """The excess kurtosis, which is 0 for a Gaussian, from samples.
+        """The excess kurtosis, which is 0 for a Gaussian.
 
         Parameters
         ----------
         n, rng, noise : optional
-            As in `cdf`.
+            As in `skewness`.
 
         Returns
         -------
         ndarray
             ``output_shape``; NaN for a constant output.
         """
-        return self._shaped(self._shape_of_law(n, rng, noise)[1])
+        return self._shaped(skewness_and_kurtosis(self._with(noise), n, rng)[1])
 
     def covariance(self) -> Any:
         """The covariance between the outputs.
@@ -405,7 +412,7 @@ class Expansion:
             ``(*output_shape, *output_shape)``.
         """
         shape = self._provenance.output_shape
-        return self._outcome.moments.covariance().reshape(shape + shape)[()]
+        return self._answers.moments.covariance().reshape(shape + shape)[()]
 
     def probability(
         self,
@@ -484,13 +491,8 @@ class Expansion:
         """With the last axis, over the flattened outputs, in the outputs' shape."""
         return values.reshape(values.shape[:-1] + self._provenance.output_shape)[()]
 
-    def _shape_of_law(self, n: int | None, rng: Any, noise: bool) -> tuple[Floats, Floats]:
-        outcome = self._with(noise)
-        stream = Stream(outcome.predictor, n, rng)
-        return distribution.skewness_and_kurtosis(stream, outcome.moments.mean, outcome.spread)
-
     def _with(self, noise: bool) -> Outcome:
-        return self._outcome if checks.flag("noise", noise) else self._outcome.without_noise
+        return self._answers if checks.flag("noise", noise) else self._answers.without_noise
 
     def _aspdd_capsule(self) -> object:
         """For ``aspdd_borrow`` in aspdd.h. The first is kept, so that its pointer stays valid."""
@@ -507,7 +509,7 @@ class Expansion:
             runs=runs and KeptRuns(runs.x, runs.y.reshape(len(runs.y), -1)[:, columns]),
             output_names=None if name is None else OutputNames((name,), (columns.shape,)),
         )
-        return Expansion(self._outcome.outputs(flat), provenance)
+        return Expansion(self._answers.outputs(flat), provenance)
 
     def _output(self, column: int) -> "Expansion":
         """One of the flattened outputs, as a scalar expansion."""

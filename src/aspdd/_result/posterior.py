@@ -9,7 +9,9 @@ from .._answers.outcome import Provenance
 from .._base import Floats, checks, read_only
 from .._files.export import export
 from .._files.listing import Listing
+from .._polynomial.basis import Basis
 from .._posterior.posterior import Posterior
+from .._posterior.transfer import Transferred
 
 
 class PosteriorView:
@@ -18,8 +20,9 @@ class PosteriorView:
     It takes points as the expansion does, and is as safe to share between threads.
     """
 
-    def __init__(self, posterior: Posterior, provenance: Provenance) -> None:
+    def __init__(self, posterior: Posterior | Transferred, provenance: Provenance) -> None:
         self._posterior, self._provenance = posterior, provenance
+        self._basis = Basis(posterior.inputs)
 
     @property
     def error(self) -> Any:
@@ -89,7 +92,7 @@ class PosteriorView:
         return f"<posterior with an error of {self._posterior.error.max():.1e}>"
 
     def _standard(self, x: ArrayLike) -> Floats:
-        points, basis = self._posterior.inputs.columns(x), self._posterior.trend.basis
+        points, basis = self._posterior.inputs.columns(x), self._basis
         basis.check_support(points)
         return basis.standardise(points)
 

@@ -27,7 +27,9 @@ class Summary:
     ) -> None:
         self._outcome, self._provenance = outcome, provenance
         self._sobol, self._bounds = sobol, bounds
-        self._from_posterior = bool(outcome.sampled)  # whether the moments are not the terms'
+        self._from_posterior = bool(
+            outcome.sampled and outcome.follows_posterior
+        )  # whether the moments are not the terms'
         self.presentation = presentation_of(outcome.polynomial.inputs)
 
     def text(self) -> str:

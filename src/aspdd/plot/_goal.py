@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._answers.events import EventMargin
+from .._answers.events import EventMargin, Surrogate
 from .._answers.goals import Finding
 from .._answers.probability import as_probability
 from .._result.expansion import Expansion
@@ -89,7 +89,7 @@ def failure_region(
     across, up = map(np.unique, inputs.apart.from_normal(z).T[pair])
     grid = np.tile(middle, (len(up), len(across), 1))
     grid[:, :, pair[0]], grid[:, :, pair[1]] = np.meshgrid(across, up)
-    event = EventMargin.of(outcome, found.events, *place)
+    event = EventMargin(Surrogate.of(outcome), found.events, *place)
     t = standardise(grid.reshape(-1, len(inputs)))
     values = outcome.signal.outputs(event.outputs).evaluate_standard(t)
     margins = event.margin_of(values).reshape(grid.shape[:2])

@@ -10,7 +10,7 @@ import numpy as np
 from ..._base import Flags, Floats, Integers
 from ..._base.members import Members, grouped
 from ..marginal import Marginal
-from ..sampling import QuantileTables
+from ..quantiles import QuantileTables
 from .copulas import Copula, Dirichlet, Gaussian, Mixture, Pair
 from .ties import Ties
 
@@ -84,7 +84,7 @@ class Dependent:
 
     @property
     def has_coin(self) -> bool:
-        """Whether a draw jumps between the parts of a mixture as its scores move."""
+        """Whether a draw picks one of the parts of a mixture."""
         return isinstance(self.copula, Mixture)
 
     @property

@@ -13,7 +13,7 @@ import scipy
 from scipy import special
 
 from ..._base import Flags, Floats
-from ..sampling import REACH, normal_scores
+from ..quantiles import REACH, normal_scores
 
 _RIDGE = 1e-12  # lets a singular correlation matrix be solved, and counts as 0 in its root
 _SCORES = np.linspace(-REACH, REACH, 4097)

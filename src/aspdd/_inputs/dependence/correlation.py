@@ -14,7 +14,7 @@ from ..._base import Floats, checks
 from ..._base.tables import some
 from .. import classical
 from ..marginal import Marginal
-from ..sampling import QuantileTables
+from ..quantiles import QuantileTables
 
 _Z = np.linspace(-8.4, 8.4, 2**15)
 _WEIGHTS = softmax(-(_Z**2) / 2)

@@ -10,7 +10,7 @@ from scipy import special
 
 from ..._base import Floats
 from ..designs import sobol
-from ..sampling import normal_scores
+from ..quantiles import normal_scores
 from .copulas import GRID_REACH, Copula, Dirichlet, Gaussian, Mixture, Pair
 from .fitting import MOST_MIXED, mixture_of
 

@@ -7,23 +7,25 @@ from scipy.special import ndtr
 
 from ..._base import Flags, Floats
 from ..._inputs.inputs import Inputs
+from ..._posterior.settings import FEWEST_RUNS
 from . import settings
-from .caveats import Caveats
 
 _SCORES = np.linspace(-6, 6, 1201)
 _NAMED = 6  # inputs in a note
 
 
-class BlindSpots(NamedTuple):
-    unseen: Caveats
-    pairs: Flags | None  # (N, N): those whose interaction cannot be seen, if there are any
+class BlindSpot(NamedTuple):
+    inputs: list[int]
+    share: float  # of the variance, that may hide there
+    doubt: str = ""
+    pairs: Flags | None = None  # (N, N): those whose interaction cannot be seen
 
 
-def blind_spots(inputs: Inputs, t: Floats) -> BlindSpots:
+def blind_spots(inputs: Inputs, t: Floats) -> list[BlindSpot]:
     """A learnt prior would set all this to zero, for lack of a sign of it."""
-    share, doubts = 0.0, []
-    if len(t) < settings.FEWEST_FOR_DESIGN:
-        return BlindSpots(Caveats(), None)
+    spots: list[BlindSpot] = []
+    if len(t) < FEWEST_RUNS:  # the error is then 1 in any case
+        return spots
     levels = [np.unique(column) for column in t.T]
     counts = np.array(list(map(len, levels)))
     few = (counts <= np.minimum(settings.FEW_LEVELS, inputs.max_orders)) & (counts <= len(t) / 2)
@@ -31,35 +33,34 @@ def blind_spots(inputs: Inputs, t: Floats) -> BlindSpots:
     few &= ordered
     for i in inputs.levels:  # `fit_data` names those that have no row
         law = inputs.marginals[i]
-        share += max(1 / law.atoms[2, law.nearest_atom(levels[i])].sum() - 1, 0)
+        if (met := law.atoms[2, np.unique(law.nearest_atom(levels[i]))].sum()) < 1 - 1e-9:
+            spots.append(BlindSpot([i], 1 / met - 1))
     for count in np.unique(counts[few]).tolist():
         which = np.flatnonzero(few & (counts == count))
-        share += len(which) / inputs.n_varying * settings.NEXT_ORDER ** (count - 1)
+        share = len(which) / inputs.n_varying * settings.NEXT_ORDER ** (count - 1)
         hidden = ["any effect", "curvature", "more than a parabola"][count - 1]
-        doubts.append(
+        doubt = (
             f"The rows have {['one level', 'two levels', 'three levels'][count - 1]} of "
             f"{_listed(inputs, which)}, which cannot show {hidden}. Add runs at other values."
         )
-    gaps = {
-        i: _gap(inputs, i, levels[i], len(t))
-        for i in np.flatnonzero(ordered & ~few & (inputs.max_orders > 0)).tolist()
-    }
-    for rank, (i, (mass, low, high)) in enumerate(item for item in gaps.items() if item[1][0]):
-        share += mass / (1 - mass)
-        if rank < _NAMED:
-            doubts.append(
-                f"No row has {inputs.names[i]!r} between {low:.4g} and {high:.4g}, where its law "
-                f"has {mass:.1%} of its probability. Add runs there, or narrow the law."
-            )
-    pairs = _blind_pairs(t, counts > 1)
-    if pairs is not None:
+        spots.append(BlindSpot(which.tolist(), share, doubt))
+    for i in np.flatnonzero(ordered & ~few & (inputs.max_orders > 0)).tolist():
+        mass, low, high = _gap(inputs, i, levels[i], len(t))
+        doubt = (
+            f"No row has {inputs.names[i]!r} between {low:.4g} and {high:.4g}, where its law "
+            f"has {mass:.1%} of its probability. Add runs there, or narrow the law."
+        )
+        if mass:
+            spots.append(BlindSpot([i], mass / (1 - mass), doubt * (len(spots) < _NAMED)))
+    if (pairs := _blind_pairs(t, (counts > 1) & (inputs.max_orders > 0))) is not None:
         which = np.flatnonzero(pairs.any(axis=0))
-        share += settings.INTERACTIONS * pairs.sum() / (inputs.n_varying * (inputs.n_varying - 1))
-        doubts.append(
+        share = settings.INTERACTIONS * pairs.sum() / (inputs.n_varying * (inputs.n_varying - 1))
+        doubt = (
             f"The rows do not vary {_listed(inputs, which)} together, so interactions among them "
             "cannot be seen, and are taken as 0. Add runs that change several of them at once."
         )
-    return BlindSpots(Caveats(share, tuple(doubts)), pairs)
+        spots.append(BlindSpot(which.tolist(), share, doubt, pairs))
+    return spots
 
 
 def _gap(inputs: Inputs, i: int, levels: Floats, n_rows: int) -> tuple[float, float, float]:

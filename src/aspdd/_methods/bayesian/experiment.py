@@ -98,7 +98,8 @@ class Experiment:
     def estimate(self, thorough: bool, tol: float) -> Estimate:
         """If `thorough`, the terms follow the posterior as closely as `tol` calls for."""
         if self.is_exhaustive:
-            return Estimate(self.task, self.regression, self.regression.exact_parts(), Caveats())
+            parts = self.regression.exact_parts()
+            return Estimate(self.task, self.regression, parts, Caveats(), is_exact=True)
         caveats = Caveats.joined(check.caveats() for check in self.checks)
         parts = self.regression.parts(thorough, tol, caveats.may_be_noisy)
         return Estimate(self.task, self.regression, parts, caveats, thorough)

@@ -6,7 +6,7 @@ from ..._base import checks, limits
 from ..._polynomial.truncation import Fixed, fixed_shapes
 from ..protocol import Method, Search, Task
 from .experiment import Experiment
-from .goal.search import GoalTarget
+from .goal.target import GoalTarget
 from .search import BatchSearch
 from .variance import VarianceTarget
 
@@ -40,4 +40,5 @@ class Bayesian(Method):
         if isinstance(task.truncation, Fixed):
             fixed_shapes(task.truncation, task.inputs.max_orders)
         experiment = Experiment(task, self.batch_size)
-        return BatchSearch(experiment, (GoalTarget if task.goal else VarianceTarget)(experiment))
+        target = GoalTarget(experiment, task.goal) if task.goal else VarianceTarget(experiment)
+        return BatchSearch(experiment, target)

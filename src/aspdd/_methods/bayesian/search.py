@@ -12,6 +12,7 @@ from ..._posterior.settings import MOST_HELD
 from ..protocol import Batch, CannotSkipError, DenseBatch, Runs, Search
 from . import settings
 from .choice import choose
+from .conclusion import outcome_of
 from .experiment import Experiment
 from .stopping import Reason
 from .target import Review, Target
@@ -83,6 +84,6 @@ class BatchSearch(Search):
             if not estimate.is_thorough:
                 estimate = self._experiment.estimate(thorough=True, tol=self._target.tol)
                 history = [*history[:-1], estimate.step(history[-1].n_evals)]
-            found = estimate.outcome(reason.value if reason else "", history)
+            found = outcome_of(estimate, reason.value if reason else "", history)
             found = replace(found, out_of_budget=reason == Reason.BUDGET)
             return self._target.completed(found, reason)

@@ -50,7 +50,6 @@ RUNS_TO_TELL = 10  # for each input, from which given runs can tell without repl
 NOISY_SHARE = 0.25  # of the error, from which it matters
 
 # What given runs cannot show, as shares of their variance.
-FEWEST_FOR_DESIGN = 4  # runs; fewer have an error of 1 in any case
 FEW_LEVELS = 3  # with more, the orders that can be seen say how fast the rest fall
 NEXT_ORDER = 0.3  # the variance of an order that cannot be seen, over that of the one before
 INTERACTIONS = 0.2  # if none can be seen: about what test functions with any have

@@ -32,8 +32,8 @@ def table_of_laws(inputs: Inputs) -> Table:
 
 def _described(law: Marginal) -> str:
     if law.levels:
-        pairs = zip(law.levels, law.atoms[2], strict=True)
-        return "one of " + listed([f"{level} ({100 * p:.3g}%)" for level, p in pairs])
+        shares = [f"{law.levels[int(x)]} ({100 * p:.3g}%)" for x, _, p in law.atoms.T]
+        return "one of " + listed(shares)
     if law.max_order == 0:
         return f"fixed at {law.low:.10g}"
     forward = law.map

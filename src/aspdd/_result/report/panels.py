@@ -70,7 +70,7 @@ class Panel:
         for i, (x, values, reach) in zip(shown, effects, strict=True):
             law, ticks, label = inputs.marginals[i], None, inputs.names[i]
             across = Axis.over(x, margin=0.04 * law.is_discrete)
-            chart = Chart(Axis(-0.5, len(x) - 0.5) if law.levels else across, heights)
+            chart = Chart(Axis(-0.5, len(law.levels) - 0.5) if law.levels else across, heights)
             if law.is_discrete and len(x) <= 101:
                 chart.dots(x, values, reach)
             else:
@@ -81,7 +81,7 @@ class Panel:
                 if not curves.fit_side_by_side(ticks):
                     key = "; ".join(f"{k} = {level}" for k, level in enumerate(law.levels))
                     label += f": {key}"
-                    ticks = list(map(str, range(len(x)))) if len(x) <= 12 else None
+                    ticks = list(map(str, range(len(ticks)))) if len(ticks) <= 12 else None
             figures.append(chart.html(f"Change in {self.name}", label, ticks))
         return [grid(figures)]
 

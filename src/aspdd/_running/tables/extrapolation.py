@@ -8,6 +8,7 @@ from ..._answers.outcome import Outcome
 from ..._base import Floats
 from ..._inputs import spline
 from ..._inputs.marginal import Marginal, Warp
+from ..._posterior.posterior import Posterior
 
 _REACH = np.geomspace(1e-4, 1, 60)  # distances tried beyond the data, as shares of their range
 _GROWTH = 4.0  # the factor by which the mean square of terms of order 3 and up may grow there
@@ -27,7 +28,8 @@ def held_beyond_reach(outcome: Outcome) -> Outcome:
     np.add.at(spectra, (terms.inputs, terms.orders), squares)
     widened = map(_widened, inputs.marginals, spectra, terms.input_orders)
     inputs = inputs.with_marginals(tuple(widened))
-    posterior = posterior and replace(posterior, trend=replace(posterior.trend, inputs=inputs))
+    assert isinstance(posterior, Posterior)
+    posterior = replace(posterior, trend=replace(posterior.trend, inputs=inputs))
     return replace(outcome, polynomial=replace(polynomial, inputs=inputs), posterior=posterior)
 
 

@@ -27,8 +27,8 @@ class TailCheck(Check):
     def __init__(self, experiment: Experiment) -> None:
         super().__init__(experiment)
         inputs = self._inputs
-        self._reach = inputs.quantiles([-REACH, REACH])
-        self._stations = np.array([inputs.quantiles(-_DEPTHS), inputs.quantiles(_DEPTHS)])
+        self._reach = inputs.quantiles_at([-REACH, REACH])
+        self._stations = np.array([inputs.quantiles_at(-_DEPTHS), inputs.quantiles_at(_DEPTHS)])
         self._middle = inputs.from_normal(np.zeros((1, len(inputs))))[0]
         self._followed = inputs.can_go_out
         continuous = self._followed & [not law.is_discrete for law in inputs.marginals]

@@ -1,135 +1,194 @@
-"""One event under the latest fit: its probability, how well that is known, and where it is not."""
+"""The target of a fit with a goal: events or quantiles whose intervals are within rtol."""
 
-from typing import NamedTuple, Self
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from ...._answers.bounds import Events
-from ...._answers.events import EventMargin
-from ...._answers.goals import LEAST_TAIL
-from ...._answers.importance import KEPT, Mixture, resampled
-from ...._answers.rare import RareEvent
-from ...._base import Floats, Integers
-from ...._base.predictor import Predictor
-from ...._inputs.sampling import thinned
+from ...._answers.events import Surrogate
+from ...._answers.goals import Finding, Goal, Quantile, events_of
+from ...._answers.outcome import Outcome
+from ...._base import Floats
+from ...._posterior.average import ScoredFit
+from ...._posterior.learner import FitOptions
 from ...._posterior.noise import Noisy
-from ...._posterior.posterior import Posterior
+from ...._posterior.reference import Focus, Reference
+from ...._sampling.resampling import thinned
+from ..checks.replicates import ReplicateCheck
+from ..choice import Doubt
 from ..estimate import Estimate
+from ..experiment import Experiment
+from ..stopping import Reason
+from ..target import BatchPlan, Review, Target
 from . import settings
-
-_KNOTS, _KNOT_STEP = 40, 0.3  # on either side of a tail's probability, in its logarithm
-
-
-class Surrogate(NamedTuple):
-    predictor: Predictor  # of a run, with any noise
-    posterior: Posterior  # whose std and draws leave out the noise
-    noise: Floats  # these three are (n_outputs,)
-    scale: Floats
-    ties: Floats
-
-    @classmethod
-    def of(cls, estimate: Estimate) -> Self:
-        posterior, noise = estimate.posterior, estimate.noise.noise
-        scale = np.where(posterior.scale > 0, posterior.scale, 1e-150)
-        ties = 1e-9 * scale * all(law.is_discrete for law in posterior.inputs.marginals)
-        if noise is None:
-            return cls(posterior, posterior, 0 * scale, scale, ties)
-        quiet = posterior.less_noise(noise.std)
-        return cls(Noisy(quiet, noise), quiet, noise.std, scale, ties)
-
-    def margin(self, events: Events, row: int, column: int) -> EventMargin:
-        narrowed = events.narrowed(self.ties)
-        return EventMargin(self.predictor, self.scale, self.ties, narrowed, row, column)
+from .failures import FailureCheck
+from .forecasts import ForecastRecord
+from .pursuit import Doubtful, Pursuit
+from .regions import RegionCheck
 
 
-class Doubtful(NamedTuple):
-    """Points that may be on the wrong side of the boundary."""
+class GoalTarget(Target):
+    _events: Events
+    _doubtful: Doubtful  # of all events
 
-    z: Floats
-    weights: Floats  # the probability that each stands for, times its chance of being wrong
-    outputs: Integers  # the one that decides at each
-
-
-class Assessment(NamedTuple):
-    probability: float
-    fall: float  # how far the model's own may lie below and above that, at 95%
-    rise: float
-    doubtful: Doubtful
-    points: Floats  # some that are or may be in the event, or outside one that is nearly certain
-    level: float  # the margin above which that probability lies: 0, or else near a quantile
-    curve: Floats  # (2, any number): rising log probabilities, and the margins with those above
+    def __init__(self, experiment: Experiment, goal: Goal) -> None:
+        super().__init__(experiment)
+        self._goal, self._pursuits = goal, list[Pursuit]()  # once the outputs' shape is known
+        self._failures = FailureCheck(experiment, self._pursuits, goal.rtol)
+        self._regions = RegionCheck(experiment, self._pursuits, goal.rtol)
+        replicates = ReplicateCheck(experiment, self._harmless_error)
+        experiment.checks += [replicates, self._failures, self._regions]
+        self._forecasts, self._trace = ForecastRecord(), list[Floats]()
+        self._finding: Finding | None = None
 
     @property
-    def width(self) -> float:
-        return max(self.fall, self.rise) / self.probability if self.probability else np.inf
+    def _width(self) -> float:
+        return max((each.width for each in self._pursuits), default=np.inf)
 
     @property
-    def figures(self) -> Floats:
-        return self.probability + np.array([0, -self.fall, self.rise])
+    def _is_narrow(self) -> bool:
+        return self._width <= settings.SPARE * self._goal.rtol
 
-    def levels_for(self, tail: float, figures: Floats) -> Floats:
-        """Where that tail begins, beyond `level`, if the probability is each of those in truth."""
-        shares = tail * (self.probability + 1e-300) / (figures + 1e-300)
-        logs, margins = self.curve
-        return np.interp(np.log(shares + 1e-300), logs, margins, right=-np.inf) - self.level
+    def _harmless_error(self) -> float:
+        """Only noise that keeps the goal from being met is worth telling from detail."""
+        is_early = self._experiment.n_evals < 2 * self._experiment.first_size
+        return np.inf if is_early or self._is_narrow else 0.0
+
+    def fit_options(self) -> FitOptions:
+        experiment, n = self._experiment, len(self._experiment.values)
+        effort = float(np.clip(settings.EFFORT_RUNS / n, *settings.EFFORT))
+        # Small batches relearn the priors only as often as the usual ones would.
+        usual = self._usual_size
+        relearn = n % usual < (experiment.batch_size or usual) or experiment.is_spent
+        return FitOptions(relearn, effort, self._focus() if self._pursuits else None)
+
+    def _focus(self) -> Focus:
+        bounds = np.array(self._bounds()[:2])[:, 0]
+        finite, (t, weights, _) = np.isfinite(bounds), self._doubtful
+        levels = np.where(finite.sum(axis=0) == 1, np.where(finite, bounds, 0).sum(axis=0), np.nan)
+        return Focus(t, weights / (weights.sum() or 1), levels)
+
+    def _bounds(self) -> Events:
+        """The goal's events as they are now, since those of a quantile move."""
+        above, below = self._events.above.copy(), self._events.below.copy()
+        for each in self._pursuits:
+            place = each.place[0], each.event.outputs
+            above[place], below[place] = each.event.above, each.event.below
+        return self._events._replace(above=above, below=below)
+
+    def review(self) -> Review:
+        experiment, goal = self._experiment, self._goal
+        if not self._pursuits:
+            self._events, places = events_of(goal, experiment.output_shape)
+            tail = min(goal.q, 1 - goal.q) if isinstance(goal, Quantile) else None
+            self._pursuits += [Pursuit(self._events, place, tail) for place in places]
+        else:
+            self._forecasts.score([each.event for each in self._pursuits], experiment)
+        estimate = experiment.estimate(thorough=False, tol=self.tol)
+        self._forecasts.remember(estimate)
+        rng = np.random.default_rng([experiment.task.seed, 6, experiment.n_evals])
+        surrogate, self._finding = _surrogate_of(estimate), None
+        self._trace.append(np.full((3, *self._events.shape), np.nan))
+        for each in self._pursuits:
+            each.update(surrogate, self._forecasts.inflation, rng)
+            self._trace[-1][:, *each.place] = each.rough_answer()
+        t, weights, outputs = map(
+            np.concatenate, zip(*(p.doubtful for p in self._pursuits), strict=True)
+        )
+        kept, gains = thinned(np.sqrt(weights) + 1e-300, settings.DOUBTFUL, rng)
+        t = t[kept, : len(self._inputs)]  # without those of any noise
+        self._doubtful = Doubtful(t, weights[kept] * gains + 1e-300, outputs[kept])
+        return Review(estimate, self._width, self._reason())
+
+    def _reason(self) -> Reason | None:
+        experiment = self._experiment
+        is_early = experiment.n_evals < experiment.first_size + settings.SMALLEST_BATCH
+        if is_early or not self._is_narrow or len(experiment.required()):
+            return None
+        if (finding := self._found()).is_met:
+            return Reason.GOAL
+        if not all(each.is_found or each.event.sign < 0 for each in self._pursuits):
+            return Reason.NEVER
+        # What the fit's own doubt does not account for, more runs would not remove.
+        if finding.widths[finding.pursued].max() - self._width < self._goal.rtol / 2:
+            return None
+        is_unknown = self._failures.probability > np.nanmax(finding.probability[1])
+        return Reason.UNKNOWN if is_unknown else Reason.COUNT
+
+    def _found(self) -> Finding:
+        """With sharp counts. It is the same whenever it is asked for."""
+        if self._finding:
+            return self._finding
+        experiment, goal = self._experiment, self._goal
+        is_searched = not len(self._regions.wanted()) and not len(self._failures.wanted())
+        figures, trace = np.full((4, *self._events.shape), np.nan), np.array(self._trace)
+        for each in self._pursuits:
+            rng = np.random.default_rng([experiment.task.seed, 7, experiment.n_evals, *each.place])
+            value, error, fall, rise = each.counted(goal.rtol, rng)
+            if not value and not experiment.is_exhaustive:
+                # The search rules out no region beyond its depth. Until it ends, the runs alone do.
+                beyond = 2 * self._inputs.n_varying * ndtr(-settings.MOST_DEPTH)
+                error = max(beyond, each.probability)
+                rise += error if is_searched else 3 / (len(experiment.t) + 3)
+            ends = np.clip([value, value - fall, value + rise + self._failures.probability], 0, 1)
+            trace[-1][:, *each.place] = ends = each.of_event(ends)
+            figures[:, *each.place] = ends[0], error, *ends[1:]
+            if isinstance(goal, Quantile):
+                trace[-1][:, *each.place] = each.sharp_quantile(value, error)
+        q = goal.q if isinstance(goal, Quantile) else np.nan
+        self._finding = Finding(self._bounds(), q, goal.rtol, figures, trace, is_searched)
+        return self._finding
+
+    @property
+    def _usual_size(self) -> int:
+        n = self._experiment.n_evals
+        growth = settings.GROWTH if n < settings.EARLY_RUNS else settings.LATE_GROWTH
+        return max(round(growth * n), settings.SMALLEST_BATCH)
+
+    def plan(self, n_required: int) -> BatchPlan:
+        """The checks get half of a batch, or all of it once the interval is narrow."""
+        experiment = self._experiment
+        if (early := experiment.first_size - experiment.n_evals) > 0:
+            return BatchPlan(experiment.batch_size or early, 0)
+        if self._is_narrow:
+            size = experiment.batch_size or n_required or self._usual_size
+            return BatchPlan(size, size)
+        size = experiment.batch_size or self._usual_size
+        return BatchPlan(size, (size + 1) // 2)
+
+    def spread(self, count: int) -> Floats:
+        return self._experiment.design.widened(count)
+
+    def candidates(self, count: int) -> tuple[Floats, int]:
+        t, design = self._doubtful.t, self._experiment.design
+        pool = design.unseen(self._inputs.to_user(t[~self._failures.holds(t)]))
+        if len(pool) <= count:
+            pool = design.unseen(np.vstack([pool, design.widened(count)]))[:count]
+        return pool, 0
+
+    def doubts(self) -> list[Doubt]:
+        """The points that may be on the wrong side. Each counts by the share of its variance."""
+        regression, (t, chances, outputs), doubts = self._experiment.regression, self._doubtful, []
+        loadings = regression.outputs.loadings[:, outputs] ** 2
+        for rows, (average, _, _) in regression.placed:
+            weights = chances * loadings[rows].sum(axis=0) / (loadings.sum(axis=0) + 1e-300)
+            if not weights.sum() > 0:
+                continue
+            reference = Reference(t, weights / weights.sum(), len(t))
+            for share, known in zip(average.weights, average.members, strict=True):
+                member = ScoredFit(known.fit, reference)
+                own = weights / member.prediction.variance
+                doubts.append(Doubt(member, own / own.sum(), share * weights.sum()))
+        return doubts
+
+    def completed(self, outcome: Outcome, reason: Reason | None) -> Outcome:
+        follows = self._experiment.task.truncation is None
+        return replace(outcome, goal=self._found(), follows_posterior=follows)
 
 
-def assess(
-    surrogate: Surrogate,
-    event: EventMargin,
-    tail: float | None,
-    before: Assessment | None,
-    mistrust: float,
-    rng: np.random.Generator,
-) -> Assessment:
-    """With a `tail`, the event is moved to the margin that has so much probability above it."""
-    dim, predictor = len(event.inputs), surrogate.predictor.outputs(event.outputs)
-    rare = RareEvent(event.margin, event.tie, dim, settings.PARTICLES, rng)
-    points = rare.reach(tail)[1] if tail else np.vstack([each.points for each in rare.survey()])
-    # A region that the mean misses, but that may well be there, is found again from the last fit.
-    points = np.vstack([points, before.points[:: KEPT // settings.PARTICLES]]) if before else points
-    mixture = Mixture.centred(dim, settings.WIDTHS, settings.WIDE_POINTS / settings.POINTS)
-    mixture += Mixture.about(points, rng) if len(points) else Mixture([])
-    z, weights = mixture.sample(settings.POINTS + settings.WIDE_POINTS, rng)
-    t, rows = event.inputs.standard_from_normal(z), np.arange(len(z))
-    margins = event.by_output(predictor.evaluate_standard(t))
-    own = np.ascontiguousarray(t[:, : len(surrogate.posterior.inputs)])
-    stds = mistrust**0.5 * surrogate.posterior.outputs(event.outputs).std(own)
-    curve = _curve(margins[:, 0], weights, tail, event.tie > 0) if tail else np.zeros((2, 1))
-    level = float(np.interp(np.log(tail or 1), curve[0], curve[1]))
-    scores = (margins - level) / (stds / event.scale + 1e-100)
-    deciding = event.deciding(scores)
-    scores, within = scores[rows, deciding], scores[rows, deciding] > 0
-    probability = float(weights @ within)
-    if probability > 0.5:  # weights that need not sum to 1 would blur the rarer side
-        probability = 1 - float(weights @ ~within)
-
-    # Errors have longer tails than a Gaussian's, so points twice as far off are on offer.
-    chances = weights * ndtr(-np.abs(scores) / 2) + 1e-300
-    kept, gains = thinned(chances, settings.DOUBTFUL, rng)
-    mean, drawn = (
-        predictor.evaluate_standard(t[kept]),
-        predictor.draws(t[kept], settings.DRAWS, rng),
-    )
-    drawn = mean[None] if drawn is None else mean + mistrust**0.5 * (drawn - mean)
-    flips = (event.margin_of(drawn) > level) * 1.0 - within[kept]
-    fall, rise = np.maximum(
-        np.quantile(flips @ (weights[kept] * gains), [0.025, 0.975]) * [-1, 1], 0
-    )
-    wrong = weights[kept] * gains * ndtr(-np.abs(scores[kept]))
-    doubtful = Doubtful(z[kept], wrong, event.outputs[deciding[kept]])
-    likely = weights * ndtr(scores / 2)
-    points = resampled(z, likely, KEPT, rng) if likely.sum() > LEAST_TAIL**2 else z[:0]
-    return Assessment(probability, min(fall, probability), rise, doubtful, points, level, curve)
-
-
-def _curve(margins: Floats, weights: Floats, tail: float, is_stepped: bool) -> Floats:
-    """On coarse knots, since from one point to the next it is all noise."""
-    order = np.argsort(-margins)
-    logs = np.log(np.cumsum(weights[order]) - weights[order] / 2 + 1e-300)
-    if is_stepped:
-        return np.array([logs, margins[order]])
-    knots = np.log(tail) + _KNOT_STEP * np.arange(-_KNOTS, _KNOTS + 1)
-    knots = np.r_[knots[knots < logs[-1]], logs[-1]]
-    return np.array([knots, np.interp(knots, logs, margins[order])])
+def _surrogate_of(estimate: Estimate) -> Surrogate:
+    """The posterior alone, since its terms would take long to work out after every batch."""
+    posterior, noise = estimate.posterior, estimate.noise.noise
+    predictor = Noisy(posterior.less_noise(noise.std), noise) if noise else posterior
+    return Surrogate(predictor, predictor, posterior.scale, posterior.error)

@@ -16,7 +16,7 @@ from ...._base.code import Call, Place
 from ...._base.members import Members
 from ...._inputs.inputs import Inputs
 from ...._inputs.marginal import Warp
-from ...._inputs.sampling import REACH
+from ...._inputs.quantiles import REACH
 from ... import settings as shared
 from . import settings
 

@@ -10,7 +10,7 @@ from scipy.special import softmax
 from ...._base import Floats
 from ...._inputs.inputs import Inputs
 from ...._inputs.marginal import Marginal
-from ...._inputs.sampling import REACH
+from ...._inputs.quantiles import REACH
 from ..factor import round_off
 from ..process import PriorAt, Process
 from ..products import Products, Spectrum

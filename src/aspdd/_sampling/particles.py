@@ -8,24 +8,33 @@ near the centre. A lost region only lowers an estimate, so each checks the other
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import blas
 
 from .._base import Floats, Integers
-
-Margin = Callable[[Floats], Floats]  # from points (n, N) to (n,), positive in the event
+from .._inputs.measure import Measure
+from .resampling import resampled
 
 SMALLEST = 1e-30
 _CHAIN = 10  # states from each seed, and so a tenth of the particles survive a level
 _ACCEPTANCE = 0.4
 _ADAPTATION = 2.0  # brisk, since a level may be ten times as narrow as the last
-_GOAL = 0.05  # the relative standard error at which to stop
 _STUCK = 0.3  # a relative standard error, of one run
 _WIDTHS = 1.5 ** np.arange(6)
 _EFFECTIVE_SHARE = 0.3  # of the particles, left by one step of cooling
 _DISAGREEMENT = 2.0  # standard errors
+
+
+class Limit(Protocol):
+    """A limit state: what tells an event from the rest of a measure."""
+
+    measure: Measure
+    tie: float  # margins closer together than this count as equal
+
+    def margin(self, z: Floats) -> Floats:
+        """From normals (n, dim) to (n,), positive in the event."""
 
 
 class TailEstimate(NamedTuple):
@@ -47,13 +56,11 @@ class Particles(NamedTuple):
         return Particles(self.z[rows], self.margins[rows], self.ancestors[rows])
 
 
-class RareEvent:
-    """Margins closer together than `tie` count as equal. `size` is the number of particles."""
-
-    def __init__(
-        self, margin: Margin, tie: float, dim: int, size: int, rng: np.random.Generator
-    ) -> None:
-        self._margin, self._tie, self._dim, self._rng = margin, tie, dim, rng
+class ParticleSampler:
+    def __init__(self, limit: Limit, size: int, rng: np.random.Generator) -> None:
+        """`size` is the number of particles."""
+        self._margin, self._tie, self._rng = limit.margin, limit.tie, rng
+        self._dim, self._ratios = limit.measure.dim, limit.measure.ratios
         self._n_seeds = size // _CHAIN
         self._size = self._n_seeds * _CHAIN
         self._evaluations, self._thinning = 0, 1
@@ -63,8 +70,8 @@ class RareEvent:
         """Once by each method, which finds the event's regions and roughly their size."""
         return [self._climb(), self._cool()]
 
-    def estimate(self, budget: float) -> TailEstimate:
-        """Repeat both methods until the answer is precise, or `budget` evaluations are spent."""
+    def estimate(self, precision: float, budget: float) -> TailEstimate:
+        """Repeat both methods until that relative error, or until `budget` evaluations."""
         first = self._climb()
         # An answer that rests on a few ancestors cannot judge its own error: take longer chains.
         while _STUCK < first.relative_error < math.inf and 5 * self._evaluations < budget:
@@ -73,31 +80,21 @@ class RareEvent:
         climbed, cooled = [first], [self._cool()]
         while True:
             best = reconcile(_mean(climbed), _mean(cooled))
-            if best.relative_error <= _GOAL or not best.value or self._evaluations > budget:
+            if best.relative_error <= precision or not best.value or self._evaluations > budget:
                 return best
             for runs, method in (climbed, self._climb), (cooled, self._cool):
                 # A method that is far behind in precision would add nothing.
                 if _mean(runs).relative_error < 5 * best.relative_error:
                     runs.append(method())
 
-    def strata(self) -> tuple[Floats, Floats, Floats]:
-        """Points all over the law but crowding towards the event, their margins and weights."""
-        parts = []
-        for (z, margins, _), probability, level in self._levels():
-            own = margins <= level
-            parts.append((z[own], margins[own], np.full(own.sum(), probability / self._size)))
-        z, margins, weights = map(np.concatenate, zip(*parts, strict=True))
-        return z, margins, weights
-
-    def reach(self, probability: float) -> tuple[float, Floats]:
-        """Roughly the margin above which that probability lies, and points there."""
-        (z, margins, _), left, _ = next(
-            (particles, left, level)
+    def points_in_tail(self, probability: float) -> Floats:
+        """Some of those with the highest margins, which hold roughly that probability."""
+        (z, margins, _), left = next(
+            (particles, left)
             for particles, left, level in self._levels(math.inf)
             if left * np.mean(particles.margins > level) < probability
         )
-        found = np.quantile(margins, max(1 - probability / left, 0), method="lower")
-        return float(found), z[margins >= found]
+        return z[margins >= np.quantile(margins, max(1 - probability / left, 0), method="lower")]
 
     def _climb(self) -> TailEstimate:
         ((particles, probability, _),) = deque(self._levels(), maxlen=1)
@@ -149,8 +146,7 @@ class RareEvent:
 
     def _regrow(self, old: Particles, weights: Floats, level: float, width: float) -> Particles:
         """Chains from seeds drawn by weight."""
-        places = (np.arange(self._n_seeds) + self._rng.random()) / self._n_seeds * weights.sum()
-        seeds = old.take(weights.cumsum().searchsorted(places).clip(max=self._size - 1))
+        seeds = old.take(resampled(weights, self._n_seeds, self._rng))
         # Steps that were fitted to their own chains would bias them, so unrelated halves swap.
         even, odd = (seeds.take(np.flatnonzero(seeds.ancestors % 2 == k)) for k in (0, 1))
         states = []
@@ -186,9 +182,10 @@ class RareEvent:
         """The variance follows from how few first draws the answer rests on (Chan and Lai)."""
         if not weights.any():
             return TailEstimate(0.0, max(probability / self._size, SMALLEST), particles.z[:0])
+        some = self._rng.choice(self._size, self._size, p=weights / weights.sum())
+        weights = weights * self._ratios(particles.z)
         shares = np.bincount(particles.ancestors, weights, self._size) / weights.sum()
         value = probability * weights.mean()
-        some = self._rng.choice(self._size, self._size, p=weights / weights.sum())
         error = value * float(np.linalg.norm(shares - 1 / self._size))
         return TailEstimate(value, error, particles.z[some])
 

@@ -1,22 +1,30 @@
 """How far a posterior's own variance can be trusted near a boundary, by its forecasts there."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from ...._answers.events import EventMargin
-from ...._base import Floats
+from ..estimate import Estimate
+from ..experiment import Experiment
 from . import settings
 
 _NEAR = 4.0  # standard deviations of a forecast
 
 
-class Trust:
+class ForecastRecord:
+    _estimate: Estimate
+
     def __init__(self) -> None:
         self._misses: list[float] = []  # squared, over their variances
 
-    def record(self, events: Iterable[EventMargin], mean: Floats, std: Floats, y: Floats) -> None:
+    def remember(self, estimate: Estimate) -> None:
+        """The fit whose forecasts the next runs will test."""
+        self._estimate = estimate
+
+    def score(self, events: list[EventMargin], experiment: Experiment) -> None:
         """New runs count if they were forecast near a boundary, or proved to lie across one."""
+        posterior, n_fitted = self._estimate.posterior, len(self._estimate.regression.t)
+        t, y = experiment.t[n_fitted:], experiment.values[n_fitted:]
+        mean, std = posterior.evaluate_standard(t), posterior.std(t)
         misses, rows = np.full(len(y), np.nan), np.arange(len(y))
         for event in events:
             own = event.outputs
@@ -26,11 +34,10 @@ class Trust:
                 before, after = (each[rows, event.deciding(each)] for each in scores)
                 counts = (np.abs(before) < _NEAR) | (before * after < 0)
                 misses = np.fmax(misses, np.where(counts, (after - before) ** 2, np.nan))
-        self._misses += misses[~np.isnan(misses)].clip(max=settings.MISTRUST[1]).tolist()
+        self._misses += misses[~np.isnan(misses)].clip(max=settings.INFLATION[1]).tolist()
 
     @property
-    def mistrust(self) -> float:
-        """The factor for its variance."""
-        latest, prior = self._misses[-settings.FORECASTS :], settings.UNTESTED_WEIGHT
-        mean = (sum(latest) + prior * settings.UNTESTED) / (len(latest) + prior)
-        return float(np.clip(mean, *settings.MISTRUST))
+    def inflation(self) -> float:
+        """The factor for its variance: the mean of the latest misses, and of two imagined ones."""
+        misses = [settings.UNTESTED] * 2 + self._misses[-settings.FORECASTS :]
+        return float(np.clip(np.mean(misses), *settings.INFLATION))

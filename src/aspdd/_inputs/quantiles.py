@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from .._base import Floats, Integers, threads
+from .._base import Floats, threads
 from .._core import maps
 from .marginal import Marginal, no_knots
 
@@ -17,14 +17,6 @@ _CELLS = 2048
 def normal_scores(below: Floats, above: Floats) -> Floats:
     """The Gaussians with these probabilities on either side, taken from the smaller of each."""
     return np.copysign(ndtri(np.minimum(below, above).clip(1e-300)), below - above)
-
-
-def thinned(importance: Floats, count: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
-    """Up to `count` rows, drawn by their importance, and the inverse of each one's chance."""
-    chance = np.minimum(count * importance / importance.sum(), 1)
-    # Systematic sampling: one row wherever the running sum passes an integer.
-    kept = np.flatnonzero(np.diff(np.floor(np.cumsum(np.r_[rng.random(), chance]))))
-    return kept, 1 / chance[kept]
 
 
 class QuantileTables:

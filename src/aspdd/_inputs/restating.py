@@ -1,0 +1,52 @@
+"""New laws for some of the inputs of a fit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._base.tables import some
+from .choice import Choice, label_of
+from .discrete import reduce_unordered
+from .inputs import Inputs
+from .marginal import Marginal
+from .reduce import is_named, reduce_inputs
+
+
+def restated(old: Inputs, laws: Any) -> Inputs:
+    """In the old order. Inputs that a dict leaves out keep their laws."""
+    if isinstance(laws, list | tuple) and len(laws) == len(old):
+        laws = dict(zip(old.names, laws, strict=True))
+    if isinstance(laws, Mapping):
+        choices = {old.names[i]: old.marginals[i] for i in old.levels}
+        laws = {k: _among(choices[k], k, law) if k in choices else law for k, law in laws.items()}
+    given = reduce_inputs(laws)
+    if not is_named(laws):
+        if len(given) != len(old):
+            raise ValueError(f"inputs must have {len(old)} laws, got {len(given)}")
+        given = replace(given, names=old.names)
+    if unknown := [name for name in given.names if name not in old.names]:
+        raise ValueError(f"there is no input {some(unknown)}; there are {some(old.names)}")
+    stated = np.isin(old.names, given.names)
+    if len(partners := old.with_partners(np.flatnonzero(stated))) > stated.sum():
+        linked = [old.names[i] for i in old.with_partners(partners[~stated[partners]])]
+        raise ValueError(f"{some(linked)} depend on each other, so give laws for all or none")
+    both = given + old.take(np.flatnonzero(~stated))
+    new = both.take([both.position(name) for name in old.names])
+    for name, before, after in zip(old.names, old.marginals, new.marginals, strict=True):
+        if before.levels != after.levels:
+            raise ValueError(f"input {name!r} must keep its levels, {list(before.levels)}")
+    return new
+
+
+def _among(old: Marginal, name: str, law: Any) -> Marginal:
+    """From a `Choice` of some of the old levels, or one alone. They keep their numbers."""
+    choice = law if isinstance(law, Choice) else Choice([law])
+    shares = dict(zip(map(label_of, choice.levels), choice.p, strict=True))
+    if unknown := [label for label in shares if label not in old.levels]:
+        raise ValueError(
+            f"input {name!r} must keep its levels, {list(old.levels)}, or some of them, and has no "
+            f"level {some(unknown)}"
+        )
+    return reduce_unordered(old.levels, np.array([shares.get(label, 0.0) for label in old.levels]))

@@ -1,0 +1,1 @@
+"""A fit under other laws of its inputs, from no new runs."""
