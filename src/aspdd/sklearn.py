@@ -13,7 +13,7 @@ except ImportError as missing:
 
 from ._base import Floats
 from ._inputs.reduce import as_plain_data, is_named
-from ._polynomial.truncation import Truncation
+from ._polynomial import Truncation
 from ._running.tables.fit_data import fit_data
 
 __all__ = ["PDDRegressor"]

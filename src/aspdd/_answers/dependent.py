@@ -4,13 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._base import Integers
-from .._base.tables import some
-from .._inputs.inputs import Inputs
-from .._inputs.measure import Measure
-from .._polynomial.basis import Basis
-from .._polynomial.polynomial import Polynomial
-from .._polynomial.terms import Terms
+from .._base import Integers, some
+from .._inputs import Inputs, Measure
+from .._polynomial import Basis, Polynomial, Terms
 from .._sampling.proposal import POINTS, weighted_points
 
 _RAREST_ROWS = 10  # a fitted law knows an event that so many of its rows show

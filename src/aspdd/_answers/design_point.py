@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from .._base import Floats
-from .._base.blas import serial_blas
-from .._inputs.measure import Measure
+from .._base import Floats, serial_blas
+from .._inputs import Measure
 from .._sampling.proposal import POINTS, Proposal, weighted_points
 from .._sampling.rare import points_in
 from .._sampling.resampling import resampled

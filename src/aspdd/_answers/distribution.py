@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Floats, Integers, limits
-from .._base.predictor import Predictor
+from .._base import Floats, Integers, Predictor, limits
 from .bounds import numbers
 from .stream import Stream
 

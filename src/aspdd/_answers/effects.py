@@ -6,13 +6,10 @@ import numpy as np
 import scipy
 from scipy.special import ndtri
 
-from .._base import Floats
-from .._base.blas import serial_blas
-from .._base.error import bound_at
+from .._base import Floats, bound_at, serial_blas
+from .._inputs import Inputs, Measure
 from .._inputs.choice import MAX_LEVELS
-from .._inputs.inputs import Inputs
-from .._inputs.measure import Measure
-from .._polynomial.component import Component
+from .._polynomial import Component
 from .._sampling.proposal import MILD, POINTS, Proposal, weighted_points
 from .boundary import DRAWS
 from .dependent import has_components

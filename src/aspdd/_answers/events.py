@@ -6,9 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._base import Floats, Integers
-from .._base.predictor import Predictor, Uncertain
-from .._inputs.measure import Measure
+from .._base import Floats, Integers, Predictor, Uncertain
+from .._inputs import Measure
 from .._sampling.particles import TailEstimate
 from .._sampling.rare import probability_of
 from .bounds import Events

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Flags, Floats, Integers, checks, read_only
-from .._base.members import Members
+from .._base import Flags, Floats, Integers, Members, checks, read_only
 from .bounds import Events, events_within, numbers
 
 _JOINTS = None, "any", "all"

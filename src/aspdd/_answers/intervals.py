@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._base import Floats
-from .._base.error import bound_at
+from .._base import Floats, bound_at
 from . import distribution
 from .outcome import Outcome
 from .quantiles import quantile_interval

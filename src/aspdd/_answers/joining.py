@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._base import Floats, Integers
-from .._polynomial.polynomial import Polynomial
+from .._polynomial import Polynomial
 from .._posterior.link import LINK_SIZE
 from .._posterior.noise import Noise
 from .._posterior.posterior import BY_OUTPUT, Posterior

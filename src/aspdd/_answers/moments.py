@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._base import Floats, Integers, limits, read_only
-from .._polynomial.polynomial import Polynomial
+from .._polynomial import Polynomial
 from .._sampling.integrate import Estimated
 
 

@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Floats, Integers, limits
-from .._base.outputs import OutputNames, output_label
-from .._base.predictor import Predictor, Uncertain
-from .._polynomial.polynomial import Polynomial
+from .._base import Floats, Integers, OutputNames, Predictor, Uncertain, limits, output_label
+from .._polynomial import Polynomial
 from .._posterior.noise import Noise, Noisy
 from .._posterior.posterior import Posterior
 from .._posterior.transfer import Transferred

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from .._base import CACHE_ENTRIES, Flags, Floats, Integers, blocks, warn
-from .._base.blas import serial_blas
+from .._base import CACHE_ENTRIES, Flags, Floats, Integers, blocks, serial_blas, warn
 from . import worst_case
 from .boundary import Boundary, reach_of
 from .bounds import Events, events_within

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from .._base import CACHE_ENTRIES, Flags, Floats, blocks, warn
-from .._base.blas import serial_blas
+from .._base import CACHE_ENTRIES, Flags, Floats, blocks, serial_blas, warn
 from .._sampling.proposal import fitting_size
 from . import distribution, worst_case
 from .boundary import Boundary, reach_of

@@ -9,10 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base import BLOCK_ENTRIES, Flags, Floats, Integers
-from .._base.predictor import Predictor, Uncertain
-from .._inputs.inputs import Inputs
-from .._polynomial.polynomial import Polynomial
+from .._base import BLOCK_ENTRIES, Flags, Floats, Integers, Predictor, Uncertain
+from .._inputs import Inputs
+from .._polynomial import Polynomial
 from .._posterior.settings import REACH
 from .._sampling.far import far_points
 

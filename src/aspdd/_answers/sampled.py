@@ -9,10 +9,9 @@ from itertools import combinations
 
 import numpy as np
 
-from .._base import Flags, Floats, Integers, read_only
-from .._base.predictor import Predictor, Uncertain
-from .._inputs.measure import Measure
-from .._polynomial.polynomial import Polynomial
+from .._base import Flags, Floats, Integers, Predictor, Uncertain, read_only
+from .._inputs import Measure
+from .._polynomial import Polynomial
 from .._sampling import indices
 from .._sampling.integrate import FEWEST, REPLICATES, WORK, Cost, Estimated, integrate
 from .._sampling.proposal import MILD, POINTS, STRONG, Proposal, adapt, weighted_points

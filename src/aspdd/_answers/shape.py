@@ -4,10 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, checks, warn
-from .._base.arrays import ROUND_OFF
-from .._inputs import quantiles
-from .._inputs.measure import Measure
+from .._base import ROUND_OFF, Floats, checks, warn
+from .._inputs import Measure, quantiles
 from .._posterior.noise import Noisy
 from .._posterior.settings import REACH
 from .._sampling.integrate import integrate

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from .._base import Floats, Integers, read_only
-from .._base.error import bound_at
-from .._inputs.inputs import Inputs
+from .._base import Floats, Integers, bound_at, read_only
+from .._inputs import Inputs
 from .._sampling.integrate import Estimated
 from .dependent import default_groups, has_components, require_separate
 from .intervals import intervals

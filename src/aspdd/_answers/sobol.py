@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 from .._base import Floats, checks
-from .._inputs.inputs import Inputs
+from .._inputs import Inputs
 from .outcome import Outcome, Provenance
 from .shares import IndexIntervals, Shares, grouping
 

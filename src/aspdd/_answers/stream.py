@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import BLOCK_ENTRIES, CACHE_ENTRIES, HELD_ENTRIES, Floats, Integers, blocks, checks
 from .._base.predictor import Predictor
-from .._inputs.measure import Measure
+from .._inputs import Measure
 from .._sampling.integrate import Cost
 
 _SLAB_ENTRIES = HELD_ENTRIES // 4  # values that are sorted at once

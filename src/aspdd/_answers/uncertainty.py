@@ -8,10 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import CACHE_ENTRIES, HELD_ENTRIES, Floats, blocks
-from .._base.error import STANDARD_ERRORS
-from .._polynomial.basis import Basis
-from .._polynomial.polynomial import Polynomial
+from .._base import CACHE_ENTRIES, HELD_ENTRIES, STANDARD_ERRORS, Floats, blocks
+from .._polynomial import Basis, Polynomial
 from .._posterior.draws import ErrorDraws
 from .moments import Moments
 from .outcome import Uncertainty

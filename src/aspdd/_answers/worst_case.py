@@ -6,8 +6,7 @@ points nearest to the boundary. Margins are (n, n_events), and in units of the o
 
 import numpy as np
 
-from .._base import Floats
-from .._base.error import bound_at
+from .._base import Floats, bound_at
 from .outcome import Outcome
 
 

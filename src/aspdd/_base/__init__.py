@@ -1,29 +1,27 @@
-"""What every other folder uses: arrays, checks, limits, warnings and threads."""
+"""What every other folder uses. `checks`, `limits` and `linear` are imported as modules."""
 
 from .arrays import (
     BLOCK_ENTRIES,
     CACHE_ENTRIES,
     HELD_ENTRIES,
+    ROUND_OFF,
     Flags,
     Floats,
     Integers,
     blocks,
+    enlarged,
     is_constant,
+    ratio,
     read_only,
 )
+from .blas import serial_blas
+from .code import MOST_ENTRIES, Call, Place
+from .error import STANDARD_ERRORS, bound_at, relative_error
+from .members import Members, as_json, grouped
+from .outputs import OutputNames, output_label, outputs_among
+from .predictor import Predictor, Uncertain
+from .results import Results, sort_out
+from .returned import ONE_GRID, Values, read_run, read_runs
 from .runtime import threads
-from .warning import warn
-
-__all__ = [
-    "BLOCK_ENTRIES",
-    "CACHE_ENTRIES",
-    "HELD_ENTRIES",
-    "Flags",
-    "Floats",
-    "Integers",
-    "blocks",
-    "is_constant",
-    "read_only",
-    "threads",
-    "warn",
-]
+from .tables import cells_of, column_labels, index_note, is_missing, is_series, listed, some
+from .warning import FitWarning, silenced, warn

@@ -6,8 +6,7 @@ import textwrap
 
 import numpy as np
 
-from .._base import blocks
-from .._base.code import Place
+from .._base import Place, blocks
 from .listing import Listing, lines_of
 from .translation import Language, Routine
 

@@ -6,12 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._base import Floats, checks
-from .._base.outputs import OutputNames
-from .._base.results import Results
-from .._base.returned import Values
+from .._base import Floats, OutputNames, Results, Values, checks
+from .._inputs import Inputs
 from .._inputs.dependence.fingerprint import difference, fingerprint
-from .._inputs.inputs import Inputs
 from .logfile import Line, LogWriter, read_lines
 
 FORMAT = "aspdd journal"

@@ -7,9 +7,8 @@ from urllib.parse import quote
 import numpy as np
 
 from .._answers.outcome import Provenance
-from .._base import blocks, limits
-from .._base.code import Call, Place
-from .._inputs.inputs import Inputs
+from .._base import Call, Place, blocks, limits
+from .._inputs import Inputs
 from .translation import Language, Routine
 
 _NAME_LENGTH = 80

@@ -10,10 +10,9 @@ import numpy as np
 from .._answers.goals import Finding
 from .._answers.moments import Sampled
 from .._answers.outcome import KeptRuns, Outcome, Provenance, Step, Uncertainty
-from .._base.members import Members, as_json, grouped
-from .._base.outputs import OutputNames
-from .._inputs.inputs import Inputs
-from .._polynomial.polynomial import Polynomial
+from .._base import Members, OutputNames, as_json, grouped
+from .._inputs import Inputs
+from .._polynomial import Polynomial
 from .._posterior.noise import Noise
 from .._posterior.posterior import Posterior
 from .._posterior.transfer import Transferred

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Floats, checks
+from .._base import Floats, cells_of, checks, is_missing, some
 from .._base.limits import MAX_ORDER
-from .._base.tables import cells_of, is_missing, some
 from .discrete import reduce_unordered
 from .law import LawError
 from .marginal import Label, Marginal

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._base import Flags, Floats, Integers, read_only
-from .._base.members import Members, grouped
-from .._base.tables import some
+from .._base import Flags, Floats, Integers, Members, grouped, read_only, some
 from . import packing
 from .dependence.block import Dependent
 from .marginal import Marginal

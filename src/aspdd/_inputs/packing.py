@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._base import Floats
+from .._base import Floats, Members, as_json
 from .._base.limits import MAX_INPUTS, MAX_ORDER
-from .._base.members import Members, as_json
 from .marginal import InputMap, Label, Marginal, Support, Warp
 
 

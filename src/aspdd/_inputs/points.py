@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, checks
-from .._base.tables import cells_of, column_labels, is_series, some
+from .._base import Floats, cells_of, checks, column_labels, is_series, some
 from .choice import encode
 from .marginal import Label
 

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import limits
-from .._base.warning import silenced
+from .._base import limits, silenced
 from .choice import Choice, reduce_choice
 from .dependence.block import Dependent
 from .dependence.statements import Link, block_statement, whole_statement

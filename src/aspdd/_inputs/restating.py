@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.tables import some
+from .._base import some
 from .choice import Choice, label_of
 from .discrete import reduce_unordered
 from .inputs import Inputs

@@ -10,8 +10,8 @@ import numpy as np
 from .._answers.goals import Goal
 from .._answers.outcome import Outcome
 from .._base import Flags, Floats, Integers, blocks
-from .._inputs.inputs import Inputs
-from .._polynomial.truncation import Truncation
+from .._inputs import Inputs
+from .._polynomial import Truncation
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,7 @@ import numpy as np
 from .._base import Floats, Integers, threads, warn
 from .._core import evaluate as kernels
 from .._core import terms as term_kernels
-from .._inputs.inputs import Inputs
-from .._inputs.marginal import Marginal, Warp
+from .._inputs import Inputs, Marginal, Warp
 from .terms import Terms, int32
 
 _LARGEST = np.finfo(float).max

@@ -4,10 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._base import Floats, Integers, blocks
-from .._base.code import MOST_ENTRIES, Call, Place
-from .._inputs.inputs import Inputs
-from .._inputs.marginal import Warp
+from .._base import MOST_ENTRIES, Call, Floats, Integers, Place, blocks
+from .._inputs import Inputs, Warp
 from .polynomial import Polynomial
 
 _MAP = """

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, checks
-from .._base.tables import cells_of, column_labels
+from .._base import Floats, cells_of, checks, column_labels
 from .polynomial import Polynomial
 
 

@@ -10,8 +10,7 @@ from .._base import BLOCK_ENTRIES, Flags, Floats, Integers, blocks, read_only, t
 from .._base.limits import allocate
 from .._base.members import Members, grouped
 from .._core.evaluate import Evaluator
-from .._inputs.inputs import Inputs
-from .._inputs.measure import Measure
+from .._inputs import Inputs, Measure
 from .._sampling.proposal import POINTS, weighted_points
 from .basis import Basis
 from .terms import Terms, sum_squares, union

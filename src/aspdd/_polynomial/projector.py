@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import BLOCK_ENTRIES, Floats, Integers, blocks, threads
 from .._core import evaluate as kernels
-from .._inputs.inputs import Inputs
+from .._inputs import Inputs
 from .basis import Basis
 from .polynomial import MANY_OUTPUTS, WORK_PER_CALL
 from .terms import Terms

@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from .._base import Floats
-from .._base.arrays import ROUND_OFF
-from .._inputs.inputs import Inputs
-from .._inputs.marginal import Marginal
+from .._base import ROUND_OFF, Floats
+from .._inputs import Inputs, Marginal
 from .polynomial import Polynomial
 from .terms import Terms, union
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base import Flags, Integers, checks, limits
-from .._inputs.inputs import Inputs
+from .._inputs import Inputs
 from .indices import Shape, all_terms
 from .terms import Terms
 

@@ -20,15 +20,13 @@ from .._answers.probability import Probability, probability
 from .._answers.shape import skewness_and_kurtosis
 from .._answers.sobol import Sobol, subset_of
 from .._answers.stream import Stream
-from .._base import Floats, Integers, checks, read_only, warn
-from .._base.outputs import OutputNames
-from .._base.warning import FitWarning
+from .._base import FitWarning, Floats, Integers, OutputNames, checks, read_only, warn
 from .._files import saving
 from .._files.export import export
 from .._files.listing import Listing
 from .._methods.under.transferring import under
+from .._polynomial import Component
 from .._polynomial.code import polynomial_calls
-from .._polynomial.component import Component
 from .goal import shortfall_of
 from .picking import pick_output
 from .posterior import PosteriorView

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._answers.outcome import Provenance
-from .._base import Integers
-from .._base.outputs import OutputNames
+from .._base import Integers, OutputNames
 
 
 def pick_output(provenance: Provenance, key: Any) -> tuple[Integers, str | None]:

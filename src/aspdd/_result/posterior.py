@@ -9,7 +9,7 @@ from .._answers.outcome import Provenance
 from .._base import Floats, checks, read_only
 from .._files.export import export
 from .._files.listing import Listing
-from .._polynomial.basis import Basis
+from .._polynomial import Basis
 from .._posterior.posterior import Posterior
 from .._posterior.transfer import Transferred
 

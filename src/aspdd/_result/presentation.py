@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from .._base.tables import some
-from .._inputs.inputs import Inputs
+from .._base import some
+from .._inputs import Inputs
 from .markup import FIRST_COLOUR, TOTAL_COLOUR
 
 

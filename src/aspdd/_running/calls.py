@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats
-from .._base.returned import Values, read_run, read_runs
-from .._base.tables import is_missing
+from .._base import Floats, Values, is_missing, read_run, read_runs
 
 Model = Callable[..., Any]
 

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._answers.outcome import Outcome
-from .._base import Integers, blocks
-from .._base.results import Results
+from .._base import Integers, Results, blocks
 from .._files.journal import Journal
 from .._methods.partial import PartialRunsSearch
 from .._methods.protocol import Batch, CannotSkipError, DenseBatch, Method, Runs, Task

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._base import HELD_ENTRIES, Floats, Integers, blocks
-from .._base.outputs import outputs_among
-from .._base.tables import listed
-from .._inputs.inputs import Inputs
+from .._base import HELD_ENTRIES, Floats, Integers, blocks, listed, outputs_among
+from .._inputs import Inputs
 from .ledger import FAILED, GOOD, Ledger
 
 _POINTS_NAMED = 5

@@ -10,7 +10,7 @@ from .._answers.goals import Goal
 from .._base import checks
 from .._inputs.reduce import separated
 from .._methods.protocol import Method
-from .._polynomial.truncation import Truncation
+from .._polynomial import Truncation
 from .._result.expansion import Expansion
 from .calls import Model
 from .chunks import Chunker, TimedChunker

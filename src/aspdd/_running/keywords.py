@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Floats
-from .._base.tables import some
-from .._inputs.choice import Choice
-from .._inputs.inputs import Inputs
+from .._base import Floats, some
+from .._inputs import Choice, Inputs
 from .._inputs.marginal import Marginal, Support
 from .._inputs.reduce import is_vector
 

@@ -5,10 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import CACHE_ENTRIES, Floats, Integers, limits
-from .._base.arrays import enlarged
-from .._base.outputs import OutputNames
-from .._base.results import Results
+from .._base import CACHE_ENTRIES, Floats, Integers, OutputNames, Results, enlarged, limits
 from .._base.returned import ONE_GRID, Values
 from .._methods.protocol import Batch
 

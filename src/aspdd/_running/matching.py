@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._base import Flags, Floats, Integers
-from .._base.arrays import enlarged
-from .._inputs.inputs import Inputs
+from .._base import Flags, Floats, Integers, enlarged
+from .._inputs import Inputs
 
 # How far two machines may disagree on a point, as a share of the input's spread.
 _MACHINE_SLACK = 1e-9

@@ -11,9 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Floats, Integers
-from .._base.results import Results, sort_out
-from .._base.returned import Values
+from .._base import Floats, Integers, Results, Values, sort_out
 from .calls import Model, Raised, call
 from .campaign import Campaign
 from .chunks import Chunker

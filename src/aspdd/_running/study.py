@@ -11,9 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._answers.goals import Goal
 from .._answers.outcome import KeptRuns, Provenance, can_keep
-from .._base import Floats, Integers, checks, limits
-from .._base.tables import index_note
-from .._base.warning import FitWarning, warn
+from .._base import FitWarning, Floats, Integers, checks, index_note, limits, warn
 from .._inputs.reduce import hints_on, reduce_inputs, require_independent
 from .._methods.bayesian.method import Bayesian
 from .._methods.protocol import Method, Task

@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, Integers
-from .._base.results import Results, sort_out
+from .._base import Floats, Integers, Results, column_labels, is_series, sort_out
 from .._base.returned import Values, read_run, read_runs
-from .._base.tables import column_labels, is_series
 from .campaign import Campaign
 from .failures import describe_point
 from .ledger import PENDING

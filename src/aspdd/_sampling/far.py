@@ -9,8 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._base import Floats
-from .._inputs import classical, quantiles
-from .._inputs.inputs import Inputs
+from .._inputs import Inputs, classical, quantiles
 from .._inputs.marginal import Marginal, Support
 from .resampling import thinned
 

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from .._base import Floats
-from .._base.arrays import BLOCK_ENTRIES
+from .._base import BLOCK_ENTRIES, Floats
 
 WORK = 3e9  # multiply-adds for one answer, which take about a second
 REPLICATES = 8  # the fewest independent samples, whose scatter gives the standard error

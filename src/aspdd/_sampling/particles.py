@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from .._base import Floats, Integers
-from .._inputs.measure import Measure
+from .._inputs import Measure
 from .resampling import resampled
 
 SMALLEST = 1e-30

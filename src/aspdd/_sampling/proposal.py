@@ -8,8 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._base import CACHE_ENTRIES, HELD_ENTRIES, Floats, blocks
-from .._inputs.designs import sobol
-from .._inputs.measure import Measure
+from .._inputs import Measure, sobol
 from .clusters import Cluster, Stretched, clusters_about
 from .resampling import resampled
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._base import Floats
-from .._base.arrays import BLOCK_ENTRIES
+from .._base import BLOCK_ENTRIES, Floats
 from .integrate import Cost, integrate
 from .particles import Limit, ParticleSampler, TailEstimate, reconcile
 from .proposal import Proposal, adapt

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.tables import some
-from .._polynomial.polynomial import Polynomial
+from .._base import some
+from .._polynomial import Polynomial
 from .._result.expansion import Expansion
 from .._result.markup import short_name
 from .._result.picking import pick_output

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.returned import read_runs
+from .._base import read_runs
 from .._result.curves import convergence_curve
 from .._result.expansion import Expansion
 from ._canvas import Axes, Output, as_label, axes, figure, polynomial_of, position

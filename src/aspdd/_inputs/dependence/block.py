@@ -7,8 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..._base import Flags, Floats, Integers
-from ..._base.members import Members, grouped
+from ..._base import Flags, Floats, Integers, Members, grouped
 from ..marginal import Marginal
 from ..quantiles import QuantileTables
 from .copulas import Copula, Dirichlet, Gaussian, Mixture, Pair

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from ..._base import Floats, limits
-from ..._base.tables import some
+from ..._base import Floats, limits, some
 from ..inputs import Inputs
 from .finding import find_dependence
 from .fitting import fitted_block

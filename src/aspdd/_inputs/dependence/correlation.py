@@ -10,8 +10,7 @@ import numpy as np
 import scipy
 from scipy.special import softmax
 
-from ..._base import Floats, checks
-from ..._base.tables import some
+from ..._base import Floats, checks, some
 from .. import classical
 from ..marginal import Marginal
 from ..quantiles import QuantileTables

@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from ..._base import Floats, checks
-from ..._base.tables import column_labels, some
-from ..._base.warning import silenced
+from ..._base import Floats, checks, column_labels, silenced, some
 from ..column import law_of_column
 from ..marginal import Marginal
 from .block import Dependent

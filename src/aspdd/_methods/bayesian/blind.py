@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..._base import Flags, Floats
-from ..._inputs.inputs import Inputs
+from ..._inputs import Inputs
 from ..._posterior.settings import FEWEST_RUNS
 from . import settings
 

@@ -5,11 +5,10 @@ import scipy
 from scipy.special import ndtri
 
 from ..._base import Flags, Floats
+from ..._inputs import Inputs, SeenPoints
 from ..._inputs.choice import with_unmet_levels
-from ..._inputs.inputs import Inputs
-from ..._inputs.seen import SeenPoints
 from ..._inputs.tails import STRETCH, within_reach
-from ..._polynomial.basis import Basis
+from ..._polynomial import Basis
 from ..._posterior.finite import likeliest_points
 from ..._posterior.learner import Group
 from ..._posterior.reference import near_sample

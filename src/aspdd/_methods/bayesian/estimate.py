@@ -7,10 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from ..._answers.outcome import Step
-from ..._base import Floats, limits
-from ..._base.error import relative_error
-from ..._polynomial.polynomial import Polynomial
-from ..._polynomial.terms import Terms, union
+from ..._base import Floats, limits, relative_error
+from ..._polynomial import Polynomial, Terms, union
 from ..._posterior import settings
 from ..._posterior.assembly import assembled
 from ..._posterior.posterior import Posterior

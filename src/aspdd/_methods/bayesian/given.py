@@ -3,10 +3,9 @@
 import numpy as np
 
 from ..._answers.outcome import Outcome
-from ..._base import Floats
-from ..._base.blas import serial_blas
-from ..._inputs.seen import SeenPoints
-from ..._polynomial.basis import Basis
+from ..._base import Floats, serial_blas
+from ..._inputs import SeenPoints
+from ..._polynomial import Basis
 from ..._polynomial.truncation import Fixed, fixed_shapes
 from ..._posterior import settings as posterior_settings
 from ..._posterior.learner import FitOptions

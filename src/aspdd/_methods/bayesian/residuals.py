@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import Flags
-from ..._inputs.inputs import Inputs
+from ..._inputs import Inputs
 from ..._posterior import settings
 from ..._posterior.link import LINK_SIZE
 from ..._posterior.noise import Noise, is_gaussian, uneven_with

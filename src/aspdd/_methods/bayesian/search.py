@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._answers.outcome import Outcome, Step
-from ..._base import Flags, Floats
-from ..._base.blas import serial_blas
+from ..._base import Flags, Floats, serial_blas
 from ..._posterior.settings import MOST_HELD
 from ..protocol import Batch, CannotSkipError, DenseBatch, Runs, Search
 from . import settings

@@ -4,7 +4,7 @@ from enum import Enum
 
 import numpy as np
 
-from ..._polynomial.truncation import Adaptive
+from ..._polynomial import Adaptive
 from . import settings
 from .estimate import Estimate
 from .experiment import Experiment

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import Floats, limits
-from ..._polynomial.polynomial import Polynomial
-from ..._polynomial.selection import Shells
+from ..._polynomial import Polynomial, Shells
 from ..._polynomial.truncation import Adaptive, Truncation, admits, counted_orders, fixed_terms
 
 

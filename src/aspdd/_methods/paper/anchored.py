@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._base import BLOCK_ENTRIES, Floats, blocks, checks, limits
 from ..._core import reduction
-from ..._polynomial.indices import subsets
-from ..._polynomial.terms import int32
+from ..._polynomial import int32, subsets
 
 
 def anchored(

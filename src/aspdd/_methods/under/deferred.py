@@ -11,13 +11,9 @@ from ..._answers.moments import Moments
 from ..._answers.outcome import Outcome, Provenance, Step, Uncertainty
 from ..._answers.reach import is_tame
 from ..._answers.uncertainty import Errors, draw_count, uncertainty
-from ..._base import HELD_ENTRIES, Floats, Integers
-from ..._base.blas import serial_blas
-from ..._inputs.measure import Measure
-from ..._inputs.seen import SeenPoints
-from ..._inputs.tails import tail_sample
-from ..._polynomial.basis import Basis
-from ..._polynomial.polynomial import Polynomial
+from ..._base import HELD_ENTRIES, Floats, Integers, serial_blas
+from ..._inputs import Measure, SeenPoints, tail_sample
+from ..._polynomial import Basis, Polynomial
 from ..._polynomial.rebasing import rebased
 from ..._posterior import settings
 from ..._posterior.draws import ErrorDraws

@@ -7,10 +7,8 @@ import numpy as np
 
 from ..._answers.dependent import notes_on
 from ..._answers.outcome import Outcome, Provenance
-from ..._base.blas import serial_blas
-from ..._base.tables import some
-from ..._inputs.inputs import Inputs
-from ..._inputs.marginal import Marginal
+from ..._base import serial_blas, some
+from ..._inputs import Inputs, Marginal
 from ..._inputs.restating import restated
 from ..._posterior.posterior import Posterior
 from ..._posterior.transfer import Transferred

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from ..._base.tables import listed
-from ..._inputs import classical
-from ..._inputs.inputs import Inputs
-from ..._inputs.marginal import Marginal, Warp
+from ..._base import listed
+from ..._inputs import Inputs, Marginal, Warp, classical
 from ..curves import ROUGH_SAMPLES
 from ..markup import Table, digits_for
 from .chart import sparkline

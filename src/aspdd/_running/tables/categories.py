@@ -7,10 +7,9 @@ from itertools import compress
 import numpy as np
 import scipy
 
-from ..._base import Floats
-from ..._base.tables import some
+from ..._base import Floats, some
+from ..._inputs import Inputs
 from ..._inputs.dependence.finding import CLEAR_CORRELATION, FALSE_ALARMS
-from ..._inputs.inputs import Inputs
 from ..._inputs.marginal import Label
 
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from ..._answers.outcome import Outcome
 from ..._base import Floats
-from ..._inputs import spline
-from ..._inputs.marginal import Marginal, Warp
+from ..._inputs import Marginal, Warp, spline
 from ..._posterior.posterior import Posterior
 
 _REACH = np.geomspace(1e-4, 1, 60)  # distances tried beyond the data, as shares of their range

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..._answers.outcome import KeptRuns, Provenance, can_keep
-from ..._base import checks
-from ..._base.tables import index_note
+from ..._base import checks, index_note
+from ..._inputs import Inputs
 from ..._inputs.choice import reduce_choice
 from ..._inputs.column import law_of_column
 from ..._inputs.dependence.columns import with_dependence
-from ..._inputs.inputs import Inputs
 from ..._inputs.reduce import hints_on, is_named, reduce_inputs
 from ..._methods.bayesian.given import fit_runs
 from ..._methods.protocol import Task

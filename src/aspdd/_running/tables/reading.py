@@ -6,11 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import Floats, checks, limits
-from ..._base.returned import Values, read_runs
-from ..._base.tables import cells_of, column_labels, is_series
-from ..._inputs.choice import Choice
-from ..._inputs.inputs import Inputs
+from ..._base import Floats, Values, cells_of, checks, column_labels, is_series, limits, read_runs
+from ..._inputs import Choice, Inputs
 from ..._inputs.points import default_names, entry_names, find_columns
 from . import text
 from .vetting import rows_among

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import Flags, Floats, checks
-from ..._base.tables import cells_of, is_missing, some
+from ..._base import Flags, Floats, cells_of, checks, is_missing, some
 from ..._inputs.choice import MAX_LEVELS, Choice, encode, label_of
 
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"

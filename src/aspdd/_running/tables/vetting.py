@@ -3,13 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base import Floats
-from ..._base.outputs import output_label
-from ..._base.returned import Values
-from ..._base.tables import listed
-from ..._inputs.inputs import Inputs
-from ..._inputs.marginal import Marginal
-from ..._polynomial.basis import Basis
+from ..._base import Floats, Values, listed, output_label
+from ..._inputs import Inputs, Marginal
+from ..._polynomial import Basis
 
 _FARTHEST = 40.0  # standard deviations; no sample and no design of a law lies further out
 

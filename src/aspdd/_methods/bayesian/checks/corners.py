@@ -6,7 +6,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from ...._base import Flags, Floats
-from ...._inputs.inputs import Inputs
+from ...._inputs import Inputs
 from ...._inputs.tails import pulled_in
 from ...._posterior.settings import REACH
 from .. import settings

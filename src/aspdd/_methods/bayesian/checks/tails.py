@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from ...._base import Flags, Floats, blocks
-from ...._base.arrays import CACHE_ENTRIES
+from ...._base import CACHE_ENTRIES, Flags, Floats, blocks
 from ...._posterior.settings import REACH
 from .. import settings
 from ..caveats import Caveats

@@ -5,7 +5,7 @@ from scipy.special import ndtr
 
 from ...._answers.goals import LEAST_TAIL
 from ...._base import Flags, Floats
-from ...._inputs.measure import Measure
+from ...._inputs import Measure
 from ...._posterior.settings import REACH
 from ...._sampling.proposal import POINTS, Proposal
 from ..caveats import Caveats

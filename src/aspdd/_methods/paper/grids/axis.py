@@ -7,7 +7,7 @@ from scipy import linalg
 
 from ...._base import Floats, Integers
 from ...._core import genz_keister
-from ...._inputs.marginal import Marginal
+from ...._inputs import Marginal
 
 _CANDIDATES = 64  # Gauss nodes from which the nested ones are picked
 _TIE = 1e-7  # in a logarithm: the two sides of a symmetric law must not be told apart by round-off

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...._base import Floats, checks, limits
-from ...._inputs.inputs import Inputs
+from ...._inputs import Inputs
 from ...._polynomial.truncation import (
     Adaptive,
     Fixed,

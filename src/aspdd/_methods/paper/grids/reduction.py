@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._base import BLOCK_ENTRIES, Floats, Integers, blocks, limits, threads
-from ...._base.arrays import enlarged
+from ...._base import BLOCK_ENTRIES, Floats, Integers, blocks, enlarged, limits, threads
 from ...._core import reduction as kernels
 from ...._core.registry import Registry
-from ...._polynomial.indices import Shape
-from ...._polynomial.terms import Terms, int32, sum_squares
+from ...._polynomial import Shape, Terms, int32, sum_squares
 from ...protocol import Batch, CannotSkipError, Runs, Task
 from ..search.budget import Budget
 from ..search.estimator import Estimator, Request

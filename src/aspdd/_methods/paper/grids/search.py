@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...._answers.outcome import Outcome
-from ...._polynomial.truncation import Adaptive
+from ...._polynomial import Adaptive
 from ...protocol import Batch, Runs, Search, Task
 from ..qmc.method import FEWEST_POINTS, AveragesSearch, QuasiMonteCarlo, most_points
 from ..search.adaptive import AdaptiveSearch, scaled_search

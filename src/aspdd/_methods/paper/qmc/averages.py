@@ -10,13 +10,9 @@ from collections.abc import Generator
 import numpy as np
 from scipy import special
 
-from ...._base import Flags, Floats, Integers, blocks
-from ...._base.arrays import ratio
-from ...._inputs.inputs import Inputs
-from ...._polynomial.basis import Basis
-from ...._polynomial.polynomial import Polynomial
-from ...._polynomial.projector import Projector
-from ...._polynomial.terms import Terms, sum_squares
+from ...._base import Flags, Floats, Integers, blocks, ratio
+from ...._inputs import Inputs
+from ...._polynomial import Basis, Polynomial, Projector, Terms, sum_squares
 from ...protocol import Batch, Runs
 from ..search.budget import Budget
 from ..search.estimator import Estimator, Request

@@ -8,14 +8,10 @@ import numpy as np
 from scipy import special
 
 from ...._answers.outcome import Outcome
-from ...._base import BLOCK_ENTRIES, Floats, blocks, checks, limits
-from ...._base.error import relative_error
+from ...._base import BLOCK_ENTRIES, Floats, blocks, checks, limits, relative_error
+from ...._inputs import SeenPoints, tail_sample
 from ...._inputs.designs import MAX_HALTON_INPUTS, SEQUENCES
-from ...._inputs.seen import SeenPoints
-from ...._inputs.tails import tail_sample
-from ...._polynomial.basis import Basis
-from ...._polynomial.polynomial import Polynomial
-from ...._polynomial.selection import Shells
+from ...._polynomial import Basis, Polynomial, Shells
 from ...._polynomial.truncation import (
     Adaptive,
     Fixed,

@@ -13,9 +13,7 @@ import numpy as np
 from ...._answers.moments import Moments
 from ...._answers.outcome import Outcome
 from ...._base import Flags, Floats
-from ...._polynomial.indices import subsets
-from ...._polynomial.selection import Thresholds
-from ...._polynomial.truncation import Adaptive, Fixed, Truncation
+from ...._polynomial import Adaptive, Fixed, Thresholds, Truncation, subsets
 from ...protocol import Batch, Runs, Search
 from . import algorithm
 from .algorithm import Criteria, Raise

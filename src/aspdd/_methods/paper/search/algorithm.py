@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._base import Flags, Floats, Integers
-from ...._polynomial.selection import Thresholds
-from ...._polynomial.truncation import Adaptive
+from ...._polynomial import Adaptive, Thresholds
 from .levels import Level, Squares
 
 _TIE = 0.1  # relative; components this close may swap places at every order, to no purpose

@@ -7,8 +7,7 @@ import numpy as np
 
 from ...._answers.outcome import Outcome
 from ...._base import Floats, is_constant, limits
-from ...._inputs.inputs import Inputs
-from ...._inputs.seen import SeenPoints
+from ...._inputs import Inputs, SeenPoints
 from ...protocol import Batch, DenseBatch, Runs
 
 

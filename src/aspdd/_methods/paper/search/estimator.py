@@ -8,10 +8,8 @@ import numpy as np
 
 from ...._answers.outcome import Step
 from ...._base import Floats, Integers
-from ...._inputs.inputs import Inputs
-from ...._polynomial.indices import Shape
-from ...._polynomial.polynomial import Polynomial
-from ...._polynomial.terms import Terms
+from ...._inputs import Inputs
+from ...._polynomial import Polynomial, Shape, Terms
 from ...protocol import Batch, Runs
 from .budget import Budget
 from .table import CoefficientTable

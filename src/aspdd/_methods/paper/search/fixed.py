@@ -6,8 +6,7 @@ import numpy as np
 
 from ...._answers.outcome import Outcome
 from ...._base import Floats
-from ...._polynomial.indices import subsets
-from ...._polynomial.polynomial import Polynomial
+from ...._polynomial import Polynomial, subsets
 from ...._polynomial.truncation import Fixed, admits, fixed_shape
 from ...protocol import Batch, Runs, Search
 from .estimator import Estimator, Request

@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._answers.outcome import Outcome, Step
-from ...._base import Floats
-from ...._base.arrays import ratio
-from ...._polynomial.polynomial import Polynomial
-from ...._polynomial.selection import Shells, Thresholds
+from ...._base import Floats, ratio
+from ...._polynomial import Polynomial, Shells, Thresholds
 from ...._polynomial.truncation import Adaptive, admits
 from .estimator import Estimator
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._base import Floats, Integers
-from ...._polynomial.indices import subsets
-from ...._polynomial.terms import int32, sum_squares
+from ...._polynomial import int32, subsets, sum_squares
 from .estimator import Estimator
 
 _MOST_CANDIDATES = 2_000_000

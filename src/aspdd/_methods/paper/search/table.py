@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ...._base import Floats, Integers, limits
-from ...._base.arrays import enlarged
+from ...._base import Floats, Integers, enlarged, limits
 from ...._core.registry import Registry
-from ...._polynomial.terms import Terms, int32
+from ...._polynomial import Terms, int32
 
 
 class CoefficientTable:

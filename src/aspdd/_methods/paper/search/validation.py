@@ -5,14 +5,9 @@ from collections.abc import Generator
 import numpy as np
 from scipy import special
 
-from ...._base import BLOCK_ENTRIES, Floats, blocks
-from ...._base.arrays import ratio
-from ...._base.error import relative_error
-from ...._inputs.designs import sobol
-from ...._inputs.inputs import Inputs
-from ...._inputs.tails import tail_sample
-from ...._polynomial.basis import Basis
-from ...._polynomial.polynomial import Polynomial
+from ...._base import BLOCK_ENTRIES, Floats, blocks, ratio, relative_error
+from ...._inputs import Inputs, sobol, tail_sample
+from ...._polynomial import Basis, Polynomial
 from ...protocol import Batch, DenseBatch, Runs
 from .budget import Budget
 
