@@ -39,17 +39,23 @@ class ReplicateCheck(Check):
 
     def wanted(self) -> Floats:
         """Beside the runs with the largest residuals, if some error looks like noise or lasts."""
-        experiment, x = self._experiment, self._experiment.x
-        is_early = experiment.n_evals < experiment.first_size
+        experiment, regression, x = (
+            self._experiment,
+            self._experiment.regression,
+            self._experiment.x,
+        )
+        is_early = experiment.n_evals < experiment.first_size or not len(x)
         if is_early or self._n_run >= settings.REPLICATES or not len(self._movable):
             return x[:0]
         lasts = len(x) >= settings.LONG_FIT * experiment.fewest_runs
-        for average, (reducible, noise, _), _ in experiment.regression.groups:
-            matters = (noise + lasts * reducible > max(self._harmless(), LEAST_NOISE)).any()
+        # Runs in a long tail can vary far more than the output does under its law.
+        harmless = self._harmless() * np.minimum(regression.near_moments()[1][:, 0], 1)
+        for rows, (average, (reducible, noise, _), _) in regression.placed:
+            matters = (noise + lasts * reducible > np.maximum(harmless[rows], LEAST_NOISE)).any()
             if matters and (lasts or (noise > settings.NOISY_SHARE * (noise + reducible)).any()):
                 residuals = np.abs(average.leader.process.loo_residuals).max(axis=0)
-                rows = np.argsort(-residuals, kind="stable")[self._n_run : settings.REPLICATES]
-                return self._nudged(x[rows])
+                worst = np.argsort(-residuals, kind="stable")[self._n_run : settings.REPLICATES]
+                return self._nudged(x[worst])
         return x[:0]
 
     def _nudged(self, x: Floats) -> Floats:

@@ -28,6 +28,10 @@ class Regions(NamedTuple):
     strata: Integers  # the level that each lies within, or -1
     worth: Floats  # of ruling it out: 1 if that is required
 
+    @property
+    def is_tail(self) -> Flags:
+        return np.count_nonzero(self.normals, axis=1) == 1
+
     def take(self, rows: Integers) -> "Regions":
         return Regions._make(each[rows] for each in self)
 
@@ -84,20 +88,24 @@ class RegionCheck(Check):
             return experiment.t[:0]
         within = event.margin_of(experiment.values[:, event.outputs]) > 0
         regions = self._regions(max(pursuit.probability, LEAST_TAIL), experiment.t[within])
-        # A run in the event has made its region known, but rules out no other beyond it.
         cleared = np.vstack([experiment.t[~within], experiment.design.failed])
-        wanted = self._cover(
-            regions.take(np.flatnonzero(self._meets(cleared, regions).sum(axis=0) == 0)),
-            pursuit,
-            rng,
-        )
-        if pursuit.is_found and pursuit.points is not None and not within.any():
-            # A fit alone is no proof of the event, so one run goes well into it.
+        regions = regions.take(np.flatnonzero(self._meets(cleared, regions).sum(axis=0) == 0))
+        z = self._ways(regions) * (regions.depths[:, None] + settings.MARGIN)
+        just_within = self._placed(z, regions.strata, rng)
+        is_forecast = self._is_forecast(just_within, pursuit)
+        # A fit alone is no proof. A run must meet each tail that it puts in the event.
+        is_unmet = self._meets(experiment.t[within], regions).sum(axis=0) == 0
+        proofs = just_within[is_forecast & is_unmet & regions.is_tail]
+        if pursuit.is_found and pursuit.points is not None and not within.any() and not len(proofs):
             deep = np.argsort(-event.margin(pursuit.points))[len(pursuit.points) // 10]
-            wanted = np.vstack(
-                [event.whole_points(pursuit.points[[deep]])[:, : len(self._inputs)], wanted]
-            )
-        return wanted
+            proofs = event.whole_points(pursuit.points[[deep]])[:, : len(self._inputs)]
+        # Any beyond so many are left to later batches.
+        rows = np.flatnonzero(~is_forecast)[: settings.TRIED]
+        return (
+            np.vstack([proofs, self._cover(regions.take(rows), pursuit, rng)])
+            if len(rows)
+            else proofs
+        )
 
     def _regions(self, probability: float, failing: Floats) -> Regions:
         def depth(share: Floats | float) -> Floats:
@@ -117,19 +125,9 @@ class RegionCheck(Check):
         return Regions._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def _cover(self, regions: Regions, pursuit: Pursuit, rng: np.random.Generator) -> Floats:
-        """Runs that rule out those which the fit does not already know, by a greedy set cover."""
-        ways = regions.normals @ self._root.T
-        ways /= np.linalg.norm(ways, axis=1, keepdims=True) + 1e-9
-        just_within = self._placed(
-            ways * (regions.depths[:, None] + settings.MARGIN), regions.strata, rng
-        )
-        # Any beyond so many are left to later batches.
-        rows = np.flatnonzero(~self._is_forecast(just_within, pursuit))[: settings.TRIED]
-        if not len(rows):
-            return just_within[:0]
-        regions, ways = regions.take(rows), ways[rows]
+        """Runs that rule them out, by a greedy set cover."""
         depth = min(-ndtri(self._rtol * max(pursuit.probability, LEAST_TAIL)), settings.MOST_DEPTH)
-        z, strata = self._tried(ways, regions.strata, depth + settings.MARGIN, rng)
+        z, strata = self._tried(regions, depth + settings.MARGIN, rng)
         t = self._placed(z, strata, rng)
         is_safe = ~self._is_forecast(t, pursuit)
         t, covers, worth, chosen = t[is_safe], self._meets(t[is_safe], regions), regions.worth, []
@@ -140,15 +138,20 @@ class RegionCheck(Check):
             worth = worth * ~covers[chosen[-1]]
         return t[chosen]
 
+    def _ways(self, regions: Regions) -> Floats:
+        """The direction of each one's likeliest point, among the independent normals."""
+        ways = regions.normals @ self._root.T
+        return ways / (np.linalg.norm(ways, axis=1, keepdims=True) + 1e-9)
+
     def _tried(
-        self, ways: Floats, strata: Integers, depth: float, rng: np.random.Generator
+        self, regions: Regions, depth: float, rng: np.random.Generator
     ) -> tuple[Floats, Integers]:
-        """Each open direction, and sums of a few of them; and the level that each is to be in."""
+        """Each one's direction, and sums of a few of those; and the level that each is to be in."""
+        ways, strata = self._ways(regions), regions.strata
         count = int(min(settings.TRIED, 16 * CACHE_ENTRIES / ways.shape[1]))
         most = settings.SQUARED_LENGTH + self._ordered.sum() / depth**2
         picks = rng.integers(len(ways), size=(int(most), count))
-        n_tails = len(self._tails) + np.count_nonzero(strata >= 0)  # which come first
-        picks[:, ::2] %= np.clip(n_tails, 1, len(ways))
+        picks[:, ::2] %= max(np.count_nonzero(regions.is_tail), 1)  # which come first
         used = np.arange(len(picks))[:, None] < rng.integers(2, len(picks) + 1, count)
         sums = (ways[picks] * used[:, :, None]).sum(axis=0).clip(-1, 1)
         sums *= np.minimum(
