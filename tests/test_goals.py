@@ -14,6 +14,7 @@ import aspdd
 from aspdd import Event, Quantile
 
 NORMAL, ROOT2 = stats.norm(), 2**0.5
+DIE = stats.randint(1, 7)
 FAILURE = Event(below=0)
 
 
@@ -167,6 +168,62 @@ def test_dependent_inputs():
 def test_discrete_inputs():
     pdd = aspdd.fit(lambda x: x.sum(axis=1), [stats.poisson(3), stats.poisson(2)], goal=Event(14))
     assert_found(pdd, stats.poisson(5).sf(14), above=14)
+
+
+def test_a_bound_that_some_values_equal():
+    pdd = aspdd.fit(lambda x: x.sum(axis=1), [DIE] * 5, goal=Event(above=27), max_evals=100)
+    assert_found(pdd, 21 / 6**5, above=27)
+
+
+@pytest.mark.parametrize(("q", "truth"), [(0.95, 20), (0.02, 7), (1 - 1e-4, 24)])
+def test_a_quantile_of_discrete_inputs(q, truth):
+    pdd = aspdd.fit(lambda x: x.sum(axis=1), [DIE] * 4, goal=Quantile(q))
+    assert pdd.converged and pdd.n_evals < 60
+    assert [pdd.quantile(q), *pdd.intervals().quantile(q)] == pytest.approx([truth] * 3, abs=1e-3)
+
+
+@pytest.mark.parametrize("bound", [5, 6])
+def test_a_nearly_certain_event_is_counted_by_its_complement(bound):
+    def model(x):
+        return x.sum(axis=1)
+
+    for goal in Event(below=bound), None:
+        pdd = aspdd.fit(model, [NORMAL] * 2, goal=goal)
+        found, rest = pdd.probability(below=bound), NORMAL.sf(bound / ROOT2)
+        assert pdd.converged and 1 - found.estimate == pytest.approx(rest, rel=0.03)
+        assert found.interval[0] - 0.01 * rest < 1 - rest < found.interval[1] + 0.01 * rest < 1
+
+
+@pytest.mark.parametrize("goal", [0.99, 1e-6])
+def test_quantiles_beside_a_goal_rise_and_their_intervals_nest(goal):
+    pdd = aspdd.fit(lambda x: x.sum(axis=1) / ROOT2, [NORMAL] * 2, goal=Quantile(goal))
+    beside = goal + min(goal, 1 - goal) * np.array([-0.5, -0.01, 0, 0.01, 0.5])
+    q = np.sort(np.r_[beside, 1e-4, 1e-3, 0.1, 0.5, 0.899, 0.9, 0.901])
+    found = pdd.quantile(q)
+    assert (np.diff(found) > 0).all() and found == pytest.approx(NORMAL.ppf(q), abs=0.08)
+    assert [pdd.quantile(each) for each in beside] == found[np.isin(q, beside)].tolist()
+    low, high = np.stack([pdd.intervals(level).quantile(beside) for level in (0.5, 0.95, 0.96)], 1)
+    assert (np.diff(low, axis=0) < 0).all() and (np.diff(high, axis=0) > 0).all()
+    assert (low[0] < pdd.quantile(beside)).all() and (pdd.quantile(beside) < high[0]).all()
+
+
+@pytest.mark.filterwarnings("ignore::aspdd.FitWarning")
+@pytest.mark.parametrize(
+    "kind",
+    [
+        aspdd.Choice(["rolled", "cast", "forged"], p=[0.6, 0.02, 0.38]),
+        pytest.param(stats.bernoulli(0.02), marks=pytest.mark.slow),
+    ],
+    ids=["choice", "switch"],
+)
+def test_a_region_that_only_a_rare_level_has(kind):
+    def model(x):
+        return np.where(x[:, 0] == 1, np.minimum(4 - x[:, 1], 20 * (2.5 - x[:, 2])), 4 - x[:, 1])
+
+    pdd = aspdd.fit(model, [kind, NORMAL, NORMAL], goal=FAILURE, max_evals=150)
+    found, truth = pdd.probability(below=0), NORMAL.sf(4) + 0.02 * NORMAL.sf(2.5)
+    assert found.estimate == pytest.approx(truth, rel=0.2)
+    assert found.interval[0] / 1.03 < truth < 1.03 * found.interval[1]
 
 
 def test_an_event_that_is_not_found_gets_an_upper_bound():

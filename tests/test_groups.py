@@ -42,12 +42,10 @@ def test_groups_and_aggregates(method):
 
 def test_groups_of_what_the_terms_leave_to_samples():
     whole = fit(model, INPUTS, "sparse").output(0)._outcome.polynomial
-    part = whole.take(whole.terms.sizes < 2)
-    moments = SampledMoments(part, whole, np.zeros(1))
+    moments = SampledMoments(whole.take(whole.terms.sizes < 2), whole, np.zeros(1))
     exact = np.array([[5, 2], [9.5, 6.5], [14, 11]])
-    assert 16 * moments.grouped(np.array([0, 0, 1, 1])).value[..., 0] == pytest.approx(
-        exact, abs=0.1
-    )
+    found = moments.grouped(np.array([0, 0, 1, 1])).value
+    assert 16 * found[..., 0] == pytest.approx(exact, abs=0.1)
 
 
 @pytest.mark.parametrize("seeds", [2, pytest.param(40, marks=pytest.mark.slow)])
