@@ -1,13 +1,11 @@
 """Runs that failed in only some outputs still serve the others."""
 
-from collections.abc import Generator
-
 import numpy as np
 
 from .._answers.joining import side_by_side
 from .._answers.outcome import Outcome
 from .._base import Floats, Integers
-from .protocol import Batch, DenseBatch, Method, Runs, Search, Task
+from .protocol import Asking, DenseBatch, Method, Runs, Search, Task
 
 _MOST_FITS = 6  # each costs as much as the first
 
@@ -23,7 +21,7 @@ class PartialRunsSearch(Search):
         self._further: list[tuple[Integers, Search]] = []
         self._runs: list[Runs] = []
 
-    def steps(self) -> Generator[Batch, Runs, None]:
+    def steps(self) -> Asking[None]:
         yield from self._drive(self._whole.steps(), slice(None), None)
         # A grid has all its nodes by now, and takes no other points.
         if len(self._runs) > 1 and not self._runs[0].batch.replaceable:
@@ -39,8 +37,8 @@ class PartialRunsSearch(Search):
             self._further.append((columns, search))
 
     def _drive(
-        self, steps: Generator[Batch, Runs, None], columns: slice | Integers, runs: Runs | None
-    ) -> Generator[Batch, Runs, None]:
+        self, steps: Asking[None], columns: slice | Integers, runs: Runs | None
+    ) -> Asking[None]:
         while True:
             try:
                 batch = steps.send(_complete(runs, columns)) if runs else next(steps)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -79,6 +79,10 @@ class Runs(NamedTuple):
         ]
 
 
+_Found = TypeVar("_Found")
+Asking = Generator[Batch, Runs, _Found]  # yields batches, is sent their runs, and returns a result
+
+
 class CannotSkipError(Exception):
     """Raised by a search that cannot do without a failed run. The text says why."""
 
@@ -86,7 +90,7 @@ class CannotSkipError(Exception):
 class Search(Protocol):
     """One fit in progress."""
 
-    def steps(self) -> Generator[Batch, Runs, None]:
+    def steps(self) -> Asking[None]:
         """Yield non-empty batches, within `max_evals` in all, until the fit ends."""
 
     def outcome(self) -> Outcome | None:

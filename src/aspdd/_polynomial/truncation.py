@@ -124,8 +124,8 @@ def counted_orders(terms: Terms, unordered: Flags) -> Terms:
     return replace(terms, orders=np.where(unordered[terms.inputs], 1, terms.orders))
 
 
-def require_whole_choices(inputs: Inputs, rule: Truncation, points: float = math.inf) -> None:
-    """Refuse a plan of the paper's methods that would interpolate between a Choice's levels."""
+def require_feasible(inputs: Inputs, rule: Truncation, points: float = math.inf) -> None:
+    """Refuse a plan that would interpolate between a Choice's levels, or has too many terms."""
     for position in np.flatnonzero(inputs.unordered).tolist():
         needed = int(inputs.max_orders[position])
         total = needed + highest_interaction(rule, inputs.max_orders) - 1
@@ -141,6 +141,8 @@ def require_whole_choices(inputs: Inputs, rule: Truncation, points: float = math
             f"The {needed + 1} levels of {inputs.names[position]!r} have no order, so none can be "
             f"inferred from the others. Give at least {way_out}, or use Bayesian()."
         )
+    if isinstance(rule, Fixed):
+        fixed_shapes(rule, inputs.max_orders)
 
 
 def fixed_shape(rule: Fixed, size: int, max_orders: Integers) -> Shape:

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-from collections.abc import Generator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from .._answers.outcome import Outcome
 from .._base import Integers, Results, blocks
 from .._files.journal import Journal
 from .._methods.partial import PartialRunsSearch
-from .._methods.protocol import Batch, CannotSkipError, DenseBatch, Method, Runs, Task
+from .._methods.protocol import Asking, Batch, CannotSkipError, DenseBatch, Method, Runs, Task
 from .failures import ModelError, model_error
 from .ledger import FAILED, GOOD, PENDING, Ledger
 from .matching import PointIndex
@@ -55,7 +54,7 @@ class Campaign:
     def _start_search(self) -> None:
         method, task = self.method, self.task
         self._search = PartialRunsSearch(method, task) if self._by_output else method._start(task)
-        self._steps: Generator[Batch, Runs, None] = self._search.steps()
+        self._steps: Asking[None] = self._search.steps()
         self._n_yielded = 0
         self.finished = False
         self._alive = True

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base import BLOCK_ENTRIES, Floats, blocks, checks, limits
-from ..._core import reduction
-from ..._polynomial import int32, subsets
+from ..._polynomial import subsets
 
 
 def anchored(
@@ -73,7 +72,6 @@ def anchored(
 
 def _on_cuts(centre: Floats, points: Floats, members: np.ndarray) -> Floats:
     """Each point moved onto each cut, (n * n_cuts, N)."""
-    count = len(points) * len(members)
-    start = int32(np.arange(count + 1) * members.shape[1])
-    inputs = np.tile(members.ravel(), len(points))
-    return reduction.cut_points(centre, start, inputs, points[:, members].ravel(), np.arange(count))
+    moved = np.tile(centre, (len(points), len(members), 1))
+    moved[:, np.arange(len(members))[:, None], members] = points[:, members]
+    return moved.reshape(-1, len(centre))

@@ -1,36 +1,35 @@
-"""The grid methods as users state them, and the checks of a plan before its first run."""
+"""The grid methods as users state them: the checks of a plan, and the search that follows it."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ...._answers.outcome import Outcome
 from ...._base import Floats, checks, limits
 from ...._inputs import Inputs
-from ...._polynomial.truncation import (
-    Adaptive,
-    Fixed,
-    fixed_shape,
-    fixed_shapes,
-    highest_interaction,
-    highest_order,
-    require_whole_choices,
-)
-from ...protocol import Method, Search, Task
+from ...._polynomial import Adaptive, Fixed, truncation
+from ...protocol import Asking, Method, Search, Task
+from ..qmc.method import FEWEST_POINTS, AveragesSearch, QuasiMonteCarlo, most_points
+from ..search.adaptive import AdaptiveSearch, scaled_search
+from ..search.budget import Budget
+from ..search.estimator import Estimator, rule_of
 from ..search.fixed import fixed_requests
+from ..search.incumbent import score
 from ..search.validation import MOST_CHECKS
 from .axis import central_value
 from .reduction import GaussEstimator, NestedEstimator, ReductionEstimator
-from .search import GridSearch
 from .tensor import TensorEstimator
 
 DEFAULT_BUDGET = 100_000
 _FEWEST_RUNS = 5  # two checks, the anchor and one input's nodes
 _UNCAPPED = limits.MAX_POINTS + MOST_CHECKS
 _FEWER_POINTS = "Lower max_interaction, reduction or order, or use Bayesian()."
+
+_USUAL_SAMPLE = 1024
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,8 +55,8 @@ class _ReductionGrid(Method):
         return f"{type(self).__name__}({', '.join(given)})"
 
     def _start(self, task: Task) -> Search:
-        rule, max_orders = task.truncation or Adaptive(), task.inputs.max_orders
-        depth = highest_interaction(rule, max_orders)
+        rule, max_orders = rule_of(task), task.inputs.max_orders
+        depth = truncation.highest_interaction(rule, max_orders)
         if self.reduction is not None:
             if rule.max_interaction is not None and self.reduction < depth:
                 raise ValueError(
@@ -65,14 +64,13 @@ class _ReductionGrid(Method):
                     "components with more inputs than the reduction would all come out as zero"
                 )
             depth = min(self.reduction, int(np.count_nonzero(max_orders)))
-        require_whole_choices(task.inputs, rule)
+        truncation.require_feasible(task.inputs, rule)
         anchor = _anchor(self.anchor, task.inputs)
-        budget = task.max_evals or _UNCAPPED
+        runs = task.max_evals or _UNCAPPED
         if isinstance(rule, Adaptive):
-            budget = checks.integer("max_evals", task.max_evals or DEFAULT_BUDGET, _FEWEST_RUNS)
-        estimator = self._estimator(
-            task, anchor, min(budget, _UNCAPPED), depth, highest_order(rule)
-        )
+            runs = checks.integer("max_evals", task.max_evals or DEFAULT_BUDGET, _FEWEST_RUNS)
+        budget = Budget(task.inputs, min(runs, _UNCAPPED))
+        estimator = self._estimator(task, anchor, budget, depth)
         if isinstance(rule, Fixed):
             self._check_plan(rule, estimator, task.max_evals)
         return GridSearch(task, estimator)
@@ -80,10 +78,9 @@ class _ReductionGrid(Method):
     def _check_plan(
         self, rule: Fixed, estimator: ReductionEstimator, max_evals: int | None
     ) -> None:
-        fixed_shapes(rule, estimator.max_orders)
         varying, points, largest = np.count_nonzero(estimator.max_orders), 1, 1
         for size in range(1, estimator.depth + 1):
-            shape = fixed_shape(rule, size, estimator.max_orders)
+            shape = truncation.fixed_shape(rule, size, estimator.max_orders)
             points += math.comb(varying, size) * math.ceil(estimator.cost(shape))
             largest = estimator.grid(shape).count(faces=True)
             if points > limits.UNCOUNTED:
@@ -152,15 +149,14 @@ class TensorGrid(Method):
         object.__setattr__(self, "points", points)
 
     def _start(self, task: Task) -> Search:
-        rule, max_orders = task.truncation or Adaptive(), task.inputs.max_orders
-        require_whole_choices(task.inputs, rule, self.points)
+        rule, max_orders = rule_of(task), task.inputs.max_orders
+        truncation.require_feasible(task.inputs, rule, self.points)
         count = math.prod(np.minimum(max_orders + 1, self.points).tolist())
         plan = f"{self} on {len(max_orders)} inputs"
         way_out = "Use fewer points, FullGrid() or Bayesian()."
         limits.require(plan, count, "points", limits.MAX_POINTS, way_out)
         if isinstance(rule, Fixed):
-            fixed_shapes(rule, max_orders)
-            order = min(highest_order(rule), max_orders.max())
+            order = min(truncation.highest_order(rule), max_orders.max())
             if order >= self.points:
                 raise ValueError(
                     f"points must be at least {order + 1} for order {order}, got {self.points}: "
@@ -168,9 +164,8 @@ class TensorGrid(Method):
                 )
         if task.max_evals is not None:
             _require_budget(plan, count, task.max_evals)
-        depth, budget = highest_interaction(rule, max_orders), task.max_evals or _UNCAPPED
-        estimator = TensorEstimator(task, self.points, budget, depth, highest_order(rule))
-        return GridSearch(task, estimator)
+        budget = Budget(task.inputs, task.max_evals or _UNCAPPED)
+        return GridSearch(task, TensorEstimator(task, self.points, budget))
 
 
 def _require_budget(plan: str, runs: int, max_evals: int) -> None:
@@ -196,3 +191,40 @@ def _anchor(given: Any, inputs: Inputs) -> Floats:
         if not possible:
             raise ValueError(f"anchor must be a possible input, but {name} cannot be {x}")
     return anchor
+
+
+class GridSearch(Search):
+    """The noise of one run on a cut enters every component above it, and no order averages it out.
+
+    So where the search ends on noise, a quasi-random sample gets a try, and the better fit is kept.
+    """
+
+    def __init__(self, task: Task, estimator: Estimator) -> None:
+        self._task, self._estimator = task, estimator
+        self._grids = scaled_search(estimator)
+        self._averages: AveragesSearch | None = None
+
+    def steps(self) -> Asking[None]:
+        yield from self._grids.steps()
+        task, budget = self._task, self._estimator.budget
+        if isinstance(self._grids, AdaptiveSearch) and self._grids.ended_on_noise:
+            wanted = max(1 << budget.spent.bit_length(), _USUAL_SAMPLE) if task.tol else np.inf
+            n = int(min(wanted, budget.remaining, most_points(len(task.inputs))))
+            if n >= FEWEST_POINTS:
+                self._averages = AveragesSearch(QuasiMonteCarlo(n), task, budget)
+                yield from self._averages.steps()
+
+    def outcome(self) -> Outcome | None:
+        budget, tol = self._estimator.budget, self._task.tol
+        if (scaled := self._grids.outcome()) is None:
+            return None
+        on_grids = budget.restore(scaled)
+        if not self._averages or not (sampled := self._averages.outcome()):
+            return on_grids
+        best, message = on_grids, on_grids.message
+        if score(sampled.error, tol) < score(on_grids.error, tol):
+            best = sampled
+            message += " So the coefficients are averages over a quasi-random sample instead."
+        history = (*on_grids.history, best.history[-1]._replace(n_evals=budget.spent))
+        message += " Bayesian() needs fewer runs on such a model."
+        return replace(best, message=message, history=history)

@@ -1,7 +1,6 @@
 """Dimension-reduction integration: each anchored component is projected on its own grid."""
 
 from abc import abstractmethod
-from collections.abc import Generator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from ...._base import BLOCK_ENTRIES, Floats, Integers, blocks, enlarged, limits,
 from ...._core import reduction as kernels
 from ...._core.registry import Registry
 from ...._polynomial import Shape, Terms, int32, sum_squares
-from ...protocol import Batch, CannotSkipError, Runs, Task
+from ...protocol import Asking, CannotSkipError, Task
 from ..search.budget import Budget
 from ..search.estimator import Estimator, Request
 from ..search.validation import CheckPoints
@@ -54,17 +53,15 @@ class Stencil(NamedTuple):
 class ReductionEstimator(Estimator):
     limited_by_runs = True
 
-    def __init__(
-        self, task: Task, anchor: Floats, max_evals: int, depth: int, max_order: int
-    ) -> None:
-        inputs, budget = task.inputs, Budget(task.inputs, max_evals)
-        self._checks = CheckPoints(inputs, budget, task.seed)
-        super().__init__(inputs, budget, self._checks, depth, max_order)
+    def __init__(self, task: Task, anchor: Floats, budget: Budget, depth: int) -> None:
+        self._checks = CheckPoints(inputs := task.inputs, budget, task.seed)
+        super().__init__(task, budget, self._checks)
+        self.depth = depth
         kinds: dict[tuple[int, float], int] = {}
         keys = zip(map(id, inputs.marginals), anchor.tolist(), strict=True)
         self._kind = int32([kinds.setdefault(key, len(kinds)) for key in keys])
         first = np.unique(self._kind, return_index=True)[1]
-        self._axes = [Axis(inputs.marginals[i], float(anchor[i]), max_order) for i in first]
+        self._axes = [Axis(inputs.marginals[i], float(anchor[i]), self.max_order) for i in first]
         self._anchor = anchor
         self._points = Registry()
         self._n_run = 0
@@ -100,7 +97,7 @@ class ReductionEstimator(Estimator):
         if 2 * len(request.subsets) * self.cost(request.shape) + 2 < self.remaining - spare:
             self.plan([request])
 
-    def compute(self, requests: list[Request]) -> Generator[Batch, Runs, list[int]]:
+    def compute(self, requests: list[Request]) -> Asking[list[int]]:
         limit = max(self._n_run + self.budget.remaining, 1)
         counts = [self._register(request, limit) for request in requests]
         yield from self._run_new_points()
@@ -136,7 +133,7 @@ class ReductionEstimator(Estimator):
                 return chunk.start + count
         return len(request.subsets)
 
-    def _run_new_points(self) -> Generator[Batch, Runs, None]:
+    def _run_new_points(self) -> Asking[None]:
         first, end = self._n_run, len(self._points)
         if first == end:
             return
@@ -167,7 +164,7 @@ class ReductionEstimator(Estimator):
             found = kernels.project_components(
                 self._values, points, self._kind[some], indices, successor, matrices, team
             )
-            rows = self.table.rows(some, indices, shape.order, add=True)
+            rows = self.rows(some, indices, shape.order, add=True)
             kernels.accumulate(self.values, rows, found, sign)
 
     def _stencil(self, shape: Shape) -> Stencil:

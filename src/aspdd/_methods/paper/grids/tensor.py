@@ -1,13 +1,12 @@
 """One Gauss grid over all the inputs."""
 
 import math
-from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...._base import Floats, Integers, limits
-from ...protocol import Batch, Runs, Task
+from ...protocol import Asking, Task
 from ..search.budget import Budget
 from ..search.estimator import Estimator, Request
 from ..search.validation import CheckPoints
@@ -37,11 +36,10 @@ class TensorBatch:
 
 
 class TensorEstimator(Estimator):
-    def __init__(self, task: Task, points: int, max_evals: int, depth: int, max_order: int) -> None:
-        inputs, budget = task.inputs, Budget(task.inputs, max_evals)
-        self._checks = CheckPoints(inputs, budget, task.seed)
-        super().__init__(inputs, budget, self._checks, depth, min(max_order, points - 1))
-        axes = (Axis(law, central_value(law), points - 1) for law in inputs.marginals)
+    def __init__(self, task: Task, points: int, budget: Budget) -> None:
+        self._checks = CheckPoints(task.inputs, budget, task.seed)
+        super().__init__(task, budget, self._checks, points - 1)
+        axes = (Axis(law, central_value(law), points - 1) for law in task.inputs.marginals)
         self._rules = [axis.full(points - 1) for axis in axes]
         counts = self.max_orders + 1
         self._strides = np.cumprod(np.r_[1, counts[:0:-1]])[::-1]
@@ -51,7 +49,7 @@ class TensorEstimator(Estimator):
     def remaining(self) -> int:
         return 4 * limits.MAX_POINTS  # whatever is asked for is on the grid already
 
-    def compute(self, requests: list[Request]) -> Generator[Batch, Runs, list[int]]:
+    def compute(self, requests: list[Request]) -> Asking[list[int]]:
         if self._all is None:
             values = yield from self.budget.run(TensorBatch([nodes for nodes, _ in self._rules]))
             require_all(values)
@@ -62,7 +60,7 @@ class TensorEstimator(Estimator):
             self._checks.arrange(np.array([np.square(c).sum(axis=0) for c in main_effects]))
         for subsets, shape, _ in requests:
             indices = shape.indices()
-            rows = self.table.rows(subsets, indices, shape.order, add=True)
+            rows = self.rows(subsets, indices, shape.order, add=True)
             positions = self._strides[subsets] @ indices.T
             self.values[rows[rows >= 0]] = self._all[positions[rows >= 0]]
         return [len(request.subsets) for request in requests]

@@ -5,17 +5,18 @@ not yet fitted, a term is let in only if it stands out from that, and the averag
 that are in are repeated until they agree, which makes them the least-squares coefficients.
 """
 
-from collections.abc import Generator
+import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ...._base import Flags, Floats, Integers, blocks, ratio
+from ...._base import Flags, Floats, Integers, blocks, limits, ratio
 from ...._inputs import Inputs
-from ...._polynomial import Basis, Polynomial, Projector, Terms, sum_squares
-from ...protocol import Batch, Runs
+from ...._polynomial import Adaptive, Basis, Polynomial, Projector, Terms, sum_squares
+from ...protocol import Asking, Task
 from ..search.budget import Budget
-from ..search.estimator import Estimator, Request
+from ..search.estimator import Estimator, Request, rule_of
 from ..search.validation import Validation
 
 _FALSE_DISCOVERIES = 0.1  # the expected share of noise among the terms let in
@@ -28,13 +29,16 @@ _WORTHWHILE = 0.9  # another round follows one that cut the residual to this sha
 _SETTLED = 1e-3  # of the residual: an iteration that gains less is the last
 _NEARLY_SETTLED = 1e-2  # the same during the search, whose next round goes on from there
 _MOST_ITERATIONS = 100  # of conjugate gradients, and rounds of screening
+_MOST_CANDIDATES = 100_000
 
 
-class Sample:
+class Sample(NamedTuple):
     """Points in the standard variables with their values, and least squares on them."""
 
-    def __init__(self, inputs: Inputs, t: Floats, values: Floats, round_off: Floats) -> None:
-        self.inputs, self.t, self.values, self.round_off = inputs, t, values, round_off
+    inputs: Inputs
+    t: Floats
+    values: Floats
+    round_off: Floats
 
     def fitted(self, terms: Terms, coefficients: Floats) -> Floats:
         polynomial = Polynomial(self.inputs, terms, coefficients).without_zeros()
@@ -83,17 +87,13 @@ class Sample:
 
 
 class AveragesEstimator(Estimator):
-    def __init__(
-        self,
-        sample: Sample,
-        budget: Budget,
-        held_out: Validation,
-        depth: int,
-        max_order: int,
-        most_terms: int,
-    ) -> None:
-        super().__init__(sample.inputs, budget, held_out, depth, max_order)
-        self._sample, self._most_terms = sample, most_terms
+    def __init__(self, task: Task, sample: Sample, budget: Budget, held_out: Validation) -> None:
+        inputs, n = task.inputs, len(sample.t)
+        self._sample, self._most_terms, max_order = sample, 2 * limits.MAX_TERMS, math.inf
+        if isinstance(rule_of(task), Adaptive):
+            max_order = max(math.isqrt(4 * n), 2, *inputs.max_orders[inputs.unordered])
+            self._most_terms = min(20 * n + 4 * len(inputs) + 1000, _MOST_CANDIDATES)
+        super().__init__(task, budget, held_out, max_order)
         self.values[0] = sample.values.mean(axis=0)
 
     @property
@@ -102,18 +102,18 @@ class AveragesEstimator(Estimator):
 
     @property
     def remaining(self) -> int:
-        return max(self._most_terms - len(self.table), 0)
+        return max(self._most_terms - self.spent, 0)
 
-    def compute(self, requests: list[Request]) -> Generator[Batch, Runs, list[int]]:
+    def compute(self, requests: list[Request]) -> Asking[list[int]]:
         yield from ()  # the runs are all made
         counts = []
         for subsets, shape, previous in requests:
             added = shape.count() - (previous.count() if previous else 0)
             counts.append(min(len(subsets), self.remaining // added))
             if counts[-1]:
-                self.table.rows(subsets[: counts[-1]], shape.indices(), shape.order, add=True)
+                self.rows(subsets[: counts[-1]], shape.indices(), shape.order, add=True)
         if any(counts):
-            terms, rows = self.table.terms()
+            terms, rows = self.terms()
             self.values[rows] = self._screen(terms, self.values[rows])
         return counts
 

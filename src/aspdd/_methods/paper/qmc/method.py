@@ -1,7 +1,5 @@
 """Quasi-Monte Carlo: one batch of runs, most to fit and the rest to measure the error."""
 
-import math
-from collections.abc import Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,19 +9,13 @@ from ...._answers.outcome import Outcome
 from ...._base import BLOCK_ENTRIES, Floats, blocks, checks, limits, relative_error
 from ...._inputs import SeenPoints, tail_sample
 from ...._inputs.designs import MAX_HALTON_INPUTS, SEQUENCES
-from ...._polynomial import Basis, Polynomial, Shells
-from ...._polynomial.truncation import (
-    Adaptive,
-    Fixed,
-    fixed_shapes,
-    highest_interaction,
-    highest_order,
-    require_whole_choices,
-)
+from ...._polynomial import Adaptive, Basis, Polynomial, Shells
+from ...._polynomial.truncation import require_feasible
 from ...._posterior.compression import compress
-from ...protocol import Batch, CannotSkipError, Method, Runs, Search, Task
+from ...protocol import Asking, CannotSkipError, Method, Search, Task
 from ..search.adaptive import scaled_search
 from ..search.budget import Budget
+from ..search.estimator import rule_of
 from ..search.validation import REACH, Validation
 from .averages import AveragesEstimator, Sample
 
@@ -31,7 +23,6 @@ FEWEST_POINTS = 8
 _MOST_HELD_OUT = 4096
 _MOST_SEPARATE_OUTPUTS = 200
 _COMPRESSION_SHARE = 0.01  # of tol, that may be lost in combining some outputs into the others
-_MOST_CANDIDATES = 100_000
 
 
 @dataclass(frozen=True)
@@ -68,9 +59,7 @@ class QuasiMonteCarlo(Method):
             )
         if task.max_evals is not None and task.max_evals < self.n:
             raise ValueError(f"{self} takes {self.n:,} runs, but max_evals is {task.max_evals:,}")
-        if isinstance(task.truncation, Fixed):
-            fixed_shapes(task.truncation, task.inputs.max_orders)
-        require_whole_choices(task.inputs, task.truncation or Adaptive())
+        require_feasible(task.inputs, rule_of(task))
         return AveragesSearch(self, task, Budget(task.inputs, self.n))
 
 
@@ -86,13 +75,12 @@ def _held_out(n: int) -> int:
 class AveragesSearch(Search):
     def __init__(self, method: QuasiMonteCarlo, task: Task, budget: Budget) -> None:
         self._method, self._task, self._budget = method, task, budget
-        self._rule = task.truncation or Adaptive()
         self._outcome: Outcome | None = None
 
     def outcome(self) -> Outcome | None:
         return self._outcome
 
-    def steps(self) -> Generator[Batch, Runs, None]:
+    def steps(self) -> Asking[None]:
         inputs, budget = self._task.inputs, self._budget
         x = SEQUENCES[self._method.sequence](self._method.n, len(inputs), self._task.seed)
         count, seen = _held_out(len(x)), SeenPoints()
@@ -126,16 +114,10 @@ class AveragesSearch(Search):
         self._outcome = budget.restore(replace(outcome, message=message, history=history))
 
     def _fit(self, t: Floats, values: Floats, round_off: Floats, weights: Floats) -> Outcome:
-        inputs, rule, split = self._task.inputs, self._rule, len(t) - len(weights)
-        order, most_terms = highest_order(rule), 2 * limits.MAX_TERMS
-        if isinstance(rule, Adaptive):
-            order = min(order, max(math.isqrt(4 * split), 2, *inputs.max_orders[inputs.unordered]))
-            most_terms = min(20 * split + 4 * len(inputs) + 1000, _MOST_CANDIDATES)
+        inputs, split = self._task.inputs, len(t) - len(weights)
         sample = Sample(inputs, t[:split], values[:split], round_off)
         held_out = Validation(t[split:], values[split:], weights)
-        depth = highest_interaction(rule, inputs.max_orders)
-        estimator = AveragesEstimator(sample, self._budget, held_out, depth, order, most_terms)
-        search = scaled_search(rule, self._task.tol, estimator)
+        search = scaled_search(AveragesEstimator(self._task, sample, self._budget, held_out))
         for _ in search.steps():
             raise AssertionError("the search has all its runs")
         outcome = search.outcome()
@@ -167,9 +149,9 @@ class AveragesSearch(Search):
         coefficients = outcome.polynomial.coefficients @ (outputs.loadings * outputs.scale)
         coefficients[0] += outputs.centre
         for chunk in blocks(len(error), BLOCK_ENTRIES / len(t)):
-            if isinstance(self._rule, Adaptive):
+            if isinstance(rule := rule_of(task), Adaptive):
                 shells = Shells(terms, coefficients[:, chunk].copy())
-                coefficients[:, chunk] *= shells.kept_within(self._rule, task.tol)[0]
+                coefficients[:, chunk] *= shells.kept_within(rule, task.tol)[0]
             part = Polynomial(task.inputs, terms, coefficients[:, chunk])
             error[chunk] = Validation(t[held_out], values[held_out, chunk], weights).error(part)
         polynomial = Polynomial(task.inputs, terms, coefficients).without_zeros()

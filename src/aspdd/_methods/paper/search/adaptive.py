@@ -6,24 +6,22 @@ empty. Journals replay the points that this asks for, so a change here makes res
 """
 
 import math
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
 from ...._answers.moments import Moments
 from ...._answers.outcome import Outcome
 from ...._base import Flags, Floats
-from ...._polynomial import Adaptive, Fixed, Thresholds, Truncation, subsets
-from ...protocol import Batch, Runs, Search
+from ...._polynomial import Adaptive, Fixed, Thresholds, subsets
+from ...protocol import Asking, Search
 from . import algorithm
 from .algorithm import Criteria, Raise
 from .estimator import Estimator, Request
 from .fixed import FixedSearch
 from .incumbent import EXACT, Incumbent
 from .levels import Level
-from .validation import FEWEST_CHECKS, checks_for
-
-Steps = Generator[Batch, Runs, None]
+from .validation import FEWEST_CHECKS, CheckPoints, checks_for
 
 FIRST_ORDER = 2  # two orders are judged together from the start
 _GAIN = math.log(1.25)  # a fall in the error that counts as progress
@@ -36,11 +34,11 @@ _CHECKS_PER_LEVEL = 4  # of a Choice, so that none is likely to go unchecked
 _GRACE_RUNS = 300  # that raising orders may always spend before it must show progress
 
 
-def scaled_search(rule: Truncation, tol: float, estimator: Estimator) -> Search:
+def scaled_search(estimator: Estimator) -> Search:
     """The one that a truncation calls for. Its outcome has the scale of the estimator's values."""
-    if isinstance(rule, Fixed):
-        return FixedSearch(rule, tol, estimator)
-    return AdaptiveSearch(rule, tol, estimator)
+    if isinstance(rule := estimator.rule, Fixed):
+        return FixedSearch(rule, estimator)
+    return AdaptiveSearch(rule, estimator)
 
 
 class _Stop(Exception):
@@ -48,9 +46,9 @@ class _Stop(Exception):
 
 
 class AdaptiveSearch(Search):
-    def __init__(self, rule: Adaptive, tol: float, estimator: Estimator) -> None:
-        self._rule, self._tol, self._estimator = rule, tol, estimator
-        self._incumbent = Incumbent(rule, tol, estimator)
+    def __init__(self, rule: Adaptive, estimator: Estimator) -> None:
+        self._rule, self._tol, self._estimator = rule, estimator.tol, estimator
+        self._incumbent = Incumbent(rule, estimator)
         self._levels: list[Level] = []
         self._tightening: float = 1.0
         self._n_steps = 0
@@ -63,7 +61,7 @@ class AdaptiveSearch(Search):
         message = " ".join([self._reason, *notes[:2]]).strip()
         return self._incumbent.outcome(message, self._out_of_budget)
 
-    def steps(self) -> Steps:
+    def steps(self) -> Asking[None]:
         estimator, incumbent = self._estimator, self._incumbent
         checks = max(FEWEST_CHECKS, _CHECKS_PER_LEVEL * estimator.inputs.most_levels)
         checks = min(checks, max(estimator.budget.total // 4, 2))
@@ -88,7 +86,7 @@ class AdaptiveSearch(Search):
     def _unmet(self) -> Flags:
         return self._incumbent.best.error > max(self._tol, EXACT)
 
-    def _follow_thresholds(self) -> Steps:
+    def _follow_thresholds(self) -> Asking[None]:
         incumbent = self._incumbent
         while len(self._levels) < self._estimator.depth:
             yield from self._deepen()
@@ -101,7 +99,7 @@ class AdaptiveSearch(Search):
                     break
         raise _Stop("No further component or order passed component_tol and order_tol.")
 
-    def _meet_tol(self) -> Steps:
+    def _meet_tol(self) -> Asking[None]:
         incumbent, idle = self._incumbent, 0
         yield from self._deepen()
         self._stop_if_met()
@@ -178,7 +176,7 @@ class AdaptiveSearch(Search):
     def _can_finish(self, level: Level) -> bool:
         return 0 < level.n_possible - level.n_visited <= self._affordable(level)
 
-    def _deepen(self) -> Steps:
+    def _deepen(self) -> Asking[None]:
         """Visit more subsets of an unfinished level, or begin the next.
 
         It moves on if the level is too large to finish, and its latest subsets were all negligible.
@@ -216,7 +214,7 @@ class AdaptiveSearch(Search):
         self._last_widening_found = bool(self._criteria().kept(level.squares())[members].any())
         yield from self._pursue(algorithm.refine(levels, self._criteria))
 
-    def _tighten(self) -> Steps:
+    def _tighten(self) -> Asking[None]:
         """Lower the open thresholds until some component is unsettled again."""
         if self._tol > 0 and not self._orders_matter().any():
             return
@@ -226,7 +224,7 @@ class AdaptiveSearch(Search):
             self._tightening /= 10
         yield from self._pursue(algorithm.refine(self._levels, self._criteria))
 
-    def _probe(self) -> Steps:
+    def _probe(self) -> Asking[None]:
         """Raise components that look empty, since a polynomial can be zero on a whole grid."""
         estimator, wanted = self._estimator, []
         allowance = estimator.spent / 2 + (0 if estimator.limited_by_runs else _FREE_TERMS)
@@ -245,7 +243,7 @@ class AdaptiveSearch(Search):
             yield from self._step(wanted)
             yield from self._pursue(algorithm.refine(self._levels, self._criteria))
 
-    def _pursue(self, steps: Iterable[list[Raise]]) -> Steps:
+    def _pursue(self, steps: Iterable[list[Raise]]) -> Asking[None]:
         """Take the steps, but give up once they have doubled the cost for nothing."""
         incumbent, estimator = self._incumbent, self._estimator
         score, spent = incumbent.score, estimator.spent
@@ -258,18 +256,19 @@ class AdaptiveSearch(Search):
                 if estimator.spent > 2 * spent + _GRACE_RUNS:
                     return
 
-    def _stop_if_noisy(self) -> Steps:
+    def _stop_if_noisy(self) -> Asking[None]:
         """Measure the noise, again if the error has fallen far since, and see if it is to blame."""
         incumbent, estimator = self._incumbent, self._estimator
         if not estimator.limited_by_runs or incumbent.score > self._quiet_at - math.log(100):
             return
         self._quiet_at = incumbent.score
+        assert isinstance(estimator.validation, CheckPoints)
         share = (yield from estimator.validation.noise(incumbent.best.polynomial))[self._unmet()]
         if len(share) and (self._amplification() * share > 1).all():
             self.ended_on_noise = True
             raise _Stop("The model is noisy, and the grids amplify its noise.")
 
-    def _step(self, wanted: list[Raise]) -> Steps:
+    def _step(self, wanted: list[Raise]) -> Asking[None]:
         estimator, requests, raised = self._estimator, [], []
         for level, members in wanted:
             old = level.orders[members]
@@ -295,7 +294,7 @@ class AdaptiveSearch(Search):
         self._incumbent.assess()
         yield from self._check()
 
-    def _check(self) -> Steps:
+    def _check(self) -> Asking[None]:
         """Add checks as the runs grow, and more if the error is only just within `tol`."""
         validation, incumbent = self._estimator.validation, self._incumbent
         count, before = checks_for(self._estimator.budget.spent), len(validation)

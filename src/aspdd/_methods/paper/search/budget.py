@@ -1,6 +1,5 @@
 """The runs of one fit: their count, their range, and the scale on which the search works."""
 
-from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from ...._answers.outcome import Outcome
 from ...._base import Floats, is_constant, limits
 from ...._inputs import Inputs, SeenPoints
-from ...protocol import Batch, DenseBatch, Runs
+from ...protocol import Asking, Batch, DenseBatch
 
 
 class Budget:
@@ -34,12 +33,12 @@ class Budget:
         noise = 4 * np.finfo(float).eps * np.abs(self._range).max(axis=0) / self._scale
         return np.where(is_constant(*self._range), np.inf, noise)
 
-    def run(self, batch: Batch) -> Generator[Batch, Runs, Floats]:
+    def run(self, batch: Batch) -> Asking[Floats]:
         """The scaled values, (len(batch), n_outputs), with NaN for a skipped run."""
         values = yield from (self._run_unseen(batch) if self._repeats else self._run(batch))
         return self._scaled(values)
 
-    def run_sample(self, points: Floats) -> Generator[Batch, Runs, tuple[Floats, Floats]]:
+    def run_sample(self, points: Floats) -> Asking[tuple[Floats, Floats]]:
         """The same for a sample, and its points: a journal may give another in its place."""
         # Recorded points may stand in only for a first batch, since later they could be a grid's.
         # Nor may they if points can repeat, since a journal holds each only once.
@@ -64,12 +63,12 @@ class Budget:
         scaled /= self._scale
         return scaled
 
-    def _run(self, batch: Batch) -> Generator[Batch, Runs, Floats]:
+    def _run(self, batch: Batch) -> Asking[Floats]:
         runs = yield batch
         self.spent += len(batch)
         return runs.values
 
-    def _run_unseen(self, batch: Batch) -> Generator[Batch, Runs, Floats]:
+    def _run_unseen(self, batch: Batch) -> Asking[Floats]:
         count = len(self._seen) + len(batch)
         what = f"Telling {count:,} points of {self._n_inputs:,} discrete inputs apart"
         way_out = "Choose a smaller plan, or lower max_evals."

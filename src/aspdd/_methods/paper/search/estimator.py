@@ -1,18 +1,17 @@
 """What the searches ask of a method: "give me these components at these orders"."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._answers.outcome import Step
-from ...._base import Floats, Integers
-from ...._inputs import Inputs
-from ...._polynomial import Polynomial, Shape, Terms
-from ...protocol import Batch, Runs
+from ...._base import Floats, Integers, enlarged, limits
+from ...._core.registry import Registry
+from ...._polynomial import Adaptive, Polynomial, Shape, Terms, Truncation, int32, truncation
+from ...protocol import Asking, Task
 from .budget import Budget
-from .table import CoefficientTable
 from .validation import Validation
 
 
@@ -22,6 +21,10 @@ class Request(NamedTuple):
     previous: Shape | None = None  # what all of them were last computed at
 
 
+def rule_of(task: Task) -> Truncation:
+    return task.truncation or Adaptive()
+
+
 class Estimator(ABC):
     """Fills a table of coefficients. By default, a component of order m has all orders up to m."""
 
@@ -29,15 +32,19 @@ class Estimator(ABC):
     limited_by_runs = False  # whether `cost`, `spent` and `remaining` count runs, or else terms
 
     def __init__(
-        self, inputs: Inputs, budget: Budget, validation: Validation, depth: int, max_order: int
+        self, task: Task, budget: Budget, validation: Validation, max_order: float = math.inf
     ) -> None:
-        self.inputs, self.budget, self.validation = inputs, budget, validation
-        self.depth = depth  # the most inputs in a subset that it visits
-        self.max_orders = np.minimum(inputs.max_orders, max_order)
-        self.table = CoefficientTable(self.max_orders)
+        self.inputs, self.budget, self.validation = task.inputs, budget, validation
+        self.rule, self.tol = rule_of(task), task.tol
+        # The most inputs in a subset that it visits, and the highest order of any.
+        self.depth = truncation.highest_interaction(self.rule, self.inputs.max_orders)
+        self.max_order = int(min(truncation.highest_order(self.rule), max_order))
+        self.max_orders = np.minimum(self.inputs.max_orders, self.max_order)
+        self._table, self._coefficients = Registry(), np.zeros((1, 0))
+        self._sorted = Terms.constant(len(self.inputs)), int32([0])
 
     @abstractmethod
-    def compute(self, requests: list[Request]) -> Generator[Batch, Runs, list[int]]:
+    def compute(self, requests: list[Request]) -> Asking[list[int]]:
         """Bring the table up to date, in one batch of runs at most.
 
         Returns how many subsets, from the front of each request, it could afford.
@@ -52,7 +59,7 @@ class Estimator(ABC):
 
     @property
     def spent(self) -> int:
-        return len(self.table)
+        return len(self._table)
 
     @property
     @abstractmethod
@@ -64,7 +71,26 @@ class Estimator(ABC):
 
     @property
     def values(self) -> Floats:
-        return self.table.values(len(self.round_off))
+        """The table, with a row for each term, to read or write. New terms start at zero."""
+        count, n_outputs = len(self._table), len(self.round_off)
+        if self._coefficients.shape[1] != n_outputs or len(self._coefficients) < count:
+            what = f"A table of {count:,} terms for {n_outputs:,} outputs"
+            way_out = "Fit fewer outputs at once, or keep fewer terms."
+            limits.require_memory(what, count * n_outputs, way_out)
+            self._coefficients = enlarged(self._coefficients, count, n_outputs)
+        return self._coefficients[:count]
+
+    def rows(self, subsets: Integers, indices: Integers, order: int, add: bool = False) -> Integers:
+        """Of each subset's term at each index; -1 past `order`, or past an input's last order."""
+        orders = np.arange(indices.max() + 1)
+        possible = orders <= np.minimum(self.max_orders, order)[:, None]
+        return self._table.locate(subsets, indices, int32(np.where(possible, orders, -1)), add)
+
+    def terms(self) -> tuple[Terms, Integers]:
+        """In their usual order, with the row of each."""
+        if len(self._sorted[0]) < len(self._table):
+            self._sorted = Terms.canonical(len(self.inputs), *self._table.arrays())
+        return self._sorted
 
     def shape(self, size: int, order: int) -> Shape:
         return Shape.box(size, order)
@@ -83,7 +109,7 @@ class Estimator(ABC):
 
     def polynomial(self) -> Polynomial:
         """All that is in the table, with nothing but the mean for a constant output."""
-        terms, rows = self.table.terms()
+        terms, rows = self.terms()
         coefficients = self.values.take(rows, axis=0)
         coefficients[1:, np.isinf(self.round_off)] = 0
         return Polynomial(self.inputs, terms, coefficients)
@@ -94,4 +120,4 @@ class Estimator(ABC):
 
     def step(self, polynomial: Polynomial, error: Floats) -> Step:
         """A record for the history."""
-        return Step(self.budget.spent, len(self.table), len(polynomial.terms), float(error.max()))
+        return Step(self.budget.spent, len(self._table), len(polynomial.terms), float(error.max()))

@@ -1,14 +1,12 @@
 """The truncated PDD: one request for everything, and a check of the result."""
 
-from collections.abc import Generator
-
 import numpy as np
 
 from ...._answers.outcome import Outcome
 from ...._base import Floats
 from ...._polynomial import Polynomial, subsets
 from ...._polynomial.truncation import Fixed, admits, fixed_shape
-from ...protocol import Batch, Runs, Search
+from ...protocol import Asking, Search
 from .estimator import Estimator, Request
 from .validation import checks_for
 
@@ -22,11 +20,11 @@ def fixed_requests(rule: Fixed, estimator: Estimator) -> list[Request]:
 
 
 class FixedSearch(Search):
-    def __init__(self, rule: Fixed, tol: float, estimator: Estimator) -> None:
-        self._rule, self._tol, self._estimator = rule, tol, estimator
+    def __init__(self, rule: Fixed, estimator: Estimator) -> None:
+        self._rule, self._tol, self._estimator = rule, estimator.tol, estimator
         self._outcome: Outcome | None = None
 
-    def steps(self) -> Generator[Batch, Runs, None]:
+    def steps(self) -> Asking[None]:
         estimator = self._estimator
         yield from estimator.compute(fixed_requests(self._rule, estimator))
         whole = estimator.polynomial()

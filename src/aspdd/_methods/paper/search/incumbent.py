@@ -26,8 +26,8 @@ class Candidate(NamedTuple):
 
 
 class Incumbent:
-    def __init__(self, rule: Adaptive, tol: float, estimator: Estimator) -> None:
-        self._rule, self._tol, self._estimator = rule, tol, estimator
+    def __init__(self, rule: Adaptive, estimator: Estimator) -> None:
+        self._rule, self._tol, self._estimator = rule, estimator.tol, estimator
         self.follows_tol = rule.component_tol is None or rule.order_tol is None
         self._history: list[Step] = []
         self._best: Candidate | None = None

@@ -54,7 +54,7 @@ class Level:
             members = np.flatnonzero(self.orders == order)
             shape = estimator.shape(self.size, order)
             indices = shape.indices()
-            rows = estimator.table.rows(self.subsets[members], indices, shape.order)
+            rows = estimator.rows(self.subsets[members], indices, shape.order)
             age = np.maximum(estimator.index_orders(indices) - order + 2, 0)
             groups = age * len(members) + np.arange(len(members))[:, None]
             found = sum_squares(estimator.values, groups, 3 * len(members), rows)

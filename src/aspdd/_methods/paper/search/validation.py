@@ -1,14 +1,12 @@
 """Runs that no coefficient depends on, from which the error is measured."""
 
-from collections.abc import Generator
-
 import numpy as np
 from scipy import special
 
 from ...._base import BLOCK_ENTRIES, Floats, blocks, ratio, relative_error
 from ...._inputs import Inputs, sobol, tail_sample
 from ...._polynomial import Basis, Polynomial
-from ...protocol import Batch, DenseBatch, Runs
+from ...protocol import Asking, DenseBatch
 from .budget import Budget
 
 FEWEST_CHECKS = 32
@@ -37,18 +35,13 @@ class Validation:
     def __len__(self) -> int:
         return len(self.t)
 
-    def extend(self, count: int, guide: Polynomial | None = None) -> Generator[Batch, Runs, None]:
+    def extend(self, count: int, guide: Polynomial | None = None) -> Asking[None]:
         """Grow to `count` points, if more can be had, looking where `guide` is likely to err."""
         yield from ()
 
-    def resolve(self, polynomial: Polynomial) -> Generator[Batch, Runs, None]:
+    def resolve(self, polynomial: Polynomial) -> Asking[None]:
         """Grow until a jump cannot hide: at order m it errs in about 1 / m of the range."""
         yield from self.extend(_CHECKS_PER_ORDER * int(polynomial.terms.input_orders.max()))
-
-    def noise(self, polynomial: Polynomial) -> Generator[Batch, Runs, Floats]:
-        """The share of each output's error that is the model's own noise; 0 if it is unknown."""
-        yield from ()
-        return np.zeros(polynomial.n_outputs)
 
     def error(self, polynomial: Polynomial) -> Floats:
         """Each output's mean squared error over its variance, plus one standard error of that."""
@@ -98,7 +91,7 @@ class CheckPoints(Validation):
             self._pool[rows], self._pool_weights[rows] = tail_sample(self._inputs, z, coins, REACH)
         self._pool_t = self._basis.standardise(self._pool)
 
-    def extend(self, count: int, guide: Polynomial | None = None) -> Generator[Batch, Runs, None]:
+    def extend(self, count: int, guide: Polynomial | None = None) -> Asking[None]:
         count = min(min(count, MOST_CHECKS) - int(self._drawn.sum()), self._budget.remaining)
         if count <= 0:
             return
@@ -114,8 +107,11 @@ class CheckPoints(Validation):
         self.t = self._pool_t[self._good]
         self.weights = (self._pool_weights / np.minimum(self._chance, 1))[self._good]
 
-    def noise(self, polynomial: Polynomial) -> Generator[Batch, Runs, Floats]:
-        """From a few runs just beside earlier checks."""
+    def noise(self, polynomial: Polynomial) -> Asking[Floats]:
+        """The share of each output's error that is the model's own noise; 0 if it is unknown.
+
+        It comes from a few runs just beside earlier checks.
+        """
         x = self._pool[self._good[:_REPLICATES]]
         replicates = x.copy()
         for i, marginal in enumerate(self._inputs.marginals):
