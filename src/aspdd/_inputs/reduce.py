@@ -79,14 +79,6 @@ def as_plain_data(laws: Any) -> Any:
     return named if is_named(laws) else list(inputs.marginals)
 
 
-def require_independent(inputs: Inputs, method: str) -> None:
-    if inputs.blocks:
-        raise ValueError(
-            f"{method} assumes independent inputs, and these are dependent. "
-            "Leave out method, for the default, Bayesian()."
-        )
-
-
 def is_named(laws: Any) -> bool:
     return isinstance(separated(laws)[0], Mapping)
 

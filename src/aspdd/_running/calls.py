@@ -1,16 +1,21 @@
-"""One call of the model, wherever it runs. Only what is here travels to and from a worker."""
+"""One call of the model, in Python or compiled. Only what is here travels to and from a worker."""
 
 import pickle
+import re
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import LowLevelCallable
 
-from .._base import Floats, Values, is_missing, read_run, read_runs
+from .._base import Floats, Values, is_missing, read_run, read_runs, threads
+from .._core import compiled_model
 
 Model = Callable[..., Any]
+
+_SIGNATURE = re.compile(r"double\(int,(?:const)?double(?:const)?\*(?P<data>,void\*)?\)")
 
 
 class NoValueError(Exception):
@@ -62,3 +67,24 @@ def call(model: Model, x: Floats) -> Values | Raised:
 
 def call_pickled(model: bytes, x: Floats) -> Values | Raised:
     return call(pickle.loads(model), x)
+
+
+class CompiledModel:
+    """Runs a `scipy.LowLevelCallable` at each point in an OpenMP loop."""
+
+    def __init__(self, function: LowLevelCallable) -> None:
+        match = _SIGNATURE.fullmatch(function.signature.replace(" ", ""))
+        if match is None:
+            raise ValueError(
+                "a compiled model must have the signature 'double (int, double *)' or "
+                f"'double (int, double *, void *)', got {function.signature!r}"
+            )
+        self._function = function
+        self._takes_data = match["data"] is not None
+
+    def __call__(self, x: Floats) -> Floats:
+        capsule = tuple.__getitem__(self._function, 0)  # where SciPy's own routines find it
+        y = np.empty(len(x))
+        points = np.ascontiguousarray(x)
+        compiled_model.run(capsule, self._takes_data, points, y, min(threads(), len(x)))
+        return y

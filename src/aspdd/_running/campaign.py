@@ -15,11 +15,11 @@ from .._methods.protocol import Asking, Batch, CannotSkipError, DenseBatch, Meth
 from .failures import ModelError, model_error
 from .ledger import FAILED, GOOD, PENDING, Ledger
 from .matching import PointIndex
-from .resuming import RecordedPoints
 
 logger = logging.getLogger("aspdd")
 
 _FAILURES_AT_START = 16  # with no good run among them, they show a broken model, not bad luck
+_MEND_OR_SKIP = "Mend the model, or pass on_failure='skip' to go on without such points."
 
 
 class Round(NamedTuple):
@@ -41,7 +41,7 @@ class Campaign:
         self.rounds: list[Round] = []
         self.journal: Journal | None = None
         self._index: PointIndex | None = None
-        self._recorded: RecordedPoints | None = None
+        self._may_stand_in = np.empty(0, bool)  # for each point that the journal had
         self._start_search()  # a wrong argument must not leave a journal behind
         if journal is not None:
             self.journal = Journal(journal, task.inputs, task.seed)
@@ -53,8 +53,8 @@ class Campaign:
 
     def _start_search(self) -> None:
         method, task = self.method, self.task
-        self._search = PartialRunsSearch(method, task) if self._by_output else method._start(task)
-        self._steps: Asking[None] = self._search.steps()
+        self.search = PartialRunsSearch(method, task) if self._by_output else method._start(task)
+        self._steps: Asking[None] = self.search.steps()
         self._n_yielded = 0
         self.finished = False
         self._alive = True
@@ -68,7 +68,9 @@ class Campaign:
             self.ledger.extend(DenseBatch(np.array(contents.points)), np.arange(count))
             self.ledger.n_asked = count
             self._enter(contents.results())
-            self._recorded = RecordedPoints(self.index(), contents.methods, self._method_name)
+            self.index()
+            # Another method's points lie differently: an average over a grid would be wrong.
+            self._may_stand_in = np.array(contents.methods) == self._method_name
             logger.info("Resuming from %r, with %d runs", journal.path, len(contents.values))
 
     def index(self) -> PointIndex:
@@ -122,21 +124,31 @@ class Campaign:
         self._n_yielded += 1
 
     def _number(self, batch: Batch) -> Round:
-        self.ledger.drop_unasked()  # of a numbering that was interrupted
-        if self._recorded is None:
-            return Round(batch, self.ledger.extend(batch, np.arange(len(batch))))
-        numbers, rows = self._recorded.serve(batch, numbers_in(self.rounds))
-        if rows is None:
-            new = np.flatnonzero(numbers < 0)
-            numbers[new] = self.ledger.extend(batch, new)
-            return Round(batch, numbers)
-        numbers = np.append(numbers, self.ledger.extend(batch, rows))
+        """A fit uses up the points of its journal before it asks for any others."""
+        ledger, rows = self.ledger, np.arange(len(batch))
+        ledger.drop_unasked()  # of a numbering that was interrupted
+        if self._index is None or not len(self._may_stand_in):
+            return Round(batch, ledger.extend(batch, rows))
+        parts = blocks(len(batch), ledger.block_size)
+        found = np.concatenate([self._index.find(batch.take(rows[part])) for part in parts])
+        new, used = rows[found < 0], numbers_in(self.rounds)
+        if batch.replaceable:
+            spare = np.setdiff1d(np.flatnonzero(self._may_stand_in), used)[: len(batch)]
+            agrees = np.isin(spare, found).all() and not np.isin(found, used).any()
+            if not agrees and len(spare) + len(new):
+                # The last rows, so that a sequence goes on from where the record left it.
+                wanted = new[max(len(new) + len(spare) - len(batch), 0) :]
+                return self._stand_in(np.append(spare, ledger.extend(batch, wanted)))
+        found[new] = ledger.extend(batch, new)
+        return Round(batch, found)
+
+    def _stand_in(self, numbers: Integers) -> Round:
         return Round(DenseBatch(self.ledger.points(numbers), True), numbers, replaced=True)
 
     def _reopen_failures(self, why: str) -> ModelError:
         state = self.ledger.state
         advice = f"{self._method_name} cannot skip them: {why}."
-        error = self._error(self.ledger.numbers(FAILED), advice)
+        error = self.failure(self.ledger.numbers(FAILED), advice)
         numbers = self.rounds[self._n_yielded - 1].numbers
         state[numbers[state[numbers] == FAILED]] = PENDING
         return error
@@ -169,33 +181,26 @@ class Campaign:
         if self.skip or not results.failures:
             return []
         numbers = np.array(list(results.failures))
-        return numbers[~self._search.may_fail(self.ledger.points(numbers))].tolist()
+        return numbers[~self.search.may_fail(self.ledger.points(numbers))].tolist()
 
-    def failure(self, numbers: list[int]) -> ModelError:
+    def failure(self, numbers: list[int] | Integers, advice: str = _MEND_OR_SKIP) -> ModelError:
         """The error for runs that failed and may not be skipped."""
-        advice = "Mend the model, or pass on_failure='skip' to go on without such points."
-        return self._error(np.unique(numbers), advice)
-
-    def _error(self, failed: Integers, advice: str) -> ModelError:
         if self.journal:
             advice += f" The same call resumes from {self.journal.path!r} and tries them again."
-        return model_error(self.ledger, self.task.inputs, failed, advice)
+        return model_error(self.ledger, self.task.inputs, np.unique(numbers), advice)
 
     def outcome(self) -> tuple[Outcome | None, list[Round]]:
-        """The best fit from whole batches, if there is one, and those batches."""
-        return self._search.outcome(), self.rounds if self.finished else self.rounds[:-1]
+        """The best fit from whole batches, if there is one, and those batches.
 
-    def error(self) -> float | None:
-        return self._search.error()
-
-    def preview(self) -> tuple[Outcome | None, list[Round]]:
-        """The same from the part of the first batch that is in, where any points will do."""
+        Failing that, the fit from the part of the first batch that is in, where any points will do.
+        """
+        if (outcome := self.search.outcome()) is not None:
+            return outcome, self.rounds if self.finished else self.rounds[:-1]
         batch, numbers, _ = self.rounds[0]
         numbers = numbers[self.ledger.state[numbers] == GOOD]
         if not batch.replaceable or not len(numbers):
             return None, []
-        part = Round(DenseBatch(self.ledger.points(numbers), True), numbers, replaced=True)
-        search = self.method._start(self.task)
+        part, search = self._stand_in(numbers), self.method._start(self.task)
         steps = search.steps()
         next(steps)
         with contextlib.suppress(StopIteration, CannotSkipError):

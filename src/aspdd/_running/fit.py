@@ -12,9 +12,7 @@ from .._inputs.reduce import separated
 from .._methods.protocol import Method
 from .._polynomial import Truncation
 from .._result.expansion import Expansion
-from .calls import Model
-from .chunks import Chunker, TimedChunker
-from .compiled import CompiledModel
+from .calls import CompiledModel, Model
 from .executors import workers_of
 from .failures import ModelError, attach_runs, suggest_single_points
 from .keywords import by_keyword, calling_convention
@@ -127,19 +125,13 @@ def fit(
     study._notes += notes
     if by_name:
         model = by_keyword(model, laws, campaign.task.inputs)
-    if isinstance(model, CompiledModel) and executor is None and chunk_size is None:
-        chunker: Chunker = TimedChunker(campaign.ledger)
-    else:
-        costly = executor is not None or journal is not None or campaign.skip
-        size = chunk_size or (1 if costly else campaign.ledger.block_size)
-        chunker = Chunker(campaign.ledger, size, vectorized)
 
     with study, contextlib.closing(Progress(campaign, progress)) as bar:
         try:
             # Failures in the journal that the method cannot skip get another try.
             with contextlib.suppress(ModelError):
                 campaign.advance()
-            runner = Runner(campaign, model, chunker, workers, bar)
+            runner = Runner(campaign, model, vectorized, chunk_size, workers, bar)
             while not study.done:
                 campaign.hand_out()
                 bar.begin_batch()

@@ -15,13 +15,10 @@ logger = logging.getLogger("aspdd")
 _DELAY_SECONDS = 2.0
 
 
-def _in_notebook() -> bool:
+def _is_watched() -> bool:
     ipython = sys.modules.get("IPython")
-    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
-
-
-def _on_terminal() -> bool:
-    return hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+    in_notebook = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+    return in_notebook or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
 
 
 @cache
@@ -42,7 +39,7 @@ class Progress:
 
     def __init__(self, campaign: Campaign, show: bool | None) -> None:
         self._campaign = campaign
-        self._shown = show or (show is None and (_on_terminal() or _in_notebook()))
+        self._shown = show or (show is None and _is_watched())
         self._due = time.monotonic() + (0 if show else _DELAY_SECONDS)
         self._bar: Any = None
         self._runs = self._planned = 0
@@ -86,7 +83,7 @@ class Progress:
 
     def _estimate(self) -> None:
         # It can take a fit of its own, so it is made once for a batch, and only to be shown.
-        if not self._error_is_current and (error := self._campaign.error()) is not None:
+        if not self._error_is_current and (error := self._campaign.search.error()) is not None:
             self._error = f"{error:.1e}"
         self._error_is_current = True
 

@@ -11,10 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Floats, Integers, Results, Values, sort_out
-from .calls import Model, Raised, call
+from .._base import Floats, Integers, Results, Values, sort_out, threads
+from .calls import CompiledModel, Model, Raised, call
 from .campaign import Campaign
-from .chunks import Chunker
 from .executors import Workers
 from .interrupts import RESPONSE_SECONDS, postponing_ctrl_c
 from .progress import Progress
@@ -31,12 +30,18 @@ class Runner:
         self,
         campaign: Campaign,
         model: Model,
-        chunker: Chunker,
+        vectorized: bool,
+        chunk_size: int | None,
         workers: Workers | None,
         bar: Progress,
     ) -> None:
-        self._campaign, self._model, self._chunker = campaign, model, chunker
+        self._campaign, self._model, self._vectorized = campaign, model, vectorized
         self._workers, self._progress = workers, bar
+        # Ctrl-C cannot interrupt a compiled model, so its calls are sized to take RESPONSE_SECONDS.
+        self._timed = isinstance(model, CompiledModel) and not (workers or chunk_size)
+        costly = workers or campaign.journal or campaign.skip
+        usual = threads() if self._timed else 1 if costly else campaign.ledger.block_size
+        self._size = (chunk_size or usual) if vectorized else 1  # the most points in one call
         self._queued: dict[Future[Values | Raised], Integers] = {}
         # A run stays here until it is recorded, so that no exception can drop it on the way.
         self._arrived: deque[tuple[Integers, Values | Raised]] = deque()
@@ -49,7 +54,7 @@ class Runner:
 
     def run(self, numbers: Integers) -> None:
         try:
-            chunks = self._chunker.split(numbers)
+            chunks = self._chunks(numbers)
             if self._workers is None:
                 self._run_here(chunks)
             else:
@@ -66,6 +71,20 @@ class Runner:
             self._salvage(math.inf)
             raise self._campaign.failure(self._failed) from self._cause
 
+    def _chunks(self, numbers: Integers) -> Iterator[Integers]:
+        ledger = self._campaign.ledger
+        while count := min(self._size, len(numbers)):
+            # On a square array, a model written for one point returns the right shape by chance.
+            if count == ledger.n_inputs > 1 and ledger.output_shape is None:
+                count -= 1
+            start = time.monotonic()
+            yield numbers[:count]
+            numbers = numbers[count:]
+            if self._timed:
+                in_time = RESPONSE_SECONDS * count / max(time.monotonic() - start, 1e-9)
+                size = int(min(in_time, 4 * self._size, ledger.block_size))
+                self._size = max(size - size % threads(), threads())
+
     def _next(self, chunks: Iterator[Integers]) -> Integers | None:
         if self._failed:
             return None
@@ -75,7 +94,7 @@ class Runner:
 
     def _points(self, numbers: Integers) -> Floats:
         points = self._campaign.ledger.points(numbers)
-        return points if self._chunker.vectorized else points[0]
+        return points if self._vectorized else points[0]
 
     def _run_here(self, chunks: Iterator[Integers]) -> None:
         while (numbers := self._next(chunks)) is not None:
@@ -95,7 +114,7 @@ class Runner:
     @postponing_ctrl_c()
     def _submit(self, workers: Workers, chunks: Iterator[Integers]) -> bool:
         """Fill the queue. Returns whether the time for that ran out first."""
-        room = workers.most_queued(self._chunker.size * self._campaign.ledger.n_inputs)
+        room = workers.most_queued(self._size * self._campaign.ledger.n_inputs)
         deadline = time.monotonic() + RESPONSE_SECONDS
         while len(self._queued) < room and (numbers := self._next(chunks)) is not None:
             self._queued[workers.submit(self._model, self._points(numbers))] = numbers

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._answers.goals import Goal
 from .._answers.outcome import KeptRuns, Provenance, can_keep
 from .._base import FitWarning, Floats, Integers, checks, index_note, limits, warn
-from .._inputs.reduce import hints_on, reduce_inputs, require_independent
+from .._inputs.reduce import hints_on, reduce_inputs
 from .._methods.bayesian.method import Bayesian
 from .._methods.protocol import Method, Task
 from .._polynomial.truncation import Truncation, require_truncation
@@ -20,7 +20,7 @@ from .._result.expansion import Expansion, conclude
 from .campaign import Campaign, numbers_in
 from .failures import describe_skipped
 from .ledger import GOOD, PENDING
-from .tables.categories import absent_levels
+from .tables.doubts import absent_levels
 from .telling import parse_told
 
 logger = logging.getLogger("aspdd")
@@ -77,8 +77,11 @@ class Study:
         skip = checks.choice("on_failure", on_failure, ["raise", "skip"]) == "skip"
         tol = checks.real("tol", tol, 0, 1)
         laws = reduce_inputs(inputs)
-        if not isinstance(method, Bayesian | None):
-            require_independent(laws, type(method).__name__)
+        if laws.blocks and not isinstance(method, Bayesian | None):
+            raise ValueError(
+                f"{type(method).__name__} assumes independent inputs, and these are dependent. "
+                "Leave out method, for the default, Bayesian()."
+            )
         task = Task(laws, truncation, tol, max_evals, checks.seed("rng", rng), goal)
         self._campaign = Campaign(method or Bayesian(), task, path, skip)
         self._notes = list(hints_on(inputs))
@@ -169,8 +172,6 @@ class Study:
         with self._lock:
             campaign.advance()
             outcome, rounds = campaign.outcome()
-            if outcome is None:
-                outcome, rounds = campaign.preview()
             if outcome is None:
                 raise RuntimeError(
                     "There are too few runs for a result yet. The study is waiting for "

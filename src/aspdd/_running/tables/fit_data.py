@@ -9,14 +9,14 @@ from ..._answers.outcome import KeptRuns, Provenance, can_keep
 from ..._base import checks, index_note
 from ..._inputs import Inputs
 from ..._inputs.choice import reduce_choice
-from ..._inputs.column import law_of_column
-from ..._inputs.dependence.columns import with_dependence
+from ..._inputs.discrete import law_of_column
 from ..._inputs.reduce import hints_on, is_named, reduce_inputs
 from ..._methods.bayesian.given import fit_runs
 from ..._methods.protocol import Task
 from ..._polynomial.truncation import Truncation, require_truncation
 from ..._result.expansion import Expansion, conclude
-from . import categories, reading, vetting
+from . import reading, vetting
+from .doubts import lone_levels, on_categories, with_dependence
 from .extrapolation import held_beyond_reach
 
 
@@ -80,9 +80,9 @@ def fit_data(
     else:
         vetting.require_possible(points, laws)
     laws, doubts = with_dependence(laws, points, inputs is not None)
-    doubts += categories.doubts(points, laws, inputs is not None)
+    doubts += on_categories(points, laws, inputs is not None)
     doubts += filter(None, [index_note(given, y)])
-    hints = categories.hints(points, laws)
+    hints = lone_levels(points, laws)
     hints += reading.header_hints(names) if inputs is None else hints_on(inputs)
 
     outcome = fit_runs(Task(laws, truncation, tol, None, seed), points, values)

@@ -1,19 +1,51 @@
-"""Reasons to doubt the columns of a table that hold categories."""
+"""Reasons to doubt a table of runs: columns that depend on each other, and ill-kept categories."""
 
 import unicodedata
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 import scipy
 
-from ..._base import Floats, some
+from ..._base import Floats, limits, some
 from ..._inputs import Inputs
-from ..._inputs.dependence.finding import CLEAR_CORRELATION, FALSE_ALARMS
+from ..._inputs.dependence.finding import CLEAR_CORRELATION, FALSE_ALARMS, find_dependence
+from ..._inputs.dependence.fitting import fitted_block
 from ..._inputs.marginal import Label
 
 
-def doubts(points: Floats, laws: Inputs, declared: bool) -> list[str]:
+def with_dependence(laws: Inputs, points: Floats, declared: bool) -> tuple[Inputs, list[str]]:
+    """The laws with a joint one for columns that clearly depend on each other, and a note on that.
+
+    Laws that the user has `declared` stay as they are.
+    """
+    # A block is tested against the other inputs by its first member alone.
+    left_out = laws.unordered | laws.dependent
+    left_out[[block.positions[0] for block in laws.blocks]] = False
+    if not (finding := find_dependence(points * ~left_out, laws.names)):
+        return laws, []
+    columns, evidence = finding
+    if not len(columns):
+        why_not = "as happens in a small Sobol design"
+    elif declared:
+        why_not = "but their laws are independent. Give an aspdd.Joint, or leave out inputs"
+    elif len(columns) > limits.MAX_BLOCK or len(laws) > limits.MAX_BESIDE_DEPENDENT:
+        why_not = "but there are too many columns for a joint law"
+    else:
+        own = laws.take(columns)
+        block = fitted_block(points[:, columns], columns, own.marginals, declared=False)
+        return replace(laws, blocks=(block,)), [
+            f"{evidence}. The moments, the indices and the error are those under a smooth "
+            f"joint law of {some(own.names)}, fitted to the rows."
+        ]
+    return laws, [
+        f"{evidence}, {why_not}. The moments, the indices and the error are those of "
+        "independent inputs, and so rest on points unlike any row."
+    ]
+
+
+def on_categories(points: Floats, laws: Inputs, declared: bool) -> list[str]:
     found = absent_levels(points, laws)
     for position, levels in () if declared else laws.levels.items():
         spellings = list(map(_spelling, levels))
@@ -33,7 +65,7 @@ def absent_levels(points: Floats, laws: Inputs) -> list[str]:
     ]
 
 
-def hints(points: Floats, laws: Inputs) -> list[str]:
+def lone_levels(points: Floats, laws: Inputs) -> list[str]:
     return [
         f"Only one row has {name!r} at {'each of ' * (len(lone) > 1)}{some(lone)}, which cannot "
         "show how that level acts with the other inputs. Add rows, or merge rare levels."
