@@ -9,7 +9,7 @@ from ._base.warning import FitWarning
 from ._files.export import get_include
 from ._files.journal import read_journal
 from ._inputs.choice import Choice
-from ._inputs.dependence.joint import Joint
+from ._inputs.dependence.statements import Joint
 from ._inputs.lognormal import lognormal
 from ._methods.bayesian.method import Bayesian
 from ._methods.paper.anchored import anchored

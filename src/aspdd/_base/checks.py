@@ -70,12 +70,10 @@ def seed(name: str, value: Any) -> int:
 def real_array(name: str, value: ArrayLike) -> Floats:
     """As doubles, NaN where masked. Complex values are refused: a cast would drop half of each."""
     try:
-        array = np.asarray(_unmasked(value) if isinstance(value, list | tuple) else value)
+        array = np.asarray(_unmasked(value))
         if array.dtype.kind == "O":
             array = np.where(np.vectorize(is_missing, [bool])(array), np.nan, array)
         if array.dtype.kind in "biufO":
-            if isinstance(value, np.ma.MaskedArray):
-                array = np.where(np.ma.getmaskarray(value), np.nan, array)
             return array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError) as problem:
         raise TypeError(f"{name} must be an array of real numbers: {problem}") from problem
@@ -83,7 +81,7 @@ def real_array(name: str, value: ArrayLike) -> Floats:
 
 
 def _unmasked(items: Any) -> Any:
-    """NumPy drops the masks of the arrays in a list."""
+    """With NaN where masked. NumPy would drop the masks, also those of the arrays in a list."""
     if isinstance(items, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(items), np.nan, items.data)
     if not isinstance(items, list | tuple) or set(map(type, items)) <= {float, int}:

@@ -39,11 +39,6 @@ class OutputNames:
             raise KeyError(f"there is no output named {name!r}; there are {some(self.names)}")
         return self.columns[name]
 
-    def entry_of(self, column: int) -> tuple[str, tuple[int, ...]]:
-        """The entry that holds a column, and the position within it."""
-        name = next(name for name, own in self.columns.items() if column in own)
-        return name, tuple(np.argwhere(self.columns[name] == column)[0].tolist())
-
     def labels(self) -> list[str]:
         """Of all the columns."""
         labels = [""] * self.size
@@ -72,8 +67,10 @@ class OutputNames:
 
 def output_label(column: int, shape: tuple[int, ...], names: OutputNames | None) -> str:
     """Of an output, given by its position among all of them, flattened."""
-    name, position = names.entry_of(column) if names else ("y", np.unravel_index(column, shape))
-    return _element(name, position)
+    if not names:
+        return _element("y", np.unravel_index(column, shape))
+    name = next(name for name, own in names.columns.items() if column in own)
+    return _element(name, tuple(np.argwhere(names.columns[name] == column)[0]))
 
 
 def _element(name: str, position: tuple[Any, ...]) -> str:

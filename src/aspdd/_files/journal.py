@@ -3,17 +3,26 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._base import Floats, OutputNames, Results, Values, checks
 from .._inputs import Inputs
-from .._inputs.dependence.fingerprint import difference, fingerprint
 from .logfile import Line, LogWriter, read_lines
 
 FORMAT = "aspdd journal"
 VERSION = 1
 _OPENING = b'{"format":"%s",' % FORMAT.encode()
+
+# A journal records a fingerprint of the inputs, so that it can refuse others.
+# Where each law's quantiles are recorded, as values of a standard normal variable.
+_LANDMARKS = np.linspace(-3.1, 2.9, 9)
+# These avoid simple fractions, where a discrete law's quantile jumps and round-off would decide.
+_MEAN_LEVELS = (np.arange(256) + np.sqrt(2) - 1) / 256
+_JOINT_POINTS = 1024
+_SAME_LAW = 1e-5  # of its width: leaves room for another release's approximation of a law
 
 
 @dataclass
@@ -101,7 +110,7 @@ class Journal:
         """What is there. The recorded seed takes the place of the one given."""
         contents = _parse(self.path, self._log.read())
         if contents.header is not None:
-            if other := difference(contents.header, self._inputs):
+            if other := _difference(contents.header, self._inputs):
                 raise ValueError(
                     f"The journal {self.path!r} was written for other inputs: {other}. It was left "
                     "as it is. Pass the same inputs, or another path."
@@ -113,7 +122,7 @@ class Journal:
     def write_points(self, first: int, points: Floats, method: str) -> None:
         if not self._has_header:
             header = {"format": FORMAT, "version": VERSION, "seed": self.seed}
-            self._log.append([header | fingerprint(self._inputs)])
+            self._log.append([header | _fingerprint(self._inputs)])
             self._has_header = True
         self._log.append(
             {"point": number, "method": method, "x": x}
@@ -157,3 +166,51 @@ def read_journal(path: str | os.PathLike[str]) -> tuple[Floats, Floats]:
     n_inputs = len(contents.header["names"]) if contents.header else 0
     x = np.array([contents.points[number] for number in results.numbers])
     return x.reshape(len(results.numbers), n_inputs), results.values
+
+
+def _fingerprint(inputs: Inputs) -> dict[str, Any]:
+    """Plain data that identify the laws, whatever their representation."""
+    x = inputs.quantiles_at(np.append(_LANDMARKS, ndtri(_MEAN_LEVELS)))
+    # The mean shows a change in a discrete law's weights that moves no landmark.
+    laws = np.vstack([x[: len(_LANDMARKS)], x[len(_LANDMARKS) :].mean(axis=0)]).T
+    found: dict[str, Any] = {"names": inputs.names, "laws": laws.tolist()}
+    if inputs.blocks:
+        found["dependent"] = np.flatnonzero(inputs.dependent).tolist()
+        found["dependence"] = _joint_means(inputs).tolist()
+    if inputs.levels:
+        found["levels"] = {inputs.names[i]: list(own) for i, own in inputs.levels.items()}
+    return found
+
+
+def _joint_means(inputs: Inputs) -> Floats:
+    """The dependent inputs' standard variables at fixed scores, averaged in eight groups.
+
+    One point alone hardly shows a change in the dependence on a discrete input.
+    """
+    steps = np.sqrt(np.arange(2, 2 + _JOINT_POINTS * len(inputs)) + np.pi).reshape(-1, len(inputs))
+    z = ndtri(0.01 + 0.98 * (1000 * steps % 1))
+    coins = np.tile(1000 * np.cbrt(steps[:, :1]) % 1, len(inputs.blocks))
+    t = inputs.standard_from_normal(z, coins)[:, inputs.dependent]
+    return t.reshape(8, _JOINT_POINTS // 8, -1).mean(axis=1)
+
+
+def _difference(recorded: dict[str, Any], inputs: Inputs) -> str | None:
+    """The first way in which a recorded fingerprint is not that of these inputs, as a clause."""
+    own, levels = _fingerprint(inputs), recorded.get("levels", {})
+    if len(recorded["names"]) != len(inputs):
+        return f"it has {len(recorded['names'])} inputs, not {len(inputs)}"
+    for theirs, ours in zip(recorded["names"], inputs.names, strict=True):
+        if theirs != ours:
+            return f"it has the input {theirs!r} in the place of {ours!r}"
+    for name in inputs.names:
+        if levels.get(name) != own.get("levels", {}).get(name):
+            return f"it has the levels {levels.get(name, [])} for {name!r}"
+    laws = np.array(recorded["laws"])
+    slack = _SAME_LAW * np.ptp(laws, axis=1, keepdims=True) + 1e-13 * np.abs(laws)
+    if (changed := (np.abs(own["laws"] - laws) > slack).any(axis=1)).any():
+        return f"the law of {inputs.names[changed.argmax()]!r} is not the recorded one"
+    if recorded.get("dependent", []) != own.get("dependent", []) or not np.allclose(
+        recorded.get("dependence", []), own.get("dependence", []), 0, _SAME_LAW
+    ):
+        return "their dependence is not the recorded one"
+    return None

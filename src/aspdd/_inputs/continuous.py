@@ -13,8 +13,7 @@ from .density import Density, Side, tabulate
 from .law import Law, LawError
 from .marginal import InputMap, Marginal, Warp, no_knots
 from .quantiles import REACH, normal_scores
-from .stieltjes import ORTHONORMALITY, Recurrence, stieltjes, symmetrised
-from .variable import Variable, spans_decades
+from .stieltjes import ORTHONORMALITY, Recurrence, Variable, spans_decades, stieltjes, symmetrised
 
 _LEAST_ORDER = 10  # a law that cannot give this order is refused
 

@@ -5,10 +5,9 @@ import math
 import numpy as np
 import scipy
 
-from .._base import Floats, blocks
+from .._base import CACHE_ENTRIES, Floats, blocks
 
 MAX_HALTON_INPUTS = 2000  # its scrambling takes 500 MB there, and grows with their square
-_ENTRIES = 2**19  # between chances to see Ctrl-C
 _LATTICE_WORK = 2e8  # candidates times points times inputs, in the search for a lattice
 
 
@@ -25,7 +24,7 @@ def halton(n: int, dim: int, seed: int) -> Floats:
 def _drawn(engine: "scipy.stats.qmc.QMCEngine", n: int) -> Floats:
     points = np.empty((n, engine.d))
     points[:1] = engine.random(1)  # SciPy warns only of a first draw that is no power of two
-    for rows in blocks(n - 1, _ENTRIES / engine.d):
+    for rows in blocks(n - 1, CACHE_ENTRIES / engine.d):
         points[1:][rows] = engine.random(rows.stop - rows.start)
     return points
 
@@ -38,7 +37,7 @@ def lattice(n: int, dim: int, seed: int) -> Floats:
     """
     rng = np.random.default_rng(seed)
     steps = np.arange(n)
-    units = np.flatnonzero(np.hstack([np.gcd(steps[k], n) == 1 for k in blocks(n, _ENTRIES)]))
+    units = np.flatnonzero(np.hstack([np.gcd(steps[k], n) == 1 for k in blocks(n, CACHE_ENTRIES)]))
     kernel = 1 + 2 * math.pi**2 / dim * ((steps / n) ** 2 - steps / n + 1 / 6)
     tries = int(np.clip(_LATTICE_WORK / (n * dim), 1, 32))
     product, generator = np.ones(n), []
@@ -47,7 +46,7 @@ def lattice(n: int, dim: int, seed: int) -> Floats:
         product *= kernel[steps * best % n]
         generator.append(best)
     order, shift, points = rng.permutation(n), rng.random(dim), np.empty((n, dim))
-    for rows in blocks(n, _ENTRIES / dim):
+    for rows in blocks(n, CACHE_ENTRIES / dim):
         points[rows] = (np.outer(order[rows], generator) % n / n + shift) % 1
     return points
 

@@ -1,24 +1,27 @@
-"""Laws on a list of values or on the integers."""
+"""Laws on a list of values or on the integers, and that of a table's column."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
-from .._base import Floats, Integers
+from .._base import Floats, Integers, is_constant
 from .._base.limits import MAX_ORDER
 from . import classical, spline
 from .law import Function, Law, LawError, check_total, unbounded_tail
 from .marginal import InputMap, Label, Marginal, Support
 from .panels import lobatto
 from .quantiles import REACH, normal_scores
-from .stieltjes import Recurrence, stieltjes, symmetrised
-from .variable import Variable, spans_decades
+from .stieltjes import Recurrence, Variable, spans_decades, stieltjes, symmetrised
 
 MAX_LISTED = 2**17  # integers; a wider law is summed by quadrature
 _ORDER_OF_LARGE = 40  # the highest order of a law with more values than that
 _FEW_VALUES = 32  # so few that polynomials in x itself can tell them all apart
 _NODES = lobatto(8)
 _SHORT_RUN = 32  # integers; in a longer run the nodes round to distinct ones
+
+_CELLS = 512  # of probability, narrower towards the ends, that stand for a continuous column
+_MOST_LEVELS = 64  # of a column that counts as discrete
 
 
 def reduce_listed(values: Floats, weights: Floats | Integers) -> Marginal:
@@ -169,3 +172,28 @@ def _run_polynomials(places: Floats, count: Floats) -> Floats:
         psi.append((places * psi[-1] - b * psi[-2]) / following)
         b = following
     return np.stack(psi[1:], axis=-1)
+
+
+def law_of_column(column: Floats) -> Marginal:
+    """A column of repeated levels keeps them. Any other fills the gaps between its values.
+
+    Polynomials that are orthonormal on the bare values would swing wildly in between.
+    """
+    ordered, n = np.sort(column), len(column)
+    if is_constant(ordered[0], ordered[-1]):
+        return classical.fixed(float(ordered[0]))
+    if len(np.unique(ordered)) <= min(n / 2, _MOST_LEVELS):
+        return reduce_listed(ordered, np.ones(n))
+    # Each cell gets the mean of the broken line through the values, which has the column's mean.
+    edges = np.sin(np.linspace(0, np.pi / 2, _CELLS + 1)) ** 2
+    places = (np.arange(n) + 0.5) / n
+    cuts = np.union1d(edges, places)
+    heights = np.interp((cuts[1:] + cuts[:-1]) / 2, places, ordered - ordered[0])
+    areas = np.add.reduceat(heights * np.diff(cuts), np.searchsorted(cuts, edges[:-1]))
+    values = np.clip(ordered[0] + areas / np.diff(edges), ordered[0], ordered[-1])
+    law = reduce_listed(values, np.diff(edges))
+    # Samples come from straight lines through the middles of the cells, not from their steps.
+    middles = ndtri((edges[1:] + edges[:-1]) / 2)
+    quantiles = spline.straight(middles, law.to_standard(values))
+    law = replace(law, quantiles=quantiles, support=Support.CONTINUOUS, atoms=np.empty((3, 0)))
+    return replace(law, low=ordered[0], high=ordered[-1])

@@ -60,10 +60,8 @@ def unpack(arrays: Mapping[str, np.ndarray]) -> tuple[tuple[str, ...], tuple[Mar
     laws, shapes = [], [(-1,), (-1,), (-1, 5), (-1, 5), (3, -1)]
     for k, (shift, scale, gain, low, high) in enumerate(numbers.tolist()):
         a, b, knots, quantiles, atoms = map(table, spans[k], shapes)
-        forward, support = (
-            InputMap(shift, scale, Warp(kinds[k, 0]), gain, knots),
-            Support(kinds[k, 1]),
-        )
+        forward = InputMap(shift, scale, Warp(kinds[k, 0]), gain, knots)
+        support = Support(kinds[k, 1])
         member.require(isinstance(levels[k], list), "levels")
         laws.append(Marginal(forward, low, high, a, b, quantiles, support, atoms, tuple(levels[k])))
         member.require(_is_sound(laws[-1]), f"law {k} of the inputs")

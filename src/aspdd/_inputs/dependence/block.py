@@ -64,7 +64,8 @@ class Dependent:
     def _standard(self, latent: Floats, known: Flags, known_t: Floats) -> Floats:
         if isinstance(self.copula, Dirichlet):
             return self._each(Marginal.to_standard, latent)
-        t = self._quantiles(np.ascontiguousarray(self.copula.scores(latent)))
+        scores = self.copula.scores(latent) if isinstance(self.copula, Mixture) else latent
+        t = self._quantiles(np.ascontiguousarray(scores))
         if self.ties is None:
             return t
         x, held = self.ties.mended(self.points(np.where(known, known_t, t)), known), known.copy()
@@ -144,10 +145,8 @@ class Dependent:
         if "sums" in (tied := member.within("ties")):
             sums, curves = tied("sums", "f", -1, d), tied("curves", "f", -1, 2)
             tied.require(np.isin(curves, range(d)).all(), "curves")
-            totals, knots = (
-                tied("totals", "f", 3, len(sums)),
-                tied("knots", "f", len(curves), 2, -1),
-            )
+            totals = tied("totals", "f", 3, len(sums))
+            knots = tied("knots", "f", len(curves), 2, -1)
             ties = Ties(tied("ranges", "f", 2, d), sums, totals, curves, knots)
         own = tuple(marginals[i] for i in positions)
         return cls(positions, own, copula, ties, member("n_rows", "i"), member("declared", "b"))

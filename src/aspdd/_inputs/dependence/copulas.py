@@ -2,7 +2,7 @@
 
 `draw` turns independent Gaussians z, (n, d), into latent coordinates. `redrawn` keeps the `known`
 ones, which are some but not all, and draws the others given those, from z and a uniform coin for
-each row. `scores` gives each coordinate's Gaussian score.
+each row. The latent coordinates are Gaussian scores, unless a class says otherwise.
 """
 
 from dataclasses import dataclass
@@ -45,13 +45,10 @@ class Gaussian:
     def redrawn(self, latent: Floats, known: Flags, z: Floats, coin: Floats) -> Floats:
         return _conditioned(z @ self._root, latent, self.correlation, known)
 
-    def scores(self, latent: Floats) -> Floats:
-        return latent
-
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """The copula of a mixture of Gaussians."""
+    """The copula of a mixture of Gaussians. `scores` takes its latent coordinates to scores."""
 
     weights: Floats  # (K,)
     means: Floats  # (K, d)
@@ -113,9 +110,6 @@ class Pair:
             self.tables[i], places * (self.tables.shape[1] - 1), order=1, mode="nearest"
         )
         return result
-
-    def scores(self, latent: Floats) -> Floats:
-        return latent
 
 
 @dataclass(frozen=True, eq=False)
