@@ -5,6 +5,6 @@ from .component import Component
 from .indices import Shape, subsets
 from .polynomial import WORK_PER_CALL, Polynomial
 from .projector import Projector
-from .selection import Shells, Thresholds
+from .selection import Criteria, Shells
 from .terms import Terms, int32, sum_squares, union
-from .truncation import Adaptive, Fixed, Truncation
+from .truncation import Adaptive, Fixed, Truncation, admits, require_truncation

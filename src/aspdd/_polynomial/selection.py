@@ -13,25 +13,27 @@ _DROPPED_SHARE = 0.1
 _TIGHTENING = 10.0
 
 
-class Thresholds(NamedTuple):
-    """ε1, ε2 and the floor on an order's share of the variance; for all outputs or for each."""
+class Criteria(NamedTuple):
+    """Each field is for all outputs or for each."""
 
-    component: float | Floats
-    order: float | Floats
-    floor: float | Floats
+    variance: Floats
+    component: float | Floats  # ε1
+    order: float | Floats  # ε2
+    floor: float | Floats  # on an order's share of the variance
 
     @classmethod
-    def of(cls, rule: Adaptive, default: float | Floats) -> "Thresholds":
+    def of(cls, rule: Adaptive, default: float | Floats, variance: Floats) -> "Criteria":
         component = default if rule.component_tol is None else rule.component_tol
         order = default if rule.order_tol is None else rule.order_tol
-        return cls(component, order, component if rule.order_floor is None else rule.order_floor)
+        floor = component if rule.order_floor is None else rule.order_floor
+        return cls(variance, component, order, floor)
 
-    def order_matters(self, added: Floats, before: Floats, variance: Floats) -> Flags:
+    def order_matters(self, added: Floats, before: Floats) -> Flags:
         """Whether an order's sum of squares counts, beside that of its component's lower ones."""
-        return (added > self.order * before) & (added > self.floor * variance)
+        return (added > self.order * before) & (added > self.floor * self.variance)
 
-    def component_matters(self, squares: Floats, variance: Floats) -> Flags:
-        return squares > self.component * variance
+    def component_matters(self, squares: Floats) -> Flags:
+        return squares > self.component * self.variance
 
 
 class Shells:
@@ -53,20 +55,21 @@ class Shells:
             self._before[rows] = self._before[rows - 1] + self._squares[rows - 1]
         self.variance = self._squares.sum(axis=0)
 
-    def kept(self, thresholds: Thresholds) -> tuple[Flags, Floats]:
+    def kept(self, rule: Adaptive, default: float | Floats) -> tuple[Flags, Floats]:
         """Which terms each output keeps, (n_terms, n_outputs), and the sum of squares dropped."""
-        keep = thresholds.order_matters(self._squares, self._before, self.variance)
+        criteria = Criteria.of(rule, default, self.variance)
+        keep = criteria.order_matters(self._squares, self._before)
         squares = np.add.reduceat(self._squares * keep, self._first)
-        keep &= thresholds.component_matters(squares, self.variance)[self._component]
+        keep &= criteria.component_matters(squares)[self._component]
         keep[0] = True
         return keep[self._shell_of], (self._squares * ~keep).sum(axis=0)
 
     def kept_within(self, rule: Adaptive, tol: float | Floats) -> tuple[Flags, Floats]:
         """The same, but thresholds that the user left at None fall until little is dropped."""
         default = np.broadcast_to(tol, self.variance.shape).copy()
-        keep, dropped = self.kept(Thresholds.of(rule, default))
-        least = self.kept(Thresholds.of(rule, 0.0))[1]
+        keep, dropped = self.kept(rule, default)
+        least = self.kept(rule, 0.0)[1]
         while (loose := dropped > least + _DROPPED_SHARE * tol * self.variance).any():
             default[loose] /= _TIGHTENING
-            keep, dropped = self.kept(Thresholds.of(rule, default))
+            keep, dropped = self.kept(rule, default)
         return keep, dropped

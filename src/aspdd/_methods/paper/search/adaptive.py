@@ -13,14 +13,13 @@ import numpy as np
 from ...._answers.moments import Moments
 from ...._answers.outcome import Outcome
 from ...._base import Flags, Floats
-from ...._polynomial import Adaptive, Fixed, Thresholds, subsets
+from ...._polynomial import Adaptive, Criteria, Fixed, subsets
 from ...protocol import Asking, Search
 from . import algorithm
-from .algorithm import Criteria, Raise
+from .algorithm import Level, Raise
 from .estimator import Estimator, Request
 from .fixed import FixedSearch
 from .incumbent import EXACT, Incumbent
-from .levels import Level
 from .validation import FEWEST_CHECKS, CheckPoints, checks_for
 
 FIRST_ORDER = 2  # two orders are judged together from the start
@@ -211,7 +210,8 @@ class AdaptiveSearch(Search):
         members = level.widen(affordable, below, self._influence())
         self._tightening = 1.0
         yield from self._pursue(algorithm.rank(level, members, self._rule, self._criteria))
-        self._last_widening_found = bool(self._criteria().kept(level.squares())[members].any())
+        kept = self._criteria().component_matters(level.squares().total)
+        self._last_widening_found = bool(kept[members].any())
         yield from self._pursue(algorithm.refine(levels, self._criteria))
 
     def _tighten(self) -> Asking[None]:
@@ -321,7 +321,7 @@ class AdaptiveSearch(Search):
         error = np.nan_to_num(self._incumbent.error, nan=1.0)
         default = (_POSTPONED * error.clip(max=1)).clip(min=self._tol) * self._tightening
         default[error <= self._tol] = 1  # an output that is done asks for nothing
-        return Criteria(Thresholds.of(self._rule, default), self._incumbent.variance)
+        return Criteria.of(self._rule, default, self._incumbent.variance)
 
     def _unresolved(self) -> Floats:
         """The share of each output's variance in its components' highest orders."""

@@ -7,8 +7,7 @@ import numpy as np
 
 from ...._answers.outcome import Outcome, Step
 from ...._base import Floats, ratio
-from ...._polynomial import Polynomial, Shells, Thresholds
-from ...._polynomial.truncation import Adaptive, admits
+from ...._polynomial import Adaptive, Polynomial, Shells, admits
 from .estimator import Estimator
 
 EXACT = 1e-26  # an error that is round-off
@@ -69,7 +68,7 @@ class Incumbent:
         shells = self._shells(best.polynomial)
         coefficients, error = best.polynomial.coefficients.copy(), best.error
         for share in 0.01, 0.03, 0.1, 0.3:
-            keep = shells.kept(Thresholds.of(self._rule, share * np.minimum(best.error, 1)))[0]
+            keep = shells.kept(self._rule, share * np.minimum(best.error, 1))[0]
             trial = replace(best.polynomial, coefficients=best.polynomial.coefficients * keep)
             trial_error = self._estimator.error(trial)
             # Only a clear gain, since the same checks choose the winner and give its error.
