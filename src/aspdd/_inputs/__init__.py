@@ -3,7 +3,7 @@
 from .choice import Choice
 from .designs import sobol
 from .inputs import Inputs
-from .marginal import Marginal, Warp
+from .marginal import Label, Marginal, Support, Warp
 from .measure import Measure
 from .seen import SeenPoints
 from .tails import tail_sample, within_reach

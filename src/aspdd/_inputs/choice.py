@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Floats, cells_of, checks, is_missing, some
-from .._base.limits import MAX_ORDER
+from .._base import Floats, cells_of, checks, is_missing, limits, some
 from .discrete import reduce_unordered
 from .law import LawError
 from .marginal import Label, Marginal
 
-MAX_LEVELS = MAX_ORDER + 1
+MAX_LEVELS = limits.MAX_ORDER + 1
 # A level has no neighbours to learn from, and one run cannot tell its effect from an interaction.
 RUNS_A_LEVEL = 2
 

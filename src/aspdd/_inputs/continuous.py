@@ -6,8 +6,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.special import ndtr, ndtri
 
-from .._base import Floats, Integers
-from .._base.limits import MAX_ORDER
+from .._base import Floats, Integers, limits
 from . import classical, spline
 from .density import Density, Side, tabulate
 from .law import Law, LawError
@@ -35,12 +34,12 @@ def reduce_continuous(law: Law) -> Marginal:
 
 
 def _in_own_variable(law: Law, table: Density, unknowable: float) -> Marginal | None:
-    offsets, weights = table.rule(MAX_ORDER)
+    offsets, weights = table.rule(limits.MAX_ORDER)
     low, high = _support(table)
     has_pole = any(side.power < 0.99 for side in table.sides)
     wide = np.isfinite(high - low) and spans_decades(offsets, weights, table.spread)
     variable = Variable(table.centre, table.spread if wide and not has_pole else None)
-    found = stieltjes(variable.of(offsets), weights, MAX_ORDER)
+    found = stieltjes(variable.of(offsets), weights, limits.MAX_ORDER)
     panels, places, errors = _error_masses(table, unknowable)
     trusted = found.trusted(variable.of(table.offsets(panels, places, table.centre)), errors)
     if trusted.order < min(_LEAST_ORDER, max(found.order, 1)):
@@ -113,7 +112,7 @@ def _truncated_gaussian(low: float, high: float) -> Recurrence:
     edges = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, 65))) / 2
     halves = np.diff(edges)[:, None] / 2
     z = edges[:-1, None] + halves * (places + 1)
-    found = stieltjes(z.ravel(), (halves * shares * _bell(z)).ravel(), MAX_ORDER)
+    found = stieltjes(z.ravel(), (halves * shares * _bell(z)).ravel(), limits.MAX_ORDER)
     hermite = Recurrence(0.0, 1.0, classical.normal().a, classical.normal().b).up_to(found.order)
     alike = np.cumprod(np.abs(found.a) + np.abs(found.b - hermite.b) < 1e-10).sum() - 1
     return hermite.up_to(alike) if alike >= 3 * _LEAST_ORDER else symmetrised(found)

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from .._base import Floats, Integers, is_constant
-from .._base.limits import MAX_ORDER
+from .._base import Floats, Integers, is_constant, limits
 from . import classical, spline
 from .law import Function, Law, LawError, check_total, unbounded_tail
 from .marginal import InputMap, Label, Marginal, Support
@@ -86,7 +85,7 @@ def reduce_integers(law: Law) -> Marginal:
 
 def _listed(x: Floats, weights: Floats, variable: Variable) -> Marginal:
     v = variable.of(x - variable.centre)
-    found = stieltjes(v, weights, MAX_ORDER if len(x) <= MAX_LISTED else _ORDER_OF_LARGE)
+    found = stieltjes(v, weights, limits.MAX_ORDER if len(x) <= MAX_LISTED else _ORDER_OF_LARGE)
     t = found.standard(v)
     return _marginal(variable, found, np.array([x, t, weights]), _steps(weights, t, t))
 

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._base import Floats, Members, as_json
-from .._base.limits import MAX_INPUTS, MAX_ORDER
+from .._base import Floats, Members, as_json, limits
 from .marginal import InputMap, Label, Marginal, Support, Warp
 
 
@@ -41,7 +40,7 @@ def unpack(arrays: Mapping[str, np.ndarray]) -> tuple[tuple[str, ...], tuple[Mar
     member = Members(arrays)
     names, numbers = member.json("names"), member("numbers", "f", -1, 5)
     member.require(isinstance(names, list) and all(isinstance(n, str) for n in names), "names")
-    member.require(1 <= len(set(names)) == len(names) <= MAX_INPUTS, "names")
+    member.require(1 <= len(set(names)) == len(names) <= limits.MAX_INPUTS, "names")
     law_of, kinds = member("law_of", "i", len(names)), member("kinds", "i", len(numbers), 2)
     member.require(((law_of >= 0) & (law_of < len(numbers))).all(), "law_of")
     spans, pool = member("spans", "i", len(numbers), 5, 2), member("tables", "f", -1)
@@ -71,7 +70,7 @@ def unpack(arrays: Mapping[str, np.ndarray]) -> tuple[tuple[str, ...], tuple[Mar
 def _is_sound(law: Marginal) -> bool:
     forward, levels = law.map, law.levels
     return bool(
-        1 <= len(law.a) == len(law.b) <= MAX_ORDER + 1
+        1 <= len(law.a) == len(law.b) <= limits.MAX_ORDER + 1
         and np.isfinite([forward.shift, forward.scale, forward.gain]).all()
         and min(forward.scale, forward.gain, law.b.min()) > 0
         and law.low <= law.high

@@ -1,22 +1,68 @@
 """A fit at a glance, as text or as a notebook's table."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._answers.intervals import Intervals
 from .._answers.outcome import Outcome, Provenance
 from .._answers.sobol import Sobol
-from .._base import Floats, Integers
+from .._base import Floats, Integers, some
+from .._inputs import Inputs
 from . import goal
-from .markup import Bar, Part, Table, as_html, as_text, digits_for, short_name
-from .presentation import Presentation, presentation_of
+from .curves import SIDE_BY_SIDE
+from .markup import (
+    FIRST_COLOUR,
+    TOTAL_COLOUR,
+    Bar,
+    Part,
+    Table,
+    as_html,
+    as_text,
+    digits_for,
+    short_name,
+)
 
 MAX_INPUT_ROWS = 15
-MAX_OUTPUT_ROWS = 6
 _VISIBLE_NOISE = 0.01  # of the std, from which it moves a printed digit of it
 _BESIDE_THE_GOAL = "The runs were chosen for the goal, so what follows may be rough."
+
+
+class Presentation(NamedTuple):
+    """Which indices the summary, the report and the figures show."""
+
+    leading: str  # the kind of index that ranks the inputs
+    kinds: tuple[str, ...]  # all those that are shown, in the order of a table's columns
+    legend: str  # what they mean, as HTML
+    remark: str = ""  # for the summary
+    links: tuple[str, ...] = ()  # a sentence for each dependent block
+
+
+def presentation_of(inputs: Inputs) -> Presentation:
+    if not inputs.blocks:
+        legend = (
+            f'The share of the variance that is due to an input <span style="color:{FIRST_COLOUR}">'
+            f'&#9632;</span> alone (first) and <span style="color:{TOTAL_COLOUR}">&#9632;</span> '
+            "with its interactions (total)."
+        )
+        return Presentation("total", ("first", "total"), legend)
+    legend = (
+        "An input's fair share of the variance (shapley), the share that knowing it alone explains "
+        "(first), and the share that is left when all the others are known (total)."
+    )
+    remark = (
+        " The inputs are dependent, so the moments and indices come from samples of their joint "
+        "law. Shapley effects lead, since only they still sum to 1: a first index also counts what "
+        "an input tells of the others, and a total one only what they leave to it."
+    )
+    if not inputs.declared_blocks:
+        remark += (
+            " Components and the shares of interactions are still those of independent inputs."
+        )
+    members = (some([inputs.names[i] for i in block.positions]) for block in inputs.blocks)
+    links = tuple(f"{names} depend on each other." for names in members)
+    return Presentation("shapley", ("shapley", "first", "total"), legend, remark, links)
 
 
 class Summary:
@@ -27,9 +73,8 @@ class Summary:
     ) -> None:
         self._outcome, self._provenance = outcome, provenance
         self._sobol, self._bounds = sobol, bounds
-        self._from_posterior = bool(
-            outcome.sampled and outcome.follows_posterior
-        )  # whether the moments are not the terms'
+        # Whether the moments are not the terms'.
+        self._from_posterior = bool(outcome.sampled and outcome.follows_posterior)
         self.presentation = presentation_of(outcome.polynomial.inputs)
 
     def text(self) -> str:
@@ -40,7 +85,7 @@ class Summary:
 
     def _parts(self) -> list[Part]:
         ranking = self._ranking() if self._outcome.moments.std.any() else []
-        moments = self.moments(MAX_OUTPUT_ROWS, short_name)
+        moments = self.moments(SIDE_BY_SIDE, short_name)
         return [self.heading(), *self.goal(), *moments, *ranking, *self.remarks()]
 
     def heading(self) -> str:
@@ -120,7 +165,7 @@ class Summary:
         sobol, leading = self._sobol, self.presentation.leading
         if len(self._outcome.error) == 1:
             return index_table(sobol, self._bounds, self.presentation, short_name)
-        outputs, weights = self._shown(MAX_OUTPUT_ROWS).tolist(), largest_indices(sobol, leading)
+        outputs, weights = self._shown(SIDE_BY_SIDE).tolist(), largest_indices(sobol, leading)
         labels = [short_name(self._provenance.label(o)) for o in outputs]
         tables = []
         for kind in self.presentation.kinds:

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base import Floats, some
-from .._inputs import Choice, Inputs
-from .._inputs.marginal import Marginal, Support
+from .._inputs import Choice, Inputs, Marginal, Support
 from .._inputs.reduce import is_vector
 
 _NAMED = Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY

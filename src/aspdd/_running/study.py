@@ -15,7 +15,7 @@ from .._base import FitWarning, Floats, Integers, checks, index_note, limits, wa
 from .._inputs.reduce import hints_on, reduce_inputs
 from .._methods.bayesian.method import Bayesian
 from .._methods.protocol import Method, Task
-from .._polynomial.truncation import Truncation, require_truncation
+from .._polynomial import Truncation, require_truncation
 from .._result.expansion import Expansion, conclude
 from .campaign import Campaign, numbers_in
 from .failures import describe_skipped

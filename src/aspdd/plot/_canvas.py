@@ -1,9 +1,7 @@
 """What every figure needs: its axes, one output, and users' text kept as text."""
 
 import inspect
-import textwrap
-from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -25,7 +23,6 @@ Output: TypeAlias = str | int | tuple[int, ...] | None
 _Figure = TypeVar("_Figure", bound=Callable[..., Any])
 
 CELLS = 241  # along each side of a map
-_LONGEST_NAME = 24
 _LONGEST_LABEL = 80
 _SHARED = {
     "output": "output : str, int or tuple of int, optional\n    Its name or its position.",
@@ -118,22 +115,3 @@ def series_of(pdd: Expansion, output: Output, along: ArrayLike | None) -> tuple[
 def as_label(name: str) -> str:
     # Between dollar signs, Matplotlib would read a name as a formula.
     return short_name(name, _LONGEST_LABEL).replace("$", r"\$")
-
-
-def level_labels(pdd: Expansion, position: int) -> list[str]:
-    levels = polynomial_of(pdd).inputs.marginals[position].levels
-    return [as_label(short_name(str(level), _LONGEST_NAME)) for level in levels]
-
-
-def input_labels(pdd: Expansion, positions: Iterable[int]) -> list[str]:
-    """Short names, with the input's position where shortening has made two alike."""
-    short = {i: short_name(pdd.names[i], _LONGEST_NAME) for i in positions}
-    uses = Counter(short.values())
-    distinct = (name if uses[name] == 1 else f"{name} [{i}]" for i, name in short.items())
-    return list(map(as_label, distinct))
-
-
-def wrapped_labels(pdd: Expansion, positions: Iterable[int]) -> list[str]:
-    """Whole names, on as many lines as they take."""
-    names = (short_name(pdd.names[i], 4 * _LONGEST_NAME) for i in positions)
-    return ["\n".join(map(as_label, textwrap.wrap(name, _LONGEST_NAME))) for name in names]

@@ -1,5 +1,8 @@
 """Figures of which inputs matter, and how."""
 
+import textwrap
+from collections import Counter
+from collections.abc import Iterable
 from itertools import combinations
 
 import numpy as np
@@ -9,22 +12,13 @@ from .._answers.dependent import require_separate
 from .._answers.effects import axis_of, main_effect
 from .._answers.sobol import subset_of
 from .._base import Floats, Integers, checks
-from .._result.curves import LEADING_INPUTS, NEGLIGIBLE_SHARE, fit_side_by_side
+from .._result.curves import NEGLIGIBLE_SHARE, SIDE_BY_SIDE, fit_side_by_side
 from .._result.expansion import Expansion
-from .._result.presentation import presentation_of
-from .._result.summary import largest_indices, ranked
-from ._canvas import (
-    Axes,
-    Output,
-    axes,
-    figure,
-    input_labels,
-    level_labels,
-    polynomial_of,
-    series_of,
-    varying,
-    wrapped_labels,
-)
+from .._result.markup import short_name
+from .._result.summary import largest_indices, presentation_of, ranked
+from ._canvas import Axes, Output, as_label, axes, figure, polynomial_of, series_of, varying
+
+_LONGEST_NAME = 24
 
 
 @figure
@@ -47,7 +41,7 @@ def indices(
         value, (low, high) = getattr(sobol, name)[shown], getattr(bounds, name)
         reach = np.fmax([value - low[shown], high[shown] - value], 0)
         ax.barh(places + offset, value, height, xerr=reach, label=name, error_kw={"linewidth": 1})
-    ax.set_yticks(places, input_labels(pdd, shown))
+    ax.set_yticks(places, _input_labels(pdd, shown))
     ax.set(xlabel=f"share of the variance of {label}", xlim=0, ylim=(len(shown) - 0.4, -0.6))
     ax.legend(loc="lower right")
     _say_how_many(ax, len(shown), pdd)
@@ -66,12 +60,12 @@ def interactions(
     members = polynomial.terms.components.take(pairs).inputs
     squares = polynomial.component_squares[pairs, 0]
     weights = np.bincount(members, squares.repeat(2), len(pdd.names)) / (squares.sum() or 1)
-    shown = _leading(weights, top)[: max(np.count_nonzero(weights), LEADING_INPUTS)]
+    shown = _leading(weights, top)[: max(np.count_nonzero(weights), SIDE_BY_SIDE)]
     matrix = np.full((len(shown), len(shown)), np.nan)
     for row, column in combinations(range(len(shown)), 2):
         matrix[row, column] = matrix[column, row] = single.sobol[shown[row], shown[column]]
 
-    names = wrapped_labels(pdd, shown)
+    names = _wrapped_labels(pdd, shown)
     lines = [line for name in names for line in name.splitlines()]
     cell = max(0.5, 0.17 * max(name.count("\n") + 1 for name in names))
     side, margin = max(cell * len(shown), 3.5), 0.09 * max(map(len, lines), default=0)
@@ -110,7 +104,7 @@ def component(
     subset = subset_of(laws, inputs)
     if len(subset) > 2:
         raise ValueError(f"a figure can show one or two inputs, got {inputs!r}")
-    labels = input_labels(pdd, subset)
+    labels = _input_labels(pdd, subset)
     if len(subset) == 1:
         x, values, reach = main_effect(single._outcome, subset[0])
         ax = axes(ax)
@@ -134,7 +128,7 @@ def component(
         ax.figure.colorbar(mesh, ax=ax, label=f"joint effect on {label}")
     for axis, i, name in zip((ax.xaxis, ax.yaxis), subset, labels, strict=False):
         axis.set_label_text(name)
-        if levels := level_labels(pdd, i):
+        if levels := _level_labels(pdd, i):
             crowded = axis is ax.xaxis and not fit_side_by_side(levels)
             axis.set_ticks(range(len(levels)), levels, rotation=90 * crowded)
     return ax
@@ -166,7 +160,7 @@ def series(
     ax = axes(ax, (7.5, 4.0))
     lines = ax.plot(where, values[shown].T, marker="." if len(where) < 30 else "")
     ax.set(xlabel="output" if along is None else "", ylabel=f"{index} index", ylim=0)
-    names = input_labels(pdd, shown)
+    names = _input_labels(pdd, shown)
     ax.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     _say_how_many(ax, len(shown), pdd)
     return ax
@@ -179,3 +173,22 @@ def _leading(weights: Floats, top: int) -> Integers:
 def _say_how_many(ax: Axes, shown: int, pdd: Expansion) -> None:
     if shown < len(pdd.names):
         ax.set_title(f"the leading {shown} of {len(pdd.names):,} inputs", fontsize="medium")
+
+
+def _level_labels(pdd: Expansion, position: int) -> list[str]:
+    levels = polynomial_of(pdd).inputs.marginals[position].levels
+    return [as_label(short_name(str(level), _LONGEST_NAME)) for level in levels]
+
+
+def _input_labels(pdd: Expansion, positions: Iterable[int]) -> list[str]:
+    """Short names, with the input's position where shortening has made two alike."""
+    short = {i: short_name(pdd.names[i], _LONGEST_NAME) for i in positions}
+    uses = Counter(short.values())
+    distinct = (name if uses[name] == 1 else f"{name} [{i}]" for i, name in short.items())
+    return list(map(as_label, distinct))
+
+
+def _wrapped_labels(pdd: Expansion, positions: Iterable[int]) -> list[str]:
+    """Whole names, on as many lines as they take."""
+    names = (short_name(pdd.names[i], 4 * _LONGEST_NAME) for i in positions)
+    return ["\n".join(map(as_label, textwrap.wrap(name, _LONGEST_NAME))) for name in names]

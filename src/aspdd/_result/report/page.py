@@ -63,6 +63,7 @@ _ON_MOMENTS = (
     "The intervals say how well the runs pin each figure down. The error is the share of "
     "the variance that the fit is estimated to miss."
 )
+_ON_DISTRIBUTION = "From samples of the surrogate."
 _ON_EFFECTS = (
     "How far an input moves the output from its mean, on average over the other inputs, "
     "with a 95% band."
@@ -88,11 +89,7 @@ def write_report(path: str, pdd: Result) -> None:
         "inputs": ("Inputs", "The law that each input was taken to have.", _laws(pdd, summary)),
         "moments": ("Moments", _ON_MOMENTS, moments),
         "indices": ("Sensitivity indices", summary.presentation.legend, by_output("indices")),
-        "distribution": (
-            "Distribution",
-            "From samples of the surrogate.",
-            by_output("distribution"),
-        ),
+        "distribution": ("Distribution", _ON_DISTRIBUTION, by_output("distribution")),
         "effects": ("Main effects", _ON_EFFECTS, by_output("effects")),
         "convergence": ("Convergence", "The fit's estimate of its own error.", [_convergence(pdd)]),
     }

@@ -10,8 +10,7 @@ from ..._base import Floats
 from .. import curves
 from ..curves import Result
 from ..markup import Markup, Part, Table, as_html, digits_for, short_name
-from ..presentation import presentation_of
-from ..summary import MAX_INPUT_ROWS, index_table, largest_indices, ranked
+from ..summary import MAX_INPUT_ROWS, index_table, largest_indices, presentation_of, ranked
 from .chart import Axis, Chart
 
 _MOST_APART = 4  # values of an entry that are shown one by one; more are a series
@@ -60,7 +59,7 @@ class Panel:
 
     def effects(self) -> list[Part]:
         first, inputs = self.pdd.sobol.first, self.pdd._outcome.polynomial.inputs
-        leading = ranked(first)[: curves.LEADING_INPUTS]
+        leading = ranked(first)[: curves.SIDE_BY_SIDE]
         shown = [i for i in leading if first[i] >= curves.NEGLIGIBLE_SHARE]
         if not shown:
             return ["No input has an effect on its own."]
@@ -104,7 +103,7 @@ class SeriesPanel(Panel):
     def indices(self) -> list[Part]:
         sobol = self._drawn.sobol
         chart = Chart(Axis.over(self._along), Axis(0, 1.02))
-        for style, i in enumerate(ranked(largest_indices(sobol, "total"))[: curves.LEADING_INPUTS]):
+        for style, i in enumerate(ranked(largest_indices(sobol, "total"))[: curves.SIDE_BY_SIDE]):
             chart.line(self._along, sobol.total[i], style, self.pdd.names[i])
         lead = "Over the whole series, with each value weighted by its variance:"
         return [lead, *super().indices(), grid([chart.html("Total index", self._x_label)])]

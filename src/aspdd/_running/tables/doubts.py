@@ -9,10 +9,9 @@ import numpy as np
 import scipy
 
 from ..._base import Floats, limits, some
-from ..._inputs import Inputs
+from ..._inputs import Inputs, Label
 from ..._inputs.dependence.finding import CLEAR_CORRELATION, FALSE_ALARMS, find_dependence
 from ..._inputs.dependence.fitting import fitted_block
-from ..._inputs.marginal import Label
 
 
 def with_dependence(laws: Inputs, points: Floats, declared: bool) -> tuple[Inputs, list[str]]:

@@ -13,9 +13,9 @@ from ..._inputs.discrete import law_of_column
 from ..._inputs.reduce import hints_on, is_named, reduce_inputs
 from ..._methods.bayesian.given import fit_runs
 from ..._methods.protocol import Task
-from ..._polynomial.truncation import Truncation, require_truncation
+from ..._polynomial import Truncation, require_truncation
 from ..._result.expansion import Expansion, conclude
-from . import reading, vetting
+from . import reading
 from .doubts import lone_levels, on_categories, with_dependence
 from .extrapolation import held_beyond_reach
 
@@ -72,13 +72,13 @@ def fit_data(
         laws, points = reading.read_points_of(x, reduce_inputs(inputs), is_named(inputs))
         names = laws.names
     read = reading.read_values(y, len(points))
-    vetting.require_finite(points, names, read)
+    reading.require_finite(points, names, read)
     values, output_shape = read.array.reshape(len(points), -1), read.array.shape[1:]
     if inputs is None:
         pairs = zip(choices, points.T, strict=True)
         laws = Inputs(names, tuple(reduce_choice(c) if c else law_of_column(x) for c, x in pairs))
     else:
-        vetting.require_possible(points, laws)
+        reading.require_possible(points, laws)
     laws, doubts = with_dependence(laws, points, inputs is not None)
     doubts += on_categories(points, laws, inputs is not None)
     doubts += filter(None, [index_note(given, y)])
