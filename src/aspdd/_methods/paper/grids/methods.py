@@ -26,10 +26,9 @@ from .tensor import TensorEstimator
 
 DEFAULT_BUDGET = 100_000
 _FEWEST_RUNS = 5  # two checks, the anchor and one input's nodes
+_USUAL_SAMPLE = 1024  # points, at least, for the averages that follow a search ended by noise
 _UNCAPPED = limits.MAX_POINTS + MOST_CHECKS
 _FEWER_POINTS = "Lower max_interaction, reduction or order, or use Bayesian()."
-
-_USUAL_SAMPLE = 1024
 
 
 @dataclass(frozen=True, repr=False)

@@ -14,8 +14,7 @@ from ...._polynomial import Adaptive, Criteria, int32, subsets, sum_squares
 from .estimator import Estimator
 
 _TIE = 0.1  # relative; components this close may swap places at every order, to no purpose
-
-_MOST_CANDIDATES = 2_000_000
+_MOST_CANDIDATES = 2_000_000  # subsets that are scored when a level is widened
 
 
 class Squares(NamedTuple):
