@@ -1,7 +1,7 @@
 """What a change to the default method does to its error, its honesty, its runs and its time.
 
     python bench/ablation.py GAP_SHARE=0.3 "COLD_ORDERS=6,6 network.settings.ROUND=9"
-    python bench/ablation.py --stopping --problems truss,plume --seeds 1,2,3 TEST_RUNS=5
+    python bench/ablation.py --stopping --problems truss,plume:80 --seeds 1,2,3 TEST_RUNS=5
 
 Each argument is one row, and may hold several changes. A change names one constant of one module:
 any ending of `_posterior.priors.network.settings.ROUND` that no other constant has will do. A value
@@ -10,6 +10,7 @@ that was derived from the constant on import, such as a default argument, keeps 
 With `--baseline FILE`, the fits without any change are read from that file, and added to it if
 they are missing. The empty change "" then scores an edit of the code against the code before it.
 
+A problem may be followed by its number of runs, as in plume:80.
 One fit's error can differ by 100x between seeds, so go by the standard error in each row.
 """
 
@@ -99,7 +100,8 @@ def score(problem, seed, stopping):
         case = Case(FIRST_RANDOM + seed)
         model, inputs, budget = case, case.laws, case.runs
     else:
-        (model, inputs), budget = PROBLEMS[problem], BUDGETS.get(problem, 100)
+        problem, _, runs = problem.partition(":")
+        (model, inputs), budget = PROBLEMS[problem], int(runs or BUDGETS[problem])
     begun = time.process_time()
     if stopping:
         pdd = aspdd.fit(model, inputs, max_evals=STOPPING_BUDGET * budget, rng=seed)
