@@ -7,7 +7,7 @@ from workloads import NORMAL, points
 from aspdd._inputs.reduce import reduce_inputs
 from aspdd._posterior.priors.network.mean import NetworkMean
 from aspdd._posterior.priors.network.starts import random_network
-from aspdd._posterior.priors.network.views import Views
+from aspdd._posterior.priors.network.warping import Warping
 from aspdd._posterior.priors.polynomial.kernel import ProductKernel
 from aspdd._posterior.priors.polynomial.layout import Layout
 from aspdd._posterior.priors.polynomial.mean import PolynomialMean
@@ -29,7 +29,7 @@ def network():
             units = np.vstack([units, (a + np.sqrt(a * a + 1) - 1) / 2 if hinged else a])
         return units[-1]
 
-    return NetworkMean(Views.of(INPUTS), [own], np.ones(1)), by_numpy, 1024
+    return NetworkMean(Warping.of(INPUTS), [own], np.ones(1)), by_numpy, 1024
 
 
 def products():

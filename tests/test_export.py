@@ -15,7 +15,7 @@ from aspdd._posterior import learner, priors
 from aspdd._posterior.link import Column, Transformed
 from aspdd._posterior.priors.network.prior import NetworkPrior
 from aspdd._posterior.priors.network.starts import random_network
-from aspdd._posterior.priors.network.views import Views
+from aspdd._posterior.priors.network.warping import Warping
 from aspdd._posterior.priors.polynomial import mean as polynomial_mean
 from aspdd._posterior.priors.stationary import mean as stationary_mean
 from aspdd._posterior.transforms import Family, transforms_for
@@ -100,7 +100,7 @@ def test_networks_under_every_kind_of_transform(check):
     shape = "2 hinge + 2 sine > 2 step + 1 square > 1 linear"
     networks = [random_network(2, shape, 1.0, rng) for _ in range(2)]
     networks = [replace(each, weights=rng.normal(size=len(each.weights))) for each in networks]
-    prior = NetworkPrior(Views.of(posterior.inputs), tuple(networks), (0.7, 0.3))
+    prior = NetworkPrior(Warping.of(posterior.inputs), tuple(networks), (0.7, 0.3))
     kinds = {(each.family, each.power): each for each in transforms_for(y)}
     keys = (Family.POWER, 0), (Family.POWER, -2), (Family.LOGIT, 0), (Family.ASINH, 0)
     scales = [Transformed.of(Column(y, 0.0, 0.3), kinds[key]) for key in keys]

@@ -15,7 +15,7 @@ from aspdd._polynomial.basis import Basis
 from aspdd._posterior.priors.network import starts
 from aspdd._posterior.priors.network.jumps import Jumps
 from aspdd._posterior.priors.network.network import trained
-from aspdd._posterior.priors.network.views import Views
+from aspdd._posterior.priors.network.warping import Warping
 
 NORMAL, UNIT = stats.norm(), stats.uniform()
 SHAPE = "3 hinge + 2 sine > 2 step + 1 square > 2 linear"
@@ -104,7 +104,7 @@ def test_a_wider_network_starts_as_the_same_function():
 def test_a_bend_turns_an_input_into_its_other_view():
     laws = [stats.lognorm(0.5), stats.uniform(1, 3), NORMAL]
     inputs, x = reduce_inputs(laws), draw(laws, 50)
-    plain, bend = Views.of(inputs)(Basis(inputs).standardise(x))
+    plain, bend = Warping.of(inputs)(Basis(inputs).standardise(x))
     for seen, other in zip(plain + bend, [x[:, 0], np.log(x[:, 1]), x[:, 2]], strict=True):
         assert np.corrcoef(seen, other)[0, 1] == pytest.approx(1, abs=1e-12)
 

@@ -99,6 +99,11 @@ class Inputs:
         return read_only(np.array([m.is_unordered for m in self.marginals]))
 
     @property
+    def is_lattice(self) -> bool:
+        """Whether all are discrete, and every combination of their values is possible."""
+        return all(law.is_discrete for law in self.marginals) and not self.on_thin_set.any()
+
+    @property
     def most_levels(self) -> int:
         """Of any unordered input, each of which some run must meet."""
         return int((self.max_orders[self.unordered] + 1).max(initial=0))

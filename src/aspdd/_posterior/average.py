@@ -1,10 +1,15 @@
-"""A weighted mean of the priors' posteriors. Where two are about as good, it beats either."""
+"""Model averaging: a weighted mean of the priors' posteriors.
+
+The weights are tempered, and rest on both the evidence and the expected error, since no prior is
+the truth. Where two priors are about as good, their mean beats either.
+"""
 
 import numpy as np
 
 from .._base import Floats
 from . import settings
 from .prior_fit import PriorFit
+from .priors.prior import model_weights
 from .reference import Focus, Reference
 
 
@@ -22,12 +27,11 @@ class ScoredFit:
         self.loo_chi2: Floats = np.maximum(np.mean(process.loo_residuals**2, axis=1), 1e-30)
         self.noise_variance = float(reference.weights @ self.prediction.noise)
         variance = float(reference.weights @ self.prediction.variance) - self.noise_variance
-        self.posterior_variance = max(variance, settings.LEAST_DOUBT * self.noise_variance)
+        self.posterior_variance = max(variance, settings.LEAST_VARIANCE * self.noise_variance)
         self.expected_error = float(self.loo_chi2.mean()) * (
             self.posterior_variance + self.noise_variance
         )
-        # Or else a transform would gain by expecting too little noise where the output is large.
-        self.judged_error = self.expected_error * max(fit.excess_in_own_units, 1)
+        self.judged_error = self.expected_error  # or that at the focus: it sets the weight
         if focus is not None and len(focus.t):
             there = focus.weights @ fit.predict(focus.t).variance
             self.judged_error = float(self.loo_chi2.mean() * there)
@@ -35,8 +39,8 @@ class ScoredFit:
         weights, mean = reference.weights, self.prediction.mean
         beyond = (self.prediction.variance - self.prediction.noise)[far]
         self.far_variance = float(weights[far] @ beyond)
-        # Out there a tame model is about as near its mean as anywhere, and a wild one is followed
-        # by runs. So the fit can miss little more than its own excursions.
+        # Beyond the reach of the runs, a model either stays near its mean or is probed by more
+        # runs. So the error there is capped by how far the fit itself strays from its mean.
         squares = (mean - mean[:, near] @ weights[near, None]) ** 2
         excursions = squares[:, far] + squares[:, near] @ weights[near, None]
         self.far_error = np.minimum(np.outer(self.loo_chi2, beyond), excursions) @ weights[far]
@@ -55,7 +59,7 @@ class ScoredFit:
 class Average:
     def __init__(self, candidates: list[ScoredFit], reference: Reference) -> None:
         self.reference = reference
-        self.lags = lags_of(candidates)  # of each entrant
+        self.lags = lags_of(candidates)  # of each candidate
         # The mean is taken on one scale, which keeps any bound that the leader's has. A leader
         # with a closed form is joined only by others, since exact terms are worth a little error.
         best = candidates[self.lags.argmin()].fit
@@ -64,13 +68,11 @@ class Average:
             bool(each.link) == bool(best.link) and each.is_plain >= best.is_plain
             for each in (member.fit for member in candidates)
         ]
-        counted = np.flatnonzero((self.lags < settings.OUT_OF_THE_RACE) & alike)
-        self.members = [candidates[k] for k in counted[np.argsort(self.lags[counted])]]
-        weights = np.exp(-settings.DECISIVENESS * np.sort(self.lags[counted]))
-        self.weights: Floats = weights / weights.sum()
+        ranking = [k for k in np.argsort(self.lags) if alike[k]]
+        self.weights = model_weights(self.lags[ranking])
+        self.members = [candidates[k] for k in ranking[: len(self.weights)]]
         self.leader = self.members[0]
-        self.candidates = candidates
-        self.rivals = [each for each in candidates if each is not self.leader]  # counted or not
+        self.candidates = candidates  # with weight or without
         self.n_runs = self.leader.process.loo_residuals.shape[1]
 
     @property
@@ -121,16 +123,18 @@ class Average:
 def lags_of(members: list[ScoredFit]) -> Floats:
     """How far each is behind the best, in log evidence for each value.
 
-    Half the log of the variance under the inputs' law measures the same, and has a say too.
+    Half the log of the expected error estimates the same loss, but under the inputs' law and not
+    at the runs. The lag is the mean of the two.
     """
     size = members[0].process.loo_residuals.size
     by_evidence = np.array([m.fit.cost for m in members]) / size
     by_variance = np.log([m.judged_error for m in members]) / 2
     lags = (np.minimum(by_evidence - by_evidence.min(), settings.MOST_EVIDENCE) + by_variance) / 2
-    # The evidence would also pick a transform that only takes the skew out of even noise.
+    # Under noise that grows with the output, the evidence alone ranks the transformed fits. It does
+    # not choose the scale, since it favours a transform that only takes the skew out of even noise.
     if (best := members[by_evidence.argmin()]).sees_uneven_noise:
         alike = np.array([bool(m.fit.link) for m in members])
         behind = by_evidence[alike] - by_evidence.min()
         lags[alike] = lags[members.index(best)] + settings.NOISY_EVIDENCE * behind
-    lags += [settings.NO_CLOSED_FORM * (not m.fit.is_plain) for m in members]
+    lags += [settings.TIED_LAG * (not m.fit.is_plain) for m in members]
     return lags - lags.min()

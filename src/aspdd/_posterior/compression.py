@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .._base import Floats, Integers, blocks, is_constant
+from .._base import BLOCK_ENTRIES, Floats, Integers, blocks, is_constant
+from .settings import MOST_HELD, SOLVED
 
 _FEW = 12  # outputs that are simply fitted one by one
-_NEGLIGIBLE = 1e-12  # share of an output's variance that the combination may miss
-# Pivots are sought among so many runs and outputs at a time, since the search is slow.
-_PIVOT_RUNS, _PIVOT_OUTPUTS = 2500, 1000
+_PIVOT_OUTPUTS = 1000  # among which pivots are sought at a time, since the search is slow
 
 
 class Compression(NamedTuple):
@@ -37,7 +36,7 @@ class Compression(NamedTuple):
 
 
 def compress(
-    values: Floats, most: int, negligible: float = _NEGLIGIBLE, first: Sequence[int] = ()
+    values: Floats, most: int, negligible: float = SOLVED, first: Sequence[int] = ()
 ) -> Compression:
     """With `most` columns at most, which miss a `negligible` share of each output if they can.
 
@@ -62,7 +61,7 @@ def compress(
         missed = ~constant - loadings.sum(axis=0)
     else:
         columns, loadings, missed = _spanning_columns(
-            standard, most, max(negligible, _NEGLIGIBLE), np.array(first, np.int64)
+            standard, most, max(negligible, SOLVED), np.array(first, np.int64)
         )
     loadings[:, columns] = np.eye(len(columns))  # exactly, which keeps a value near 0 as it is
     y = np.ascontiguousarray(standard[:, columns].T)
@@ -79,12 +78,12 @@ def _spanning_columns(
     """
     n, n_outputs = standard.shape
     missed = np.einsum("po,po->o", standard, standard) / n
-    runs, basis = slice(None, None, -(-n // _PIVOT_RUNS)), np.empty((n, 0))
+    runs, basis = slice(None, None, -(-n // MOST_HELD)), np.empty((n, 0))
     while True:
         if len(columns):
             basis, triangle = linalg.qr(standard[:, columns], mode="economic", check_finite=False)
             along = basis.T @ standard
-            for part in blocks(n_outputs, 2**22 / n):
+            for part in blocks(n_outputs, BLOCK_ENTRIES / n):
                 missed[part] = np.mean((standard[:, part] - basis @ along[:, part]) ** 2, axis=0)
         if not len(open_ := np.flatnonzero(missed > negligible)) or len(columns) >= most:
             return columns, linalg.solve_triangular(triangle, along, check_finite=False), missed

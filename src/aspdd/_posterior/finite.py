@@ -10,19 +10,17 @@ from .._polynomial.polynomial import Polynomial
 from .._polynomial.projector import Projector
 from .._polynomial.truncation import Fixed, fixed_terms
 from .projection import Projection, worth_keeping
+from .settings import ROUND_OFF
 
 _RAREST = 1e-14  # the probability of a value that is not worth a run
-_ROUND_OFF = 1e-26  # in the mean square of a standardised output
 
 
 def likeliest_points(inputs: Inputs, count: int) -> Floats:
     """Up to `count` points by falling probability. A likely point begins with a likely prefix."""
-    points, logs = np.empty((1, 0)), np.zeros(1)
-    if inputs.on_thin_set.any():  # most combinations of their values are impossible
+    if not inputs.is_lattice:
         return np.empty((0, len(inputs)))
+    points, logs = np.empty((1, 0)), np.zeros(1)
     for marginal in inputs.marginals:
-        if not marginal.is_discrete:
-            return np.empty((0, len(inputs)))
         x, _, weights = marginal.atoms
         best = np.argsort(-weights, kind="stable")[: min(count, (weights > _RAREST).sum())]
         logs = np.add.outer(logs, np.log(weights[best])).ravel()
@@ -47,6 +45,6 @@ def exact_fit(inputs: Inputs, t: Floats, y: Floats) -> Projection:
     orders = inputs.max_orders
     terms = fixed_terms(Fixed(len(inputs), int(orders.max())), orders)
     coefficients = Projector(inputs, terms)(t, (y * weights).T)
-    keep = worth_keeping(coefficients, np.full(len(y), _ROUND_OFF))
+    keep = worth_keeping(coefficients, np.full(len(y), ROUND_OFF))
     polynomial = Polynomial(inputs, terms, coefficients).take(keep)
     return Projection(polynomial, 0 * y, np.zeros(len(y)), None, len(terms))

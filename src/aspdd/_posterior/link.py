@@ -1,4 +1,4 @@
-"""From a process for a transformed output back to the output."""
+"""The inverse link of a warped Gaussian process: from a transformed output back to the output."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, Self
@@ -63,13 +63,12 @@ class Transformed(NamedTuple):
     def cost(self) -> float:
         """What its Jacobian adds to minus the log evidence. One value goes to the unknown mean."""
         slopes = np.abs(self.transform.slope(self.column.values) / self.column.scale) * self.scale
-        picking = settings.PICKING_COST * (not self.transform.is_natural)
-        return float((len(slopes) - 1) * np.log(slopes + 1e-300).mean() + picking)
+        return float((len(slopes) - 1) * np.log(slopes + 1e-300).mean())
 
     def link(self, error: float, noise: float = 0.0) -> "Link":
         """For a fit with that root mean squared error and noise in z.
 
-        The way back may be steep beyond the runs, so a rough fit is held near their range.
+        The inverse may be steep beyond the runs, so a rough fit is clipped near their range.
         """
         (column, transform, z, centre, scale), power = self, self.transform.power
         beyond = np.clip(settings.TRUSTED_ERROR / (error + 1e-300), *settings.BEYOND_THE_RUNS)

@@ -1,4 +1,8 @@
-"""From the variance that a posterior expects to the mean squared error that it is given."""
+"""Calibration: from the variance that a posterior expects to an estimate of its true error.
+
+A prior that is fitted to the runs is too sure of them. So its variance is multiplied by a factor
+whose logarithm is linear in some diagnostics, with weights from a regression on random models.
+"""
 
 from typing import NamedTuple
 
@@ -15,7 +19,7 @@ class MeanSquaredError(NamedTuple):
 
     reducible: Floats  # (n_columns,): what more runs would lower
     noise: Floats  # (n_columns,)
-    uncovered: Floats  # (n_columns,): of the reducible part, that where no run can vouch for it
+    uncovered: Floats  # (n_columns,): the reducible part where the law has no runs nearby
 
     @property
     def total(self) -> Floats:
@@ -42,17 +46,16 @@ def diagnose(average: Average, t: Floats, optimism: float) -> Diagnosis:
     chi2 /= chi2.mean()
     isolated = leader.loo_variances >= np.quantile(leader.loo_variances, 0.75)
     mean = average.reference_mean
-    apart = [np.mean((m.prediction.mean - mean) ** 2 @ weights) for m in average.rivals]
+    others = [m for m in average.candidates if m is not average.leader]
+    apart = [np.mean((m.prediction.mean - mean) ** 2 @ weights) for m in others]
     variance = shares @ [m.loo_chi2.mean() * m.prediction.variance for m in members]
     nearest = scipy.spatial.distance.cdist(points, t, "sqeuclidean").argmin(axis=1)
     occam = shares @ [m.process.occam / m.process.loo_residuals.size for m in members]
-    trained = average.weights @ [m.prior.is_trained for m in members]
     # Each is kept within the range on which its weight was fitted.
     signs = {
         "constant": 1.0,
         "parametric": average.weights @ [m.prior.is_parametric for m in members],
-        "trained": trained,
-        "trained_optimism": trained * np.log(optimism),
+        "trained": average.weights @ [m.prior.is_trained for m in members],
         "optimism": np.log(optimism),
         "occam": min(occam, 1.5),
         "kurtosis": np.clip(np.log(np.mean(chi2**2) / 3), -1, 1),
@@ -68,7 +71,6 @@ def diagnose(average: Average, t: Floats, optimism: float) -> Diagnosis:
 
 
 def estimate_mse(average: Average, t: Floats, optimism: float) -> MeanSquaredError:
-    """A prior that is fitted to the runs flatters them, the more so the more it has learnt."""
     near, far, noise, signs = diagnose(average, t, optimism)
     inflation = inflation_of(signs @ list(settings.INFLATION_WEIGHTS.values()), near, noise)
     # A network's variance gathers at its kinks and jumps, whether or not the runs cover the law.
@@ -85,7 +87,7 @@ def estimate_mse(average: Average, t: Floats, optimism: float) -> MeanSquaredErr
 
 
 def inflation_of(log: Floats | float, near: Floats, noise: Floats) -> Floats:
-    """Under much noise, true errors hardly show whether the rest is too large, so it stays."""
+    """At least 1 where noise takes over, since true errors could not confirm a lower one there."""
     return np.maximum(np.exp(log), (noise / (near + noise + 1e-300)) ** 2)
 
 
@@ -108,9 +110,9 @@ def variance_factors(average: Average, mse: MeanSquaredError) -> Floats:
 def optimism(forecast_chi2: Floats, n_runs: int) -> float:
     """How much worse new runs were forecast than runs left out one at a time.
 
-    It is from the latest quarter of the runs and the quarter before, so that one cannot rule.
+    It is the geometric mean over the last two quarters of the runs, so that no one run decides.
     """
-    quarter = max(min(n_runs, settings.MOST_HELD) // 4, settings.SHORTEST_RECORD)
+    quarter = max(min(n_runs, settings.MOST_HELD) // 4, settings.FEWEST_FORECASTS)
     if (count := min(quarter, len(forecast_chi2) // 2)) < 2:
         return settings.UNTESTED_OPTIMISM
     recent = forecast_chi2[-2 * count :].reshape(2, count).mean(axis=1)

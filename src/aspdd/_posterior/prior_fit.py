@@ -15,7 +15,7 @@ from .priors.products import Spectrum
 
 @dataclass(frozen=True, eq=False)
 class PriorFit:
-    """The process is on its own scale. All else is on that of the standardised output."""
+    """`process` and `latent` are on the transformed scale, if any. All else is on the output's."""
 
     prior: Prior
     process: Process
@@ -29,12 +29,13 @@ class PriorFit:
 
     @property
     def cost(self) -> float:
-        """Minus the log evidence, with what learning has cost."""
+        """Minus the log evidence, with the Occam factor and the transform's Jacobian."""
         own = self.process.cost + self.process.occam
         return own + self.transformed.cost if self.transformed else own
 
     @property
     def is_plain(self) -> bool:
+        """Whether it has neither a transform nor a network."""
         return not (self.link or self.prior.is_trained)
 
     def predict(self, t: Floats) -> Prediction:
@@ -47,7 +48,7 @@ class PriorFit:
 
     @cached_property
     def spectrum(self) -> Spectrum | None:
-        """If the terms of its mean are known in closed form."""
+        """None unless the terms of its mean are known in closed form."""
         return None if self.link else self.process.spectrum()
 
     def latent(self, t: Floats) -> Floats:
@@ -55,19 +56,8 @@ class PriorFit:
         return self.process.constant[:, None] + self.mean.values(t)
 
     def values(self, t: Floats) -> Floats:
-        """That on the output's scale."""
+        """The mean on the output's scale."""
         return self.link(self.latent(t)) if self.link else self.latent(t)
-
-    @property
-    def excess_in_own_units(self) -> float:
-        """How much larger its left-out residuals are in the output's units than on its scale."""
-        if not self.link or not self.transformed:
-            return 1.0
-        (residuals,), spreads = self.process.loo_residuals, np.sqrt(self.process.loo_variances)
-        forecasts = self.transformed.z[0] - residuals * spreads
-        missed = self.link(self.transformed.z[0]) - self.link(forecasts)
-        expected = self.link.secant(forecasts, spreads) * spreads
-        return float(missed @ missed / (expected @ expected * np.mean(residuals**2) + 1e-300))
 
     def prior_variance(self, t: Floats) -> Floats:
         variance = self.process.prior_variance(t)

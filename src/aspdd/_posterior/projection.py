@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Flags, Floats
+from .._base import BLOCK_ENTRIES, Flags, Floats
 from .._inputs.inputs import Inputs
 from .._polynomial.polynomial import Polynomial
 from .._polynomial.terms import Terms
@@ -16,16 +16,14 @@ from .average import Average
 from .learner import Group
 from .prior_fit import PriorFit
 from .priors.products import Products
-from .stand_in import Aim, Sample, stand_in
+from .stand_in import Sample, stand_in
 
 
 class Projection(NamedTuple):
     """Standardised columns as a sparse PDD. Errors are mean squares."""
 
     polynomial: Polynomial
-    residuals: (
-        Floats  # (n_columns, any number): as large and as correlated as the posterior's errors
-    )
+    residuals: Floats  # (n_columns, any number): with the covariance of the posterior's errors
     gap: Floats  # (n_columns,): the further error from the terms that were left out
     term_variances: Products | None  # under the best prior that has them
     n_computed: int
@@ -45,8 +43,7 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: b
     parts, sample = _closed_parts(average), Sample(*average.reference[:2], average.reference_mean)
     if thorough and parts and not average.has_closed_form:
         sample = Sample.of(inputs, average, 0)
-        aim = Aim.of(mse, tol * sample.variance)
-        if found := stand_in(inputs, group, sample, aim, explore):
+        if found := stand_in(inputs, group, sample, tol, explore):
             parts = [(found.fit, 1.0)]
             allowed = np.maximum(allowed, settings.STAND_IN_SHARE * found.gap)
     constant = Polynomial(inputs, Terms.constant(len(inputs)), (sample.y @ sample.weights)[None])
@@ -68,7 +65,7 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: b
 
 
 def _closed_parts(average: Average) -> list[tuple[PriorFit, float]]:
-    """The members that have a closed form, with new weights; or else the best entrant that has."""
+    """The members with a closed form, reweighted; or else the best candidate that has one."""
     pairs = zip(average.members, average.weights, strict=True)
     parts = [(member.fit, weight) for member, weight in pairs if member.fit.spectrum]
     if total := sum(weight for _, weight in parts):
@@ -88,7 +85,7 @@ def _expansion(
         fit.latent(sample.t),
     )
     least = settings.GAP_SHARE * allowed.min() / limit
-    most = settings.MOST_TERMS / max(len(allowed) / settings.FULL_COLUMNS, 1)
+    most = min(settings.MOST_TERMS, BLOCK_ENTRIES / len(allowed))
     while True:
         terms = spectrum.variances.largest(limit, least)
         coefficients = weight * spectrum.covariances.sums(terms, process.weights)

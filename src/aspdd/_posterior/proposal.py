@@ -1,4 +1,7 @@
-"""Which transform of an output to try: the one that the priors at hand say would do best."""
+"""Which transform of an output to try, by a profile likelihood like Box and Cox's (1964).
+
+The best priors keep their covariances, so each transform costs one triangular solve.
+"""
 
 import numpy as np
 
@@ -12,8 +15,8 @@ from .transforms import Transform, transforms_for
 def proposed(average: Average, column: Column, current: Transform | None) -> Transform | None:
     """One other than the `current`, if any promises to beat that and the output's own scale.
 
-    A prior is not learnt again for this, so the promise is if anything too modest. Networks have
-    no say, since their features are made for the scale that they are on.
+    No prior is learnt again for this, so the gain is if anything underestimated. Networks are not
+    asked, since their features are fitted to the scale that they are on.
     """
     offered = [
         each for each in transforms_for(column.values, column.level) if not each.is_like(current)
@@ -28,19 +31,19 @@ def proposed(average: Average, column: Column, current: Transform | None) -> Tra
     scales = [Transformed.of(column, each) for each in offered]
     lags = np.min([lag + _changes(member, column, scales) for member, lag in judges], axis=0)
     best = offered[lags.argmin()]
-    promising = lags.min() < min(lag for _, lag in judges) - settings.LEAST_PROMISE
+    promising = lags.min() < min(lag for _, lag in judges) - settings.TIED_LAG
     return best if promising or (current is None and best.is_natural) else None
 
 
 def _changes(member: ScoredFit, column: Column, offered: list[Transformed]) -> Floats:
-    """In the member's lag, on each other scale. Its errors are judged in the user's units."""
+    """How each transform would change the member's lag, as `lags_of` defines that."""
     own, y = member.fit.transformed, (column.values - column.centre) / column.scale
     z = np.vstack([own.z if own else y, *(each.z for each in offered)])
     misfits, errors = member.process.trial(z)
     costs = np.array([each.cost if each else 0.0 for each in (own, *offered)])
     by_evidence = np.log(misfits + 1e-300) / 2 + costs / len(y)
     squares, weights = [], np.ones(len(y))
-    if column.level is not None:
+    if column.level is not None:  # a Student-t weight favours the runs near that level
         apart = np.abs(column.values - column.level)
         weights /= (1 + (apart / (np.median(apart) + 1e-300)) ** 2) ** 2
     for each, values, missed in zip((own, *offered), z, errors, strict=True):

@@ -36,7 +36,7 @@ class Regression:
         self._sampled = slice(None, None, 1)  # the outputs that were last fitted
         self._fits: Fits = {}
         self._leading: list[int] = []  # of many outputs, those with priors of their own
-        self._leading_error, self._try_at = np.inf, float(settings.FEWEST_FOR_LEADING)
+        self._leading_error, self._try_at = np.inf, 3.0 * settings.MOST_LEADING  # runs
 
     @cached_property
     def _shared(self) -> Learner:
@@ -51,7 +51,7 @@ class Regression:
     @property
     def error(self) -> float:
         """The worst column's, before its posterior mean is cut down to a finite set of terms."""
-        return _largest_error(self._fits)
+        return max((group.mse.total.max() for group in self.groups), default=0.0)
 
     @property
     def noise(self) -> float:
@@ -115,19 +115,20 @@ class Regression:
         typical = float(np.median(shared))
         if not self._leading and (n < self._try_at or typical < settings.ROUGH_SERIES):
             return
-        self._try_at, first = settings.RETRY * n, [output // stride for output in self._leading]
-        most, aim = min(settings.MOST_LEADING, n // 3), min(self._leading_error, typical / gain)
-        outputs = compress(values[:, self._sampled], most, aim / gain, first)
+        self._try_at, first = (
+            settings.SEARCH_GROWTH * n,
+            [output // stride for output in self._leading],
+        )
+        aim = min(self._leading_error, typical / gain) / gain
+        outputs = compress(values[:, self._sampled], settings.MOST_LEADING, aim, first)
         # The combination is fitted to the runs too, and misses more elsewhere.
         outputs = outputs._replace(missed=outputs.missed * (n / (n - len(outputs.y))) ** 3)
         if not self._leading:
             if outputs.missed.max() > shared.max() / gain or len(outputs.y) < 2:
                 return
             eager = options._replace(effort=settings.LAST_EFFORT)
-            if (
-                _largest_error(self._one_by_one(outputs, values, n, eager, slice(1, 3)))
-                > typical / gain
-            ):
+            trial = self._one_by_one(outputs, values, n, eager, slice(1, 3))
+            if any(group.mse.total.max() > typical / gain for _, group in _placed(trial)):
                 return
         fits = self._one_by_one(outputs, values, n, options)
         own, self._leading = _output_errors(outputs, fits), []
@@ -155,7 +156,8 @@ class Regression:
 
     @property
     def placed(self) -> list[tuple[Integers, Group]]:
-        return [fit for fits in self._fits.values() for fit in fits]
+        """Each group with its rows of the compression's y."""
+        return _placed(self._fits)
 
     def parts(
         self, thorough: bool, tol: float, noisy: bool = True, blind: Flags | None = None
@@ -165,10 +167,9 @@ class Regression:
         `blind` marks the pairs of inputs whose interaction the runs cannot show, (N, N).
         """
         y, parts = self.outputs.y, []
+        explore = len(self.placed) <= settings.EXPLORING_GROUPS
         for rows, group in self.placed:
-            projection = project(
-                self.inputs, group, thorough, tol, len(self.placed) <= settings.EXPLORING_GROUPS
-            )
+            projection = project(self.inputs, group, thorough, tol, explore)
             if thorough and noisy:
                 projection = simplest.simplified(projection, group, self.t, y[rows], blind)
             if len(self.t) > group.average.n_runs:
@@ -185,6 +186,7 @@ class Regression:
     def _bands(
         self, t: Floats, y: Floats, options: FitOptions, split: bool
     ) -> list[tuple[Integers, Group]]:
+        """Fit all columns together, and again in bands if their residuals differ widely."""
         together = self._shared.update(t, y, options)
         hardness = np.log(together.average.leader.loo_chi2)
         if not split or np.ptp(hardness) < settings.BAND_WIDTH:
@@ -204,14 +206,13 @@ class Regression:
             learner.record_forecasts(np.mean(chi2, axis=0))
 
 
-def _largest_error(fits: Fits) -> float:
-    groups = (group for placed in fits.values() for _, group in placed)
-    return max((group.mse.total.max() for group in groups), default=0.0)
+def _placed(fits: Fits) -> list[tuple[Integers, Group]]:
+    return [each for placed in fits.values() for each in placed]
 
 
 def _output_errors(outputs: Compression, fits: Fits) -> Floats:
     """As if the columns erred independently."""
     errors = np.empty(len(outputs.y))
-    for rows, group in (each for placed in fits.values() for each in placed):
+    for rows, group in _placed(fits):
         errors[rows] = group.mse.total
     return errors @ outputs.loadings**2 + outputs.missed + 1e-300

@@ -4,34 +4,30 @@
 MOST_LEARNT = 1200  # runs from which a prior is learnt, at many factorisations each
 MOST_HELD = 2500  # runs in a posterior, at one factorisation
 FEWEST_SURPLUS = 1000  # runs beyond those, to be worth a correction rather than a larger posterior
-LEARNT_COLUMNS = 6  # of many, which stand for them while their priors are learnt
+LEARNT_COLUMNS = 6  # of many that share priors, from which those are learnt
 TRIAL_OUTPUTS = 200  # of many, in a fit that only prepares for a later one
-RELEARNING = 1.4  # the growth of the runs at which the priors are learnt again, unasked
-SOLVED = 1e-12  # an error so near round-off that a better prior would not show
+CHEAP_RUNS = 150  # beyond which searches are dear, and those that seldom pay are made less often
+SEARCH_GROWTH = 1.4  # of the runs, from one search for a structure or a transform to the next
+SOLVED = 1e-12  # an error so near round-off that a better fit would not show
+LOG_NOISE = -8.0  # the prior mean of the log noise variance: small, as most models are simulations
+LAST_EFFORT = 1.5  # the networks' budget in a fit's last batch, as a multiple of the usual
 
-# The race among the priors. A lag is in log evidence for each value.
-DECISIVENESS = 6.0  # a weight is exp(-this * lag); far under the runs, since no prior is the truth
-OUT_OF_THE_RACE = 0.5  # the lag at which a weight, under 5%, is not worth its cost
-RECALL = 2.0  # the leader's expected error over that of one that sits out, at which it comes back
-DECISIVE_RUNS = 300  # beyond which a lag means a longer wait
-CHEAP_RUNS = 150  # up to which a prior explores on both scales
-MOSTLY_NOISE = 0.85  # of the error under a transform, from which the evidence alone judges
-NOISY_EVIDENCE = 3.0  # and counts so many times, since a prior with noise can be the truth
+# Model averaging. A prior's lag is how far it is behind the best, in log evidence for each value.
+WEIGHT_RATE = 6.0  # a weight is exp(-this * lag); far under the runs, since no prior is the truth
+NEGLIGIBLE_LAG = 0.5  # from which a weight, under 5%, is not worth its cost
+TIED_LAG = 0.03  # within which the simpler choice is kept: exact terms, and the present scale
 MOST_EVIDENCE = 2.0  # that counts: fitting a flat stretch exactly earns much, and gains little
-
-NO_CLOSED_FORM = 0.03  # added to the lag of a network or a transform, so that a tie goes to terms
-ROUGH, LAG_A_DECADE = 0.1, 0.25  # a network waits as for no more lag than the error is under that
-OTHER_SCALE = 0.15  # added to the lag of a prior on another scale than the leader's, as it waits
-LAST_EFFORT, LEAST_EFFORT = 1.5, 0.25  # of a prior in a fit's last race, and of one far behind
+MOSTLY_NOISE = 0.85  # of the error under a transform, from which the evidence alone judges
+NOISY_EVIDENCE = 3.0  # the evidence's weight there, since a prior with noise can be the truth
+RESUMING_GAIN = 2.0  # the leader's expected error over a paused prior's, at which that one resumes
+ROUGH_ERROR = 0.1  # from which a paused network learns from every batch
+LAG_PER_DECADE = 0.25  # of the error under that: the most lag that counts towards its wait
 
 # Transforms of an output.
 POWERS = 0.0, 0.5, -0.5, -1.0, -2.0, 2.0  # an amplitude near a resonance has a simple power -2
 CEILINGS = 1.0, 100.0  # of a share or a percentage
 ASINH_UNITS = 1.0, 0.1, 0.01  # as shares of the values' spread
 LEAST_SPREAD = 0.01  # of the values' size: over less, every power is all but straight
-PICKING_COST = 4.0  # in log evidence, of one among all those that are not the logarithm or logit
-LEAST_PROMISE = 0.05  # in lag, for any other to be tried
-RETRY = 1.5  # the growth of the runs from one proposal to the next
 # A prediction may pass the runs' range by that range times TRUSTED_ERROR over the fit's own error.
 TRUSTED_ERROR, BEYOND_THE_RUNS = 0.01, (0.05, 2.0)
 
@@ -40,9 +36,9 @@ MOST_BANDS = 3  # each costs a fit
 BAND_WIDTH = 4.0  # the least, in the log of the squared residuals
 
 # Or a few outputs that span the rest get priors of their own.
-MOST_LEADING = 20
-FEWEST_FOR_LEADING, ROUGH_SERIES = 60, 3e-3  # the runs and the shared error from which it is tried
-LEADING_GAIN = 3.0  # over the shared error, that the combination and a first output must promise
+MOST_LEADING = 20  # outputs; they are tried once there are three runs for each
+ROUGH_SERIES = 3e-3  # the median error under shared priors, from which that is tried
+LEADING_GAIN = 3.0  # by which a trial on two of them must beat the shared priors' error
 
 # The reference sample, over which variances are averaged.
 REACH = 4.5  # Gaussian standard deviations: how far out a model is promised to be run
@@ -62,7 +58,6 @@ INFLATION_WEIGHTS = {
     "constant": 0.28,
     "parametric": 0.49,  # the weight of priors that trust one form everywhere
     "trained": -0.62,  # the same of networks
-    "trained_optimism": -0.03,  # that weight times the optimism below
     "optimism": 0.15,  # how much worse new runs were forecast than runs left out, as a log
     "occam": 0.73,  # how far the runs have narrowed down the parameters, for each value
     "kurtosis": 0.25,  # of the residuals, as a log: a few surprising runs outweigh the rest
@@ -72,43 +67,39 @@ INFLATION_WEIGHTS = {
     "size": -0.16,  # a tenth of the log of the expected error
     "runs": -0.24,  # as a log
 }
-NOISE_POWER = (
-    0.25  # of that factor, for the part that looks like noise, which the runs measure well
-)
+NOISE_POWER = 0.25  # of that factor, for what looks like noise, which the runs measure well
 UNTESTED_OPTIMISM = 4.0  # before any batch has been forecast
-OPTIMISM_RANGE = 0.1, 50.0  # so that one freak run cannot rule
-SHORTEST_RECORD = 8  # forecasts in each of two stretches, if there are so many
-LEAST_DOUBT = 0.02  # of the noise: no fit is surer than that
-COVERED = 100.0  # the most by which the law's variance exceeds that at runs which cover it
+FEWEST_FORECASTS = 8  # in each of the two stretches that measure it, if there are so many
+OPTIMISM_RANGE = 0.1, 50.0  # so that one freak run cannot decide
+LEAST_VARIANCE = 0.02  # of a posterior, as a share of its noise variance
+COVERED = 100.0  # times the variance at left-out runs: any more lies where the law has no runs
 FEWEST_RUNS = 4  # with fewer, nothing tells a fit from a coincidence
 
 # The projection on terms.
 FIRST_TERMS = 500  # or two for each run, if that is more
 TERM_GROWTH = 4  # from one try to the next
-MOST_TERMS = 150_000  # of each product, for up to so many columns; with more, fewer in proportion
-FULL_COLUMNS = 20
+MOST_TERMS = 150_000  # of each product
 GAP_SHARE = 0.03  # of the error, that may come from terms never computed
 DROPPED_SHARE = 0.01  # of the error, that may come from terms dropped as negligible
 ROUND_OFF = 1e-24  # a mean square that is not worth any term
 
 # A stand-in with a closed form, for a mean that has none.
-STAND_IN_GROWTH, STAND_IN_RUNS, MOST_STAND_IN_RUNS = 2.5, 700, 2400  # the last if tol is in sight
+STAND_IN_GROWTH = 2.5  # of its runs, from one stage to the next
+STAND_IN_RUNS = 700  # at which it usually ends, and the most that it learns from
+MOST_STAND_IN_RUNS = 2400  # if tol is in sight
 STAND_IN_EXPLORED = 400  # runs, beyond which it tries no other structures
-STAND_IN_LEARNT = 800  # of its runs, from which it learns
-POOR_START = 0.1  # of the variance: a gap from which it keeps only the first of the model's runs
-EXPLORING_GROUPS = 4  # with more outputs of their own, it never does
+POOR_START = 0.1  # of the variance: with a larger gap, it starts from the model's first runs only
+EXPLORING_GROUPS = 4  # with more separately fitted outputs, it tries no other structures at all
 STAND_IN_POINTS = 2**12  # on which it is tested, and as many that it picks its runs from
 STAND_IN_REACH = 7.0  # Gaussian standard deviations
 STAND_IN_SHARE = 0.3  # of the posterior's error, at which it is near enough
-NEAR_TOL = 5.0  # times tol: a gap from which more of its runs are worth a try in any case
-LEAST_GROWTH = 1.5  # of its runs, to be worth another fit
 
 # The correction by runs beyond those held.
 CANDIDATE_TERMS = 20_000  # of each product, which are screened against the residuals
 MOST_CORRECTED = 2000  # terms, at a cost quadratic in them
 SIGNIFICANT = 9.0  # squared standard errors, from which a term is plainly in the residuals
-WORTH_CORRECTING = 0.03  # a coefficient's variance, over that which the runs would leave it
-HELD_OUT_SHARE, MOST_HELD_OUT = 0.1, 10_000  # of the runs, to measure the error to a few percent
+WORTH_CORRECTING = 0.03  # the least prior variance of a correction, in units of 1 / runs
+HELD_OUT_SHARE = 0.1  # of the runs, to measure the error
 
 # Draws.
 SCALE_SPREAD = 0.5  # of the log of a draw's size: half that of `error` about the true one
@@ -118,12 +109,13 @@ NEGLIGIBLE_GAP = 1e-10  # as it does with this share of the variance, which no s
 
 # The simplest explanation.
 MOST_SIMPLE = 300  # terms in it, and terms of the fit that it may draw on
-MAIN_TERMS, MAIN_ORDERS = 1000, 12  # the most terms of one input on offer, in all and for each
-RUNS_A_TERM = 5  # with fewer, the choice of terms flatters the residuals
+MAIN_ORDERS = 12  # the most terms of each single input that are on offer
+RUNS_PER_TERM = 5  # with fewer, choosing the terms makes their residuals look too small
 TERM_PENALTY = 6.0  # in twice the log likelihood: noise passes it one time in seventy
 LOOK_AHEAD = 10  # terms tried in vain before the search ends
 ALIASED = 1e-8  # of a term's square at the runs: with less left by those before it, it is not new
-FLATTERY = 0.25  # of the Occam factor, by which a learnt prior's own residuals are too good
+LOO_BIAS = 0.25  # times the Occam factor: the log likelihood by which a learnt prior's own
+# leave-one-out residuals are too good, since its parameters have seen every run
 
 # Noise.
 LEAST_NOISE = 1e-8  # of the variance; less is the round-off of a fit

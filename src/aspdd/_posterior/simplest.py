@@ -1,4 +1,4 @@
-"""Of explanations that the runs cannot tell apart, the one with the fewest and plainest terms.
+"""Forward selection of a few low-order terms, where the runs cannot tell those from the fit.
 
 A prior spreads a little of any noise over many terms, and may explain a designed table by
 interactions that the table cannot show. Least squares on a few terms does neither.
@@ -36,7 +36,7 @@ def simplified(
     inputs, n = fit.polynomial.inputs, average.n_runs
     terms = _candidates(fit.polynomial, blind)
     design = Basis(inputs, terms.input_orders).design(terms, t[:n])
-    most = min(n - 1 if blind is not None else n // settings.RUNS_A_TERM, settings.MOST_SIMPLE)
+    most = min(n - 1 if blind is not None else n // settings.RUNS_PER_TERM, settings.MOST_SIMPLE)
     coefficients, errors = np.zeros((len(terms), len(y))), np.empty((len(y), n))
     for column, values in enumerate(y[:, :n]):
         rows = _forward_selection(design, values, _penalties(terms), most)
@@ -46,13 +46,13 @@ def simplified(
         errors[column] = (values - span @ (span.T @ values)) / freedom
     simple = Polynomial(inputs, terms, coefficients).without_zeros()
     if blind is None:
-        # The priors' own residuals are flattered by what they have learnt.
+        # The priors' leave-one-out residuals are too small, since their parameters saw every run.
         loss = n / 2 * np.log(np.mean(errors**2) / np.mean(average.loo_errors**2))
         # Terms that agree with the priors at the runs may yet part from them between and beyond.
         points, weights, _ = average.reference
         apart = (simple.evaluate_standard(points).T - average.reference_mean) ** 2 @ weights
         occam = max(member.process.occam for member in average.members)
-        if loss > settings.FLATTERY * occam or apart > mse.total:
+        if loss > settings.LOO_BIAS * occam or apart > mse.total:
             return fit
     residuals = max(errors, fit.residuals, key=lambda each: np.mean(each**2))
     if blind is None and is_gaussian(errors[0]):  # then nothing speaks of more than plain noise
@@ -64,7 +64,7 @@ def _candidates(fit: Polynomial, blind: Flags | None) -> Terms:
     """The fit's leading terms, and every input's first few orders."""
     weight = (fit.coefficients[1:] ** 2).sum(axis=1)
     leading = fit.terms.take(np.r_[0, 1 + np.sort(np.argsort(-weight)[: settings.MOST_SIMPLE])])
-    order = int(np.clip(settings.MAIN_TERMS // fit.inputs.n_varying, 1, settings.MAIN_ORDERS))
+    order = int(np.clip(settings.MOST_SIMPLE // fit.inputs.n_varying, 1, settings.MAIN_ORDERS))
     terms = union([leading, all_terms(fit.inputs.max_orders, [Shape.box(1, order)])])[0]
     if blind is None:
         return terms
@@ -76,7 +76,7 @@ def _candidates(fit: Polynomial, blind: Flags | None) -> Terms:
 
 
 def _penalties(terms: Terms) -> Floats:
-    """Twice the log of how many terms are as plain as each, since one of them fits by chance."""
+    """With twice the log of the number of terms as simple as each, since one may fit by chance."""
     sizes, orders = terms.sizes, terms.total_orders
     plain = special.comb(terms.n_inputs, sizes) * special.comb(orders, sizes)
     return settings.TERM_PENALTY + 2 * np.log(plain)

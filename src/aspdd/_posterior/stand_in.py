@@ -1,10 +1,11 @@
-"""A prior with a closed form, fitted to a posterior mean that has none.
+"""Distillation: a prior with a closed form is fitted to a posterior mean that has none.
 
 That mean costs next to nothing to run, so the stand-in gets many more runs than the model did,
 and gets them where it is furthest off.
 """
 
 import contextlib
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -22,7 +23,6 @@ from .._sampling.resampling import thinned
 from . import settings
 from .average import Average
 from .learner import Group
-from .mean_squared_error import MeanSquaredError
 from .peak import peak_of
 from .prior_fit import PriorFit
 from .priors.prior import LearningOptions, Prior
@@ -60,96 +60,80 @@ class Sample(NamedTuple):
         return float(np.sum((fit.latent(self.t) - self.y) ** 2 @ self.weights))
 
 
-class Aim(NamedTuple):
-    """Gaps, as mean squares."""
-
-    enough: float  # from which a smaller one would not show
-    needed: float  # for the polynomial to be within tol
-    tol: float
-
-    @classmethod
-    def of(cls, mse: MeanSquaredError, tol: Floats) -> "Aim":
-        # Cutting the stand-in down to some terms adds to its gap.
-        needed = max(float((tol - mse.total).min()), 0) * (1 - settings.STAND_IN_SHARE)
-        enough = settings.STAND_IN_SHARE * mse.reducible.min()
-        return cls(max(enough, settings.NEGLIGIBLE_GAP / 2), needed, float(tol.min()))
-
-    def is_in_sight(self, before: float, gap: float, growth: float, room: float) -> bool:
-        """Whether `room` times the runs may reach tol, if `growth` times gave that fall."""
-        expected = gap * room ** (np.log(gap / before) / np.log(growth))
-        return self.needed < gap and min(expected / 2, gap / settings.NEAR_TOL) < self.tol
-
-
 class StandIn(NamedTuple):
     fit: PriorFit
-    gap: float
+    gap: float  # its mean squared distance from the posterior mean
 
 
-def stand_in(inputs: Inputs, group: Group, test: Sample, aim: Aim, explore: bool) -> StandIn | None:
-    """The best that is met until its gap is small enough, or its runs grow dear.
+def stand_in(
+    inputs: Inputs, group: Group, test: Sample, tol: float, explore: bool
+) -> StandIn | None:
+    """The best that is met until its gap is small beside the error, or its runs grow dear.
 
-    It goes further if tol comes in sight. Other structures for the polynomial
-    prior, which take most of the time, are tried only if it may `explore`.
+    Other structures for the polynomial prior take most of the time, and need `explore`.
     """
-    average, enough, rng = group.average, aim.enough, np.random.default_rng(0)
-    starts = (member.fit for member in average.candidates if member.fit.spectrum)
-    if not (field := _ranked(starts, test, enough)):
+    (average, mse, priors), tols = group, tol * test.variance
+    enough = max(settings.STAND_IN_SHARE * mse.reducible.min(), settings.NEGLIGIBLE_GAP / 2)
+    # The gap that keeps the polynomial within tol. Cutting it down to some terms adds to that.
+    needed = (tols - mse.total).min() * (1 - settings.STAND_IN_SHARE)
+    best = _closest((each.fit for each in average.candidates if each.fit.spectrum), test, enough)
+    if best is None:
         return None
-    best, priors = field[0], list(group.starts)
-    t, pool, ends = best.fit.t, None, (settings.STAND_IN_RUNS, settings.MOST_STAND_IN_RUNS)
-    most = usual = int(np.clip(settings.STAND_IN_GROWTH * len(t), *ends))
+    latest, t, pool, rng = best.fit, best.fit.t, None, np.random.default_rng(0)
+    growth, largest = settings.STAND_IN_GROWTH, settings.MOST_STAND_IN_RUNS
+    most = usual = np.clip(growth * len(t), settings.STAND_IN_RUNS, largest)
     # Runs that crowd into a peak leave these priors little better than a constant. The first ones
     # are more spread out, and few enough to try other structures on.
     if best.gap > settings.POOR_START * test.variance.sum():
-        t = t[: int(settings.STAND_IN_EXPLORED / settings.STAND_IN_GROWTH)]
-    while best.gap > enough and settings.LEAST_GROWTH * (n := len(t)) < most:
+        t = t[: int(settings.STAND_IN_EXPLORED / growth)]
+    while best.gap > enough and (stages := round(math.log(most / (n := len(t)), growth))) > 0:
         pool = pool or Sample.of(inputs, average, 1)
-        near = slice(settings.STAND_IN_POINTS)
-        misses = (field[0].fit.latent(pool.t[near]) - pool.y[:, near]) ** 2
-        misses = np.sqrt(np.nan_to_num(misses.sum(axis=0)) * pool.weights[near]) + 1e-300
-        count = int(settings.STAND_IN_GROWTH * n)
-        count = most if settings.LEAST_GROWTH * count > most else count
-        rows = thinned(misses + misses.mean() / 2, count - n, rng)[0]
-        if len(t := np.unique(np.vstack([t, pool.t[rows]]), axis=0)) < (n + count) / 2:
-            most = 0  # discrete inputs have few more points
-        before = best.gap
-        if not (
-            field := _ranked(
-                _refitted(priors, t, average.predict(t), before, explore), test, enough
-            )
-        ):
+        count = int(growth * n if stages > 1 else most)
+        t = np.unique(np.vstack([t, _worst_points(latest, pool, count - n, rng)]), axis=0)
+        fits = _learnt(priors, t, average.predict(t), best.gap, explore)
+        if (found := _closest(fits, test, enough)) is None:
             break
-        best = min(best, field[0], key=lambda each: each.gap)
-        priors = [field[0].fit.prior]
-        in_sight = aim.is_in_sight(before, best.gap, count / n, settings.MOST_STAND_IN_RUNS / count)
-        most = most and (settings.MOST_STAND_IN_RUNS if in_sight else usual)
+        before, best = best.gap, min(best, found, key=_gap)
+        latest, priors = found.fit, (found.fit.prior,)
+        if len(t) < (n + count) / 2:  # discrete inputs have few more points
+            break
+        # It goes on to the largest size if tol is in sight, with the gap as a power of the runs.
+        forecast = best.gap * (best.gap / before) ** math.log(largest / count, count / n)
+        most = largest if needed < best.gap and forecast < 2 * tols.min() else usual
     return best
 
 
-def _ranked(fits: Iterable[PriorFit], test: Sample, enough: float) -> list[StandIn]:
-    """Up to the first whose gap is small enough."""
+def _gap(found: StandIn) -> float:
+    return found.gap
+
+
+def _closest(fits: Iterable[PriorFit], test: Sample, enough: float) -> StandIn | None:
+    """The first whose gap is small enough, or else the best that does not overflow."""
     found = []
     for fit in fits:
-        if np.isfinite(gap := test.gap(fit)):
-            found.append(StandIn(fit, gap))
-        if gap <= enough:
-            break
-    return sorted(found, key=lambda each: each.gap)
+        if (gap := test.gap(fit)) <= enough:
+            return StandIn(fit, gap)
+        found.append(StandIn(fit, gap))
+    return min((each for each in found if np.isfinite(each.gap)), key=_gap, default=None)
 
 
-def _refitted(
-    priors: list[Prior], t: Floats, y: Floats, gap: float, explore: bool
+def _worst_points(fit: PriorFit, pool: Sample, count: int, rng: np.random.Generator) -> Floats:
+    """Drawn by how far the fit is off there, and a third of them evenly."""
+    near = slice(settings.STAND_IN_POINTS)
+    squares = np.sum((fit.latent(pool.t[near]) - pool.y[:, near]) ** 2, axis=0)
+    misses = np.sqrt(np.nan_to_num(squares) * pool.weights[near]) + 1e-300
+    return pool.t[thinned(misses + misses.mean() / 2, count, rng)[0]]
+
+
+def _learnt(
+    priors: Iterable[Prior], t: Floats, y: Floats, gap: float, explore: bool
 ) -> Iterator[PriorFit]:
-    """The cheapest come first. On very many runs, a prior learns only if it has rivals."""
-    few, rng = len(t) <= settings.STAND_IN_EXPLORED, np.random.default_rng(0)
-    learns = len(t) <= settings.MOST_LEARNT or len(priors) > 1
-    for prior in priors if few or not learns else []:
-        with contextlib.suppress(np.linalg.LinAlgError):
-            yield PriorFit(prior, prior.condition(t, y), t)
-    rows = np.sort(rng.permutation(len(t))[: settings.STAND_IN_LEARNT])
-    race = LearningOptions(np.inf, min(gap, 1) / 10, explore and few, 1.0, 0)
-    for prior in priors if learns else []:
+    """Each prior's richest form, learnt from some of these runs and conditioned on all."""
+    rows = np.sort(np.random.default_rng(0).permutation(len(t))[: settings.STAND_IN_RUNS])
+    explore = explore and len(t) <= settings.STAND_IN_EXPLORED
+    options = LearningOptions(np.inf, min(gap, 1) / 10, explore, 1.0, 0)
+    for prior in priors:
         richest = next(iter(prior.variants(len(t)).values()), prior)
         with contextlib.suppress(np.linalg.LinAlgError):
-            learnt, process = richest.learn(t[rows], y[:, rows], race)
+            learnt, process = richest.learn(t[rows], y[:, rows], options)
             yield PriorFit(learnt, process if len(rows) == len(t) else learnt.condition(t, y), t)

@@ -1,9 +1,9 @@
-"""Runs beyond those that a posterior can hold correct its coefficients, at a linear cost."""
+"""Ridge regression on the residuals of the runs that are too many for a posterior to hold."""
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from .._base import Floats, blocks
+from .._base import BLOCK_ENTRIES, Floats, blocks
 from .._inputs.inputs import Inputs
 from .._polynomial.basis import Basis
 from .._polynomial.polynomial import Polynomial
@@ -14,15 +14,14 @@ from .learner import Group
 from .mean_squared_error import MeanSquaredError
 from .projection import Projection, worth_keeping
 
-_BLOCK_RUNS = 2048
-_ROUND_OFF = 1e-4  # of the Gram matrix's diagonal: more than single precision can take from it
+_JITTER = 1e-4  # of the Gram matrix's diagonal, which keeps it definite in single precision
 
 
 def corrected(fit: Projection, group: Group, t: Floats, y: Floats) -> tuple[Projection, Group]:
     """`fit` is the group's, of the first runs. Some later ones are held out to give the error."""
     inputs, n_fitted = fit.polynomial.inputs, group.average.n_runs
     held_out = np.zeros(len(t), bool)
-    n_held_out = min(int(settings.HELD_OUT_SHARE * len(t)), settings.MOST_HELD_OUT)
+    n_held_out = int(settings.HELD_OUT_SHARE * len(t))
     held_out[np.linspace(n_fitted, len(t) - 1, n_held_out).astype(int)] = True
     before = y.T - fit.polynomial.evaluate_standard(t)
     scale = np.sqrt(np.mean(before[n_fitted:] ** 2, axis=0)) + 1e-150
@@ -80,11 +79,11 @@ def _solve(inputs: Inputs, terms: Terms, variances: Floats, t: Floats, residuals
     basis, spread = Basis(inputs, terms.input_orders), np.sqrt(variances)[:, None]
     gram, sums = np.zeros((len(terms), len(terms)), order="F"), np.zeros_like(spread * residuals[0])
     with np.errstate(over="ignore", invalid="ignore"):
-        for rows in blocks(len(t), _BLOCK_RUNS):
+        for rows in blocks(len(t), BLOCK_ENTRIES / len(terms)):
             design = basis.design(terms, t[rows])
             gram += blas.ssyrk(1.0, design.astype(np.float32).T, trans=1, lower=1)
             sums += design @ residuals[rows]
         gram *= spread * spread.T
-    gram.flat[:: len(gram) + 1] += 1 + _ROUND_OFF * gram.diagonal()
+    gram.flat[:: len(gram) + 1] += 1 + _JITTER * gram.diagonal()
     _, solution, failed = lapack.dposv(gram, spread * sums, lower=1, overwrite_a=1)
     return 0 * sums if failed or not np.isfinite(solution).all() else spread * solution

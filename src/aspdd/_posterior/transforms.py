@@ -28,7 +28,7 @@ class Transform(NamedTuple):
 
     @property
     def is_natural(self) -> bool:
-        """Whether nothing in it was picked to suit the runs."""
+        """Whether it is the logarithm or the logit, which have no parameter to pick."""
         return self.family != Family.ASINH and not self.power
 
     def is_like(self, other: "Transform | None") -> bool:

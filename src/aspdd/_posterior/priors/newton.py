@@ -12,11 +12,13 @@ from ..._base import Floats, Integers, linear
 _LONGEST_STEP = 3.0  # in a parameter's logarithm; the quadratic model holds no further
 _SHORTENINGS = 1, 0.35, 0.1  # of a step, tried in turn
 # In log evidence, and for each value: a smaller gain would not show in the error.
-_LEAST_GAIN, _LEAST_GAIN_PER_VALUE = 0.5, 0.008
-_PATIENCE = 3  # steps, since linearising again may lose for a while what a step has gained
-_TRIAL_STEPS, _HOPE = 3, 8  # after so many steps, at most so many times the last gain is to come
-# Steps times runs. More runs make a step dearer, and move the optimum less.
-_WARM_WORK, _FEWEST_STEPS, MOST_STEPS = 4000, 3, 30
+LEAST_GAIN, _LEAST_GAIN_PER_VALUE = 0.5, 0.008
+_PATIENCE = 3  # steps to show progress in: linearising again may lose for a while what one gained
+_GAINS_TO_COME = (
+    8  # the most that a descent is expected yet to gain, as a multiple of its last gain
+)
+_WARM_WORK = 4000  # steps times runs: more runs make a step dearer, and move the optimum less
+MOST_STEPS = 30
 
 
 class Hyperprior(NamedTuple):
@@ -100,12 +102,17 @@ def shortened(step: Floats, reach: Floats) -> Floats:
 
 def warm_steps(n_runs: int) -> int:
     """For a descent from the optimum of the batch before."""
-    return int(np.clip(_WARM_WORK / n_runs, _FEWEST_STEPS, MOST_STEPS))
+    return int(np.clip(_WARM_WORK / n_runs, _PATIENCE, MOST_STEPS))
+
+
+def may_reach(target: float, cost: float, last_gain: float) -> bool:
+    """Whether a descent that is at this cost may yet get down to the target."""
+    return cost - _GAINS_TO_COME * last_gain <= target
 
 
 def descend(start: AnyEvidence, steps: int, to_beat: float = math.inf) -> Optimum[AnyEvidence]:
     """The best met in up to `steps` steps. Gives up once the cost `to_beat` is out of reach."""
-    enough = _LEAST_GAIN + _LEAST_GAIN_PER_VALUE * start.y.size
+    enough = LEAST_GAIN + _LEAST_GAIN_PER_VALUE * start.y.size
     current, stale = start, 0
     for count in range(1, steps + 1):
         step, occam = current.newton_step()
@@ -123,7 +130,7 @@ def descend(start: AnyEvidence, steps: int, to_beat: float = math.inf) -> Optimu
         if stale >= (_PATIENCE if gained > 2 * enough else 1):
             break
         lowest = min(best.evidence.cost, trial.objective)
-        if count >= _TRIAL_STEPS and lowest - _HOPE * gained > to_beat:
+        if count >= _PATIENCE and not may_reach(to_beat, lowest, gained):
             break
     return best
 

@@ -5,13 +5,16 @@ from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from ..._base import Floats, blocks
 from ..._base.code import Call, Place
 from ..._base.members import Members
 from ..._inputs.inputs import Inputs
+from .. import settings
 from .process import Process
 
+FUNCTION_WORK = 25  # multiply-adds that an exponential, a root or a sine costs
 _CACHED_POINTS = 2048  # whose features stay in the cache
 
 
@@ -23,6 +26,11 @@ class LearningOptions(NamedTuple):
     may_explore: bool  # whether to try other structures, or only to adapt the one that it has
     effort: float  # as a multiple of the usual, for a prior that can spend any amount
     seed: int
+
+
+def model_weights(lags: Floats) -> Floats:
+    """In an average of models. The lags rise, and those that are too large get no entry."""
+    return softmax(-settings.WEIGHT_RATE * lags[lags < settings.NEGLIGIBLE_LAG])
 
 
 class Mean(ABC):
@@ -56,12 +64,9 @@ class Prior(ABC):
     """
 
     name: ClassVar[str]  # in saved files
-    # One that can find a model's structure all at once must keep trying, however far it lags.
-    may_sit_out: ClassVar[bool] = True
-    # One that carries a form from the runs to all other points is the more often too sure.
-    is_parametric: ClassVar[bool] = False
-    # So is one whose features were themselves fitted to the runs.
-    is_trained: ClassVar[bool] = False
+    # These two kinds are more often too sure of themselves, which the error's calibration counts.
+    is_parametric: ClassVar[bool] = False  # it extrapolates one form from the runs to all points
+    is_trained: ClassVar[bool] = False  # its features are themselves fitted to the runs
 
     @classmethod
     @abstractmethod
@@ -69,12 +74,12 @@ class Prior(ABC):
         """Before any run; None if it does not suit these inputs."""
 
     @abstractmethod
-    def learn(self, t: Floats, y: Floats, race: LearningOptions) -> tuple["Prior", Process]:
-        """The prior that these runs support best, from this one on, and what it makes of them."""
+    def learn(self, t: Floats, y: Floats, options: LearningOptions) -> tuple["Prior", Process]:
+        """Maximise the evidence, starting from this prior. Gives the new one and its posterior."""
 
     @abstractmethod
     def condition(self, t: Floats, y: Floats) -> Process:
-        """What it makes of these runs as it is."""
+        """The posterior, with the parameters as they are."""
 
     @abstractmethod
     def mean(self, t: Floats, weights: Floats) -> Mean:
@@ -93,5 +98,5 @@ class Prior(ABC):
         return self, self.condition(t, y)
 
     def variants(self, n_runs: int) -> dict[str, "Prior"]:
-        """Richer forms that so many runs can support. Each name joins the race once."""
+        """Richer forms that so many runs can support. Each name becomes a candidate once."""
         return {}

@@ -42,8 +42,8 @@ class Process(ABC):
     constant: Floats  # (n_columns,)
 
     def __init__(self, factor: Factor, weights: Floats, cost: float, occam: float) -> None:
-        """`cost` is minus the log evidence of the prior. `occam` is what learning it has cost: the
-        log of the factor by which the runs have narrowed down its parameters.
+        """`cost` is minus the log evidence of the prior. `occam` is minus the log of the Occam
+        factor: it grows as the runs narrow down the prior's parameters.
         """
         self._factor, self._factor_weights, self.cost, self.occam = factor, weights, cost, occam
 

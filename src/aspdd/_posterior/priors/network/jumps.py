@@ -1,7 +1,8 @@
 """The doubt about where a network's jumps lie, which its Jacobian does not show.
 
 A network can pass through every run with a step that lies anywhere in the gap between them. Its
-derivatives then vanish except in a layer that no sample meets.
+derivatives then vanish except in a layer that no sample meets. So jumps are found by bisection,
+and their position is taken as Gaussian, with the distance to nearby runs as its standard deviation.
 """
 
 from collections.abc import Callable
@@ -16,11 +17,12 @@ from . import settings
 
 Function = Callable[[Floats], Floats]  # from points (m, N) to values (m,)
 
-_FINE, _LONGER = 9, 16  # halvings of a line, and a multiple of what they leave
-_WITHIN = 26  # halvings that end within the layer, where the gradient is its normal
-_SEARCHED = 1.0  # to either side of a run, in the standard variables
-_ALIKE = 0.5  # the cosine between two normals, from which they are of one jump
-_BAND = 2.5  # gaps, beyond which a jump is not expected
+_BISECTIONS = 9  # of a line, towards its steepest part, before that is tested for a jump
+_LONGER = 16  # times that part's length: a slope would rise as many times more, and a jump no more
+_FULL_BISECTIONS = 26  # which end within the layer, where the gradient is the jump's normal
+_SEARCHED = 1.0  # for a jump to either side of a run, in the standard variables
+_SAME_JUMP = 0.5  # the cosine between two normals, from which they are taken for one jump's
+_BAND = 2.5  # standard deviations of a jump's position, beyond which it is not expected
 
 
 class _Stretches(NamedTuple):
@@ -58,29 +60,29 @@ class Jumps(NamedTuple):
     function: Function
     anchors: Floats  # (k, N): some points on them
     normals: Floats  # (k, N)
-    gaps: Floats  # (k,): the distance within which enough runs lie to hold each in place
+    gaps: Floats  # (k,): at each, the distance from the jump to its k-th nearest run
 
     @classmethod
     def find(
-        cls, function: Function, gradient: Function, t: Floats, movable: Flags, n_holding: int
+        cls, function: Function, gradient: Function, t: Floats, movable: Flags, n_neighbours: int
     ) -> Self | None:
         """On lines between the runs t, along the `movable` inputs."""
         lines = _Stretches.between(function, t, np.where(movable, np.roll(t, 1, axis=0), t))
-        lines, steep = lines.jumps(function, _FINE)
+        lines, steep = lines.jumps(function, _BISECTIONS)
         if not len(kept := np.flatnonzero(steep)[: settings.MOST_ANCHORS]):
             return None
         lines = _Stretches(lines.ends[:, kept], lines.values[:, kept])
-        anchors = lines.halved(function, _WITHIN - _FINE).ends[0]
+        anchors = lines.halved(function, _FULL_BISECTIONS - _BISECTIONS).ends[0]
         normals = gradient(anchors) * movable
         normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
         found = cls(function, anchors, normals, np.zeros(len(anchors)))
         nearest = found._nearest(t)
-        heights, distances = found._nearby(t, _SEARCHED * normals[nearest], _FINE - 1)
+        heights, distances = found._nearby(t, _SEARCHED * normals[nearest], _BISECTIONS - 1)
         # Runs at one jump say nothing of another, or of a part that faces another way.
-        alike = normals @ normals.T > _ALIKE
-        holding = np.where(alike[:, nearest] & (heights > 0), distances, _SEARCHED / _BAND)
-        counts = np.clip(np.rint(n_holding * alike.mean(axis=1)).astype(int), 2, len(t))
-        return found._replace(gaps=np.sort(holding)[np.arange(len(anchors)), counts - 1])
+        alike = normals @ normals.T > _SAME_JUMP
+        apart = np.where(alike[:, nearest] & (heights > 0), distances, _SEARCHED / _BAND)
+        counts = np.clip(np.rint(n_neighbours * alike.mean(axis=1)).astype(int), 2, len(t))
+        return found._replace(gaps=np.sort(apart)[np.arange(len(anchors)), counts - 1])
 
     def _nearest(self, t: Floats) -> Integers:
         return scipy.spatial.distance.cdist(t, self.anchors, "sqeuclidean").argmin(axis=1)

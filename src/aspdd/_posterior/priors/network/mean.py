@@ -6,11 +6,9 @@ import numpy as np
 
 from ...._base import Floats
 from ...._base.code import Call, Place
-from ..prior import Mean
+from ..prior import FUNCTION_WORK, Mean
 from .network import Activation, Network
-from .views import Views
-
-_UNIT_WORK = 20  # multiply-adds of an activation or a bend
+from .warping import Warping
 
 _LAYER = """
 def {name}_layer(first: int, n_sources: int, width: int, weights: Reals, own: int, units: Sums):
@@ -34,30 +32,30 @@ def add_output(share: float, output: Reals, sums: Sums):
 
 
 class NetworkMean(Mean):
-    def __init__(self, views: Views, networks: Sequence[Network], shares: Floats) -> None:
-        self._views, self._parts = views, list(zip(shares.tolist(), networks, strict=False))
-        self.work_per_point = _UNIT_WORK * len(views) + sum(
-            len(network.weights) + _UNIT_WORK * int(network.layers[:, 2].sum())
+    def __init__(self, warping: Warping, networks: Sequence[Network], shares: Floats) -> None:
+        self._warping, self._parts = warping, list(zip(shares.tolist(), networks, strict=False))
+        self.work_per_point = FUNCTION_WORK * len(warping) + sum(
+            len(network.weights) + FUNCTION_WORK * int(network.layers[:, 2].sum())
             for _, network in self._parts
         )
 
     def _values(self, t: Floats) -> Floats:
-        points = self._views(t)
+        points = self._warping(t)
         return np.sum([share * network(points) for share, network in self._parts], axis=0)[None]
 
     def gradient(self, t: Floats) -> Floats:
-        points, gradient = self._views(t), np.zeros((*t.shape, 1))
-        slopes = self._views.slopes(points[0])
+        points, gradient = self._warping(t), np.zeros((*t.shape, 1))
+        slopes = self._warping.slopes(points[0])
         for share, network in self._parts:
             by_input = network.jacobian(points).by_input * (1 + network.bends[:, None] * slopes)
-            gradient[:, self._views.varying, 0] += share * by_input.T
+            gradient[:, self._warping.varying, 0] += share * by_input.T
         return gradient
 
     def calls(self, sums: Place) -> Iterator[Call]:
         for share, network in self._parts:
-            unit = len(self._views)
+            unit = len(self._warping)
             units = Place("units", 0, unit + int(network.layers[:, 2].sum()))
-            yield from self._views.calls(network.bends, units)
+            yield from self._warping.calls(network.bends, units)
             for (first, end, width, number), (_, _, own) in zip(
                 network.layers.tolist(), network.blocks, strict=False
             ):

@@ -13,7 +13,7 @@ from ...._base.members import Members
 from ...._core import network as kernels
 from . import settings
 
-Points = tuple[Floats, Floats]  # as `Views` gives them
+Points = tuple[Floats, Floats]  # as `Warping` gives them
 
 
 class Activation(IntEnum):

@@ -1,26 +1,26 @@
-"""The race among networks, from one batch of runs to the next."""
+"""The search among networks, by successive halving, from one batch of runs to the next."""
 
 import contextlib
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import softmax
 
 from ...._base import Floats
 from ...._base.members import Members, grouped
 from ...._inputs.inputs import Inputs
-from ..prior import LearningOptions, Prior
+from ..newton import LEAST_GAIN, may_reach
+from ..prior import LearningOptions, Prior, model_weights
 from . import settings, starts
 from .mean import NetworkMean
 from .network import Network, Points, trained
 from .process import NetworkProcess
-from .views import Views
+from .warping import Warping
 
 
 @dataclass(frozen=True, eq=False)
 class NetworkPrior(Prior):
-    views: Views
+    warping: Warping
     survivors: tuple[Network, ...] = ()  # the best comes first
     shares: tuple[float, ...] = ()  # in the mean, of the first few
     n_runs: int = 0  # on which they were trained
@@ -33,123 +33,116 @@ class NetworkPrior(Prior):
     def initial(cls, inputs: Inputs) -> Self | None:
         # Its weights would put the levels of a Choice in order.
         suits = inputs.n_varying <= settings.MOST_INPUTS and not inputs.unordered.any()
-        return cls(Views.of(inputs)) if suits else None
+        return cls(Warping.of(inputs)) if suits else None
 
-    def learn(self, t: Floats, y: Floats, race: LearningOptions) -> tuple[Self, NetworkProcess]:
-        """Survivors go on, and new networks race among themselves before they meet those.
-
-        A new one would lose at once to any that has had hundreds of steps.
-        """
+    def learn(self, t: Floats, y: Floats, options: LearningOptions) -> tuple[Self, NetworkProcess]:
+        """The survivors go on training, and are joined by the best new network and a wider copy."""
         if len(y) > 1 or len(t) < settings.FEWEST_RUNS:
             raise np.linalg.LinAlgError
-        heat = _Heat(self.views(t), y[0], race.effort)
-        rng = np.random.default_rng([race.seed, 4, len(t)])
-        field = heat.round(self._refreshed(heat.points, y[0]))
-        newcomers, turn = list[Network](), self.n_started
-        while race.may_explore and heat.affords(newcomers, settings.NEW_SHARE / 3):
-            shape, gain = settings.SHAPES[turn % len(settings.SHAPES)]
-            newcomers.append(starts.random_network(len(self.views), shape, gain, rng))
-            turn += 1
-        if field and race.may_explore:
-            newcomers.append(starts.with_step(field[0], heat.points, y[0], rng))
-        newcomers = heat.round(newcomers)
-        while len(newcomers) > 1:
-            field += newcomers[1 : 2 * (len(newcomers) <= 3)]
-            newcomers = heat.round(newcomers[: len(newcomers) // 2])
-        field = _ranked(field + newcomers)[: settings.SURVIVORS]
-        if field and len((child := starts.widened(field[0], rng)).weights) < settings.MOST_WEIGHTS:
-            field += heat.round([child])
-        field = heat.finish(field, race.cost_to_beat)
-        return replace(self, n_started=turn)._with(field, t, y)
+        points, rng = self.warping(t), np.random.default_rng([options.seed, 4, len(t)])
+        budget = _Budget(points, y[0], options.effort)
+        old, new = _ranked(budget.round(self._restarted(points, y[0]))), list[Network]()
+        while options.may_explore and budget.price(new) < settings.NEW_SHARE / 3:
+            shape, gain = settings.SHAPES[(self.n_started + len(new)) % len(settings.SHAPES)]
+            new.append(starts.random_network(len(self.warping), shape, gain, rng))
+        prior = replace(self, n_started=self.n_started + len(new))
+        if old and options.may_explore:
+            new.append(starts.with_step(old[0], points, y[0], rng))
+        # New networks compete among themselves first, since they would lose to any trained one.
+        best = _ranked(old + budget.successive_halving(new))
+        if best and len((wider := starts.widened(best[0], rng)).weights) < settings.MOST_WEIGHTS:
+            best += budget.round([wider])
+        return prior._with(budget.spend_the_rest(best, options.cost_to_beat), t, y)
 
     def adapt(self, t: Floats, y: Floats) -> tuple[Self, NetworkProcess]:
-        points = self.views(t)
-        field = trained(self._refreshed(points, y[0]), points, y[0], settings.ADAPTING_STEPS)
-        return self._with(field, t, y)
+        points = self.warping(t)
+        return self._with(
+            trained(self._restarted(points, y[0]), points, y[0], settings.ROUND), t, y
+        )
 
-    def _refreshed(self, points: Points, y: Floats) -> list[Network]:
-        """The runs come standardised anew, and the latest may be far off."""
-        field, known = [], slice(self.n_runs)
+    def _restarted(self, points: Points, y: Floats) -> list[Network]:
+        """The survivors, rescaled to the runs' new standardisation.
+
+        Their noise is raised to what they miss, since the latest runs may be far off.
+        """
+        networks, known = [], slice(self.n_runs)
         for network in self.survivors:
             values = network(points)
             with contextlib.suppress(np.linalg.LinAlgError):
                 line = np.linalg.lstsq(np.vander(values[known], 2), y[known])[0]
-                missed = settings.RESET * np.mean((np.polyval(line, values) - y) ** 2)
-                noise = min(max(network.noise, missed), max(network.noise, settings.FIRST_NOISE))
-                field.append(replace(network.rescaled(*line), noise=noise, damping=1.0))
-        return field
+                missed = settings.RESTART_NOISE * float(
+                    np.mean((np.polyval(line, values) - y) ** 2)
+                )
+                noise = max(network.noise, min(missed, settings.FIRST_NOISE))
+                networks.append(replace(network.rescaled(*line), noise=noise, damping=1.0))
+        return networks
 
-    def _with(self, field: list[Network], t: Floats, y: Floats) -> tuple[Self, NetworkProcess]:
-        if not (field := _ranked(field)[: settings.SURVIVORS]):
+    def _with(self, networks: list[Network], t: Floats, y: Floats) -> tuple[Self, NetworkProcess]:
+        if not (best := _ranked(networks)[: settings.SURVIVORS]):
             raise np.linalg.LinAlgError
-        shares = softmax([-settings.DECISIVENESS * each.score / len(t) for each in field])
-        shares = shares[shares > settings.LEAST_WEIGHT]
-        learnt = replace(
-            self, survivors=tuple(field), shares=tuple(shares / shares.sum()), n_runs=len(t)
-        )
+        shares = model_weights(np.array([each.score - best[0].score for each in best]) / len(t))
+        learnt = replace(self, survivors=tuple(best), shares=tuple(shares), n_runs=len(t))
         return learnt, learnt.condition(t, y)
 
     def condition(self, t: Floats, y: Floats) -> NetworkProcess:
         if len(y) > 1 or not self.survivors:
             raise np.linalg.LinAlgError
-        return NetworkProcess(self.views, self.survivors, np.array(self.shares), t, y[0])
+        return NetworkProcess(self.warping, self.survivors, np.array(self.shares), t, y[0])
 
     def mean(self, t: Floats, weights: Floats) -> NetworkMean:
-        return NetworkMean(self.views, self.survivors, weights.sum() * np.array(self.shares))
+        return NetworkMean(self.warping, self.survivors, weights.sum() * np.array(self.shares))
 
     def to_arrays(self) -> dict[str, Any]:
-        arrays = {"shares": np.array(self.shares)} | self.views.to_arrays()
+        arrays = {"shares": np.array(self.shares)} | self.warping.to_arrays()
         for number, network in enumerate(self.survivors[: len(self.shares)]):
             arrays |= grouped(number, network.to_arrays())
         return arrays
 
     @classmethod
     def from_arrays(cls, inputs: Inputs, member: Members) -> Self:
-        views, shares = Views.from_arrays(member, inputs), member("shares", "f", -1)
+        warping, shares = Warping.from_arrays(member, inputs), member("shares", "f", -1)
         member.require(len(shares), "shares")
-        networks = (Network.from_arrays(member.within(k), len(views)) for k in range(len(shares)))
-        return cls(views, tuple(networks), tuple(shares))
+        networks = (Network.from_arrays(member.within(k), len(warping)) for k in range(len(shares)))
+        return cls(warping, tuple(networks), tuple(shares))
 
 
-class _Heat:
-    """Rounds of training on one set of runs, within a budget of steps and of work."""
+class _Budget:
+    """Rounds of training on one set of runs, within a limit on the steps and on the work."""
 
     def __init__(self, points: Points, y: Floats, effort: float) -> None:
-        self.points, self._y, self._effort, self._left = points, y, effort, 1.0
+        self._points, self._y, self._effort, self._left = points, y, effort, 1.0
 
-    def _price(self, field: list[Network]) -> float:
+    def price(self, networks: list[Network]) -> float:
         """Of a round, as a share of the budget."""
         n = len(self._y)
-        work = np.array([network.work_per_step(n) + settings.STEP_OVERHEAD for network in field])
+        work = np.array([network.work_per_step(n) for network in networks])
         shares = np.maximum(work / settings.MOST_WORK, 1 / (settings.STEPS * n * n))
         return settings.ROUND * shares.sum() / self._effort
 
-    def affords(self, field: list[Network], share: float) -> bool:
-        return self._price(field) < share
+    def round(self, networks: list[Network]) -> list[Network]:
+        self._left -= self.price(networks)
+        return trained(networks, self._points, self._y, settings.ROUND)
 
-    def round(self, field: list[Network]) -> list[Network]:
-        self._left -= self._price(field)
-        return _ranked(trained(field, self.points, self._y, settings.ROUND))
+    def successive_halving(self, networks: list[Network]) -> list[Network]:
+        """The winner and the runner-up."""
+        runner_up: list[Network] = []
+        while len(networks := _ranked(self.round(networks))) > 1:
+            runner_up, networks = networks[1:2], networks[: len(networks) // 2]
+        return runner_up + networks
 
-    def finish(self, field: list[Network], to_beat: float) -> list[Network]:
-        """What is left goes to those that could yet win, at the rate at which they gain."""
-        gains = [np.inf] * len(field)
-        while self._left > 0 and field:
-            best = min(to_beat, *(network.score for network in field))
-            hopeful = [
-                k
-                for k, (network, gain) in enumerate(zip(field, gains, strict=True))
-                if gain > settings.LEAST_GAIN and network.score - settings.HOPE * gain < best
-            ]
-            if not hopeful:
-                break
-            self._left -= self._price(own := [field[k] for k in hopeful])
-            after = trained(own, self.points, self._y, settings.ROUND)
-            for k, network in zip(hopeful, after, strict=True):
-                gains[k] = field[k].score - network.score
-                field[k] = network if np.isfinite(network.score) else field[k]
-        return field
+    def spend_the_rest(self, networks: list[Network], to_beat: float) -> list[Network]:
+        """On the best few, as long as each could yet win at the rate at which it gains."""
+        going, done = _ranked(networks)[: settings.SURVIVORS], list[Network]()
+        while self._left > 0 and going:
+            pairs = list(zip(going, self.round(going), strict=True))
+            to_beat, going = min(to_beat, *(after.score for _, after in pairs)), []
+            for before, after in pairs:
+                gain = before.score - after.score
+                hopeful = gain > LEAST_GAIN and may_reach(to_beat, after.score, gain)
+                (going if hopeful else done).append(after if np.isfinite(gain) else before)
+        return going + done
 
 
-def _ranked(field: list[Network]) -> list[Network]:
-    return sorted((each for each in field if np.isfinite(each.score)), key=lambda each: each.score)
+def _ranked(networks: list[Network]) -> list[Network]:
+    finite = (each for each in networks if np.isfinite(each.score))
+    return sorted(finite, key=lambda each: each.score)

@@ -12,7 +12,7 @@ from . import settings
 from .jumps import Jumps
 from .mean import NetworkMean
 from .network import Jacobian, Network
-from .views import Views
+from .warping import Warping
 
 
 class NetworkProcess(Process):
@@ -22,11 +22,11 @@ class NetworkProcess(Process):
     """
 
     def __init__(
-        self, views: Views, networks: Sequence[Network], shares: Floats, t: Floats, y: Floats
+        self, warping: Warping, networks: Sequence[Network], shares: Floats, t: Floats, y: Floats
     ) -> None:
-        self._views, self._networks, self._shares = views, networks[: len(shares)], shares
+        self._warping, self._networks, self._shares = warping, networks[: len(shares)], shares
         self._best = best = networks[0]
-        jacobian = best.jacobian(views(t))
+        jacobian = best.jacobian(warping(t))
         self._factors = self._scaled(jacobian)
         factor = Factor(self._linearised(self._factors, self._factors), 0.0, best.noise)
         residuals, linear = y - jacobian.values, np.zeros(len(t))
@@ -40,13 +40,13 @@ class NetworkProcess(Process):
         self.weights, self.constant = np.full((1, len(t)), 1 / len(t)), np.zeros(1)
         # Variances are later scaled by these residuals, which say nothing of the deviations.
         self._unscaling = max(float(np.mean(self.loo_residuals**2)), 1e-30) ** -0.5
-        alone = NetworkMean(views, [best], np.ones(1))
+        alone = NetworkMean(warping, [best], np.ones(1))
         self._jumps = Jumps.find(
             lambda t: alone.values(t)[0],
             lambda t: alone.gradient(t)[:, :, 0],
             t,
-            views.movable,
-            round(best.determined.sum() / settings.WEIGHTS_A_HOLD),
+            warping.movable,
+            round(best.determined.sum() / settings.WEIGHTS_PER_NEIGHBOUR),
         )
 
     def _scaled(self, jacobian: Jacobian) -> Floats:
@@ -69,7 +69,7 @@ class NetworkProcess(Process):
         return np.sum(list(parts), axis=0)
 
     def _prior_at(self, t: Floats) -> PriorAt:
-        points = self._views(t)
+        points = self._warping(t)
         jacobian = self._best.jacobian(points)
         factors = self._scaled(jacobian)
         values = np.array([jacobian.values, *(other(points) for other in self._networks[1:])])
@@ -88,7 +88,7 @@ class NetworkProcess(Process):
         return self._linearised(rows, columns) + rows[apart].T @ columns[apart]
 
     def prior_variance(self, t: Floats) -> Floats:
-        variance = self._variances(self._scaled(self._best.jacobian(self._views(t))))
+        variance = self._variances(self._scaled(self._best.jacobian(self._warping(t))))
         if self._jumps and (near := (self._jumps.deviations(t) ** 2).sum(axis=0)).any():
             # Only its shape counts, and most of the error lies at the jumps.
             return np.minimum(variance / np.median(variance), 10) + 3 * near / near.mean()

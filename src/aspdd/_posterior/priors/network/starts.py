@@ -1,4 +1,4 @@
-"""The networks that enter a race: random ones, and the offspring of survivors."""
+"""Networks to start training from: random ones, and two that are made from the best so far."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ from ...._base import Floats, Integers
 from . import settings
 from .network import Activation, Network, Points
 
-_NEWBORN = 1e-3  # of a new unit's outgoing weights, so that it disturbs nothing until it is needed
+_NEW_UNIT_GAIN = 1e-3  # of its outgoing weights, so that it disturbs nothing until it is needed
 
 
 def random_network(n_inputs: int, shape: str, gain: float, rng: np.random.Generator) -> Network:
@@ -60,7 +60,7 @@ def widened(parent: Network, rng: np.random.Generator) -> Network:
         new = child.weights[after[2]].reshape(after[0].stop - after[0].start, -1)
         spreads = np.sqrt(np.minimum(parent.variances[child.groups[after[0]]], 1))
         new[:] = spreads[:, None] * rng.standard_normal(new.shape)
-        new[:, :width] *= _NEWBORN
+        new[:, :width] *= _NEW_UNIT_GAIN
         new[np.r_[0, 1 + place[first:end] - place[first]], :width] = old
     child.weights[-n_inputs:] = parent.weights[-n_inputs:]
     return replace(child, variances=parent.variances, noise=parent.noise)
@@ -76,7 +76,7 @@ def with_step(parent: Network, points: Points, y: Floats, rng: np.random.Generat
     steepest = np.argsort(-sizes)[: len(y) // 10 + 1]
     normal = (slopes - np.median(slopes, axis=1, keepdims=True))[:, steepest].mean(axis=1)
     normal *= settings.STEEPNESS / (np.linalg.norm(normal) + 1e-300)
-    child = random_network(n_inputs, settings.STEP_SHAPE, 0.7, rng)
+    child = random_network(n_inputs, "3 hinge + 1 step", 0.7, rng)
     rows, _, own = child.blocks[1]
     child.weights[own] = np.r_[-np.median(normal @ points[0][:, steepest]), normal]
     child.variances[child.groups[rows]] = settings.STEEPNESS**2

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._base import Floats, Integers
+from ...settings import LOG_NOISE
 from . import settings
 
 
@@ -39,7 +40,7 @@ def centre(entries: Entries, n_inputs: int) -> Floats:
     """Variances fall with the order, and the inputs share about as much as the constant has."""
     decay = -settings.DECAY * np.minimum(entries.order - 1, settings.DECAYING_ORDERS)
     level = decay - np.log(n_inputs)
-    later, noises = settings.LATER_PRODUCT * (entries.product > 0), [settings.NOISE_CENTRE] * 2
+    later, noises = settings.LATER_PRODUCT * (entries.product > 0), [LOG_NOISE] * 2
     shapes = level - settings.SHAPE_DEFICIT, decay - settings.SHAPE_DEFICIT
     centres = np.broadcast_arrays(level - later, *shapes, later, *noises)
     return np.choose(entries.kind, centres)

@@ -9,6 +9,7 @@ import numpy as np
 from ...._base import Floats, Integers
 from ...._base.members import Members
 from ...._inputs.inputs import Inputs
+from ... import settings as shared
 from ..newton import Optimum, descend, warm_steps
 from ..prior import LearningOptions, Prior
 from . import revision, screening, settings
@@ -36,7 +37,7 @@ class PolynomialPrior(Prior):
     schedule: Schedule = field(default_factory=Schedule)
 
     name = "polynomial"
-    may_sit_out, is_parametric = False, True
+    is_parametric = True
 
     @classmethod
     def initial(cls, inputs: Inputs) -> Self:
@@ -73,39 +74,41 @@ class PolynomialPrior(Prior):
             raise np.linalg.LinAlgError
         return PolynomialEvidence.linearised(self.kernel, self.kernel.layout.polynomials(t), y)
 
-    def learn(self, t: Floats, y: Floats, race: LearningOptions) -> tuple[Self, PolynomialProcess]:
+    def learn(
+        self, t: Floats, y: Floats, options: LearningOptions
+    ) -> tuple[Self, PolynomialProcess]:
         """Go on from this kernel. Now and then, let fresh ones compete with it."""
-        n, contest, schedule = len(t), _Contest(t, y), self.schedule
+        n, starts, schedule = len(t), _Multistart(t, y), self.schedule
         limits, steps = self._order_limits(t, y), warm_steps(n)
         if self.kernel is not None and self.usage is not None:
             shaped = len(y) == 1 and self.kernel.layout.is_shaped
-            contest.enter(revision.revised(self.kernel, self.usage, limits, shaped), steps)
+            starts.descend_from(revision.revised(self.kernel, self.usage, limits, shaped), steps)
         n_inputs, steps = int(np.count_nonzero(limits)), max(steps, settings.COLD_STEPS)
         orders = np.minimum(limits, np.clip(n // n_inputs, *settings.COLD_ORDERS))
-        warm = contest.best and contest.best.evidence
-        explore = race.may_explore and warm and warm.cost > -settings.SETTLED * y.size
+        warm = starts.best and starts.best.evidence
+        is_settled = warm and warm.cost <= -settings.SETTLED * y.size
+        explore = options.may_explore and n <= settings.MOST_SEARCHED and not is_settled
 
-        fewest, most = settings.RUNS_FOR_ADDING
         has_room = warm and len(warm.kernel.layout.orders) < settings.MOST_PRODUCTS
-        if warm and explore and has_room and max(schedule.add_at, fewest) <= n <= most:
-            contest.enter(revision.with_new_product(warm, orders), steps)
-            schedule = schedule._replace(add_at=n * settings.WAIT)
+        if warm and explore and has_room and max(schedule.add_at, settings.RUNS_FOR_ADDING) <= n:
+            starts.descend_from(revision.with_new_product(warm, orders), steps)
+            schedule = schedule._replace(add_at=n * shared.SEARCH_GROWTH)
 
-        affordable = n * n * max(n_inputs, settings.OVERHEAD_INPUTS) <= settings.MOST_COLD_WORK
+        affordable = n * n * n_inputs <= settings.MOST_COLD_WORK
         if not warm or (explore and affordable and schedule.restart_at <= n):
-            before, orders = contest.best, np.tile(orders, (schedule.products, 1))
+            before, orders = starts.best, np.tile(orders, (schedule.products, 1))
             fresh = ProductKernel.initial(Layout(self.inputs, orders, np.zeros_like(orders)))
-            plain = contest.enter(fresh, steps, must_win=False)
+            plain = starts.descend_from(fresh, steps, must_win=False)
             if plain and len(y) == 1 and n >= settings.RUNS_FOR_SHAPES * n_inputs:
                 kernel, usage = plain.evidence.kernel, plain.origin.usage
-                contest.enter(revision.revised(kernel, usage, limits, shaped=True), steps)
-            in_vain = contest.best is before and n > settings.CHEAP_RUNS
-            restart_at = n * settings.WAIT ** (1 + in_vain)
+                starts.descend_from(revision.revised(kernel, usage, limits, shaped=True), steps)
+            in_vain = starts.best is before and n > shared.CHEAP_RUNS
+            restart_at = n * shared.SEARCH_GROWTH ** (1 + in_vain)
             schedule = schedule._replace(restart_at=restart_at, products=3 - schedule.products)
 
-        if contest.best is None:
+        if starts.best is None:
             raise np.linalg.LinAlgError
-        evidence, origin, occam = contest.best
+        evidence, origin, occam = starts.best
         learnt = type(self)(self.inputs, evidence.kernel, origin.usage, occam, schedule)
         return learnt, PolynomialProcess(evidence, occam)
 
@@ -116,17 +119,17 @@ class PolynomialPrior(Prior):
             with contextlib.suppress(np.linalg.LinAlgError):
                 evidence = self._evidence(t, y).known
             limits = screening.screened(self.inputs, t, y, evidence, self.usage)
-        return np.minimum(limits, max(len(t) // 2, settings.FEWEST_ORDERS_ALLOWED))
+        return np.minimum(limits, max(len(t) // 2, settings.COLD_ORDERS[0]))
 
 
-class _Contest:
+class _Multistart:
     """Keeps the best of the kernels that are fitted to some runs."""
 
     def __init__(self, t: Floats, y: Floats) -> None:
         self.t, self.y = t, y
         self.best: Optimum[PolynomialEvidence] | None = None
 
-    def enter(
+    def descend_from(
         self, kernel: ProductKernel, steps: int, must_win: bool = True
     ) -> Optimum[PolynomialEvidence] | None:
         """None for a kernel that overflows. With `must_win`, one that lags is cut short."""

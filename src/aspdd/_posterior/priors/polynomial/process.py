@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from ...._base import Floats, blocks, linear
+from ...._base import CACHE_ENTRIES, Floats, blocks, linear
 from ..factor import round_off
 from ..process import PriorAt, Process
 from ..products import Products, Spectrum
 from .evidence import PolynomialEvidence
-
-_CACHED = 2**16  # entries of an array that stays in the cache
 
 
 class PolynomialProcess(Process):
@@ -47,7 +45,7 @@ class PolynomialProcess(Process):
 
     def prior_variance(self, t: Floats) -> Floats:
         kernel, variance = self._kernel, np.empty(len(t))
-        for rows in blocks(len(t), max(_CACHED / len(self._features), 256)):
+        for rows in blocks(len(t), CACHE_ENTRIES / len(self._features)):
             variance[rows] = kernel.variances(kernel.features(kernel.layout.polynomials(t[rows])))
         return variance
 

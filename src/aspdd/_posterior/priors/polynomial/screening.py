@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from ...._base import Floats, Integers, blocks
+from ...._base import CACHE_ENTRIES, Floats, Integers, blocks
 from ...._inputs.inputs import Inputs
 from ...._polynomial.basis import Basis
 from . import settings
 from .evidence import PolynomialEvidence
-
-_BLOCK_INPUTS = 500
 
 
 def is_needed(inputs: Inputs, n_runs: int) -> bool:
@@ -24,9 +22,8 @@ def screened(
     """
     weights = known.weights if known else y
     overlap = weights.T @ weights * (sum(known.parts) if known else 1)
-    scores = np.concatenate(
-        [_scores(inputs, t, overlap, block) for block in blocks(len(inputs), _BLOCK_INPUTS)]
-    )
+    parts = blocks(len(inputs), CACHE_ENTRIES / len(t))
+    scores = np.concatenate([_scores(inputs, t, overlap, part) for part in parts])
     if known and usage is not None:
         entries, own = known.kernel.layout.entries, known.kernel.layout.variances
         by_input = np.bincount(entries.input[own], usage[own], len(inputs))

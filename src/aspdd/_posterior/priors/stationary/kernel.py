@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 
 from ...._base import Floats, Integers, threads
 from ...._core import mixture
+from ...settings import LOG_NOISE
 from ..newton import Hyperprior
 from . import settings
 
@@ -120,14 +121,16 @@ def hyperprior(n_varying: int, flexible: bool) -> Hyperprior:
     common, own = settings.RATE_VARIANCES
     blocks = [common + own * each]
     if flexible:
-        swing = settings.ENVELOPE_VARIANCE / max(n_varying, settings.FEWEST_SHARING)
-        bend = settings.BEND_VARIANCE * each
-        blocks += [bend, bend, swing * each, swing * (each + settings.COMMON_HUMP)]
+        bend, envelope = (
+            settings.BEND_VARIANCE * each,
+            settings.ENVELOPE_VARIANCE / n_varying * each,
+        )
+        blocks += [bend, bend, envelope, envelope]
     level, decay, single = settings.WEIGHT_VARIANCES
     weights = level + decay * np.outer(part, part) + single * np.eye(len(part))
     covariance = block_diag(*blocks, weights, settings.NOISE_VARIANCE)
     centre = np.zeros(len(covariance))
     centre[:n_varying] = -np.log(settings.SQUARED_LENGTH * n_varying) / 2
-    centre[-len(part) - 1 : -1] = settings.WEIGHT_CENTRE - settings.WEIGHT_DECAY * part
-    centre[-1] = settings.NOISE_CENTRE
+    centre[-len(part) - 1 : -1] = -settings.WEIGHT_DECAY * part
+    centre[-1] = LOG_NOISE
     return Hyperprior.of(centre, covariance)

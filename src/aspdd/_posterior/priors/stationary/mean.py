@@ -7,10 +7,8 @@ import numpy as np
 from ...._base import Floats, blocks, threads
 from ...._base.code import MOST_ENTRIES, Call, Place
 from ...._core import mixture
-from ..prior import Mean
+from ..prior import FUNCTION_WORK, Mean
 from .kernel import SHARPNESS, MixtureKernel, bell, mixed
-
-_BELL_WORK = 30  # multiply-adds of an exponential and its powers
 
 # As `MixtureKernel.features`. Each input has a rate, two bends, a slope and a hump.
 _EMBED = """
@@ -50,7 +48,7 @@ class StationaryMean(Mean):
     def __init__(self, kernel: MixtureKernel, t: Floats, weights: Floats) -> None:
         self._kernel, self._runs, self._weights = kernel, kernel.features(t), weights
         self._enveloped = weights * self._runs[-1]
-        self.work_per_point = 2 * self._runs.size + weights.size + _BELL_WORK * len(t)
+        self.work_per_point = 2 * self._runs.size + weights.size + FUNCTION_WORK * len(t)
 
     def _values(self, t: Floats) -> Floats:
         points, team = self._kernel.features(t), threads(len(t) * self.work_per_point / 8)

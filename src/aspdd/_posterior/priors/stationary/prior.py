@@ -32,11 +32,13 @@ class StationaryPrior(Prior):
         suits = len(varying) <= settings.MOST_INPUTS and not inputs.unordered.any()
         return cls(inputs, MixtureKernel.initial(varying)) if suits else None
 
-    def learn(self, t: Floats, y: Floats, race: LearningOptions) -> tuple[Self, StationaryProcess]:
-        floor = settings.NOISE_FLOOR * race.last_error * self.kernel.is_flexible
+    def learn(
+        self, t: Floats, y: Floats, options: LearningOptions
+    ) -> tuple[Self, StationaryProcess]:
+        floor = settings.NOISE_FLOOR * options.last_error * self.kernel.is_flexible
         start = StationaryEvidence(replace(self.kernel, floor=floor), t, y)
         steps = warm_steps(len(t)) if self.occam else MOST_STEPS
-        evidence, _, occam = descend(start, steps, race.cost_to_beat)
+        evidence, _, occam = descend(start, steps, options.cost_to_beat)
         learnt = replace(self, kernel=evidence.kernel, occam=occam)
         return learnt, StationaryProcess(self.inputs, evidence, occam)
 
@@ -73,5 +75,5 @@ def last_resort(inputs: Inputs) -> Prior:
     """One that is bounded and has noise, so that it can neither overflow nor swing."""
     varying = np.flatnonzero(inputs.max_orders)[: settings.MOST_INPUTS]
     return StationaryPrior(
-        inputs, replace(MixtureKernel.initial(varying), floor=settings.TAME_NOISE)
+        inputs, replace(MixtureKernel.initial(varying), floor=settings.TREND_NOISE)
     )

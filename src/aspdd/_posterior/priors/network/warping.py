@@ -1,4 +1,4 @@
-"""The inputs as a network sees them.
+"""Input warping: the inputs as a network sees them.
 
 A sum is plainest in the inputs' own units, and a power law in their logarithms. The standard
 variable is one of the two, and an input's bend is what turns it into the other.
@@ -35,25 +35,25 @@ def bend_inputs(n_axes: int, varying: Ints, rows: Reals, shares: Reals, t: Reals
 
 
 @dataclass(frozen=True, eq=False)
-class Views:
+class Warping:
     varying: Integers
     rows: Floats  # (n_varying, 4), as for the exported routine
     movable: Flags  # (N,): the continuous inputs
 
     @classmethod
-    def of(cls, inputs: Inputs) -> "Views":
+    def of(cls, inputs: Inputs) -> "Warping":
         varying = np.flatnonzero(inputs.max_orders)
         rows = np.tile([0, 0, -REACH, REACH], (len(varying), 1))
-        least = inputs.apart.standard_from_normal(np.full((1, len(inputs)), -shared.REACH))[0]
+        least = inputs.quantiles_at([-shared.REACH])[0]
         for row, i in zip(rows, varying, strict=True):
             law = inputs.marginals[i]
             if len(law.map.knots) or law.levels or law.map.gain < 0:
                 continue
             if law.map.warp == Warp.LOG:
                 row[0] = 1 / law.map.gain
-            elif law.map.warp == Warp.IDENTITY and law.map.inverse([least[i]])[0] > 0:
+            elif law.map.warp == Warp.IDENTITY and least[i] > 0:
                 row[1] = rate = law.map.scale / law.map.gain / law.map.shift
-                floor = max((1 + rate * least[i]) / 2, settings.LEAST_OF_MEAN)
+                floor = max(least[i] / law.map.shift / 2, settings.LEAST_OF_MEAN)
                 row[2:] = (floor - 1) / rate, 1e100
         return cls(varying, rows, _movable(inputs))
 
@@ -61,7 +61,7 @@ class Views:
         return {"varying": self.varying, "views": self.rows}
 
     @classmethod
-    def from_arrays(cls, member: Members, inputs: Inputs) -> "Views":
+    def from_arrays(cls, member: Members, inputs: Inputs) -> "Warping":
         varying = member("varying", "i", -1)
         member.require(len(varying) and np.isin(varying, range(len(inputs))).all(), "varying")
         return cls(varying, member("views", "f", len(varying), 4), _movable(inputs))
