@@ -151,7 +151,7 @@ class RegionCheck(Check):
         count = int(min(settings.TRIED, 16 * CACHE_ENTRIES / ways.shape[1]))
         most = settings.SQUARED_LENGTH + self._ordered.sum() / depth**2
         picks = rng.integers(len(ways), size=(int(most), count))
-        picks[:, ::2] %= max(np.count_nonzero(regions.is_tail), 1)  # which come first
+        picks[:, ::2] %= max(int(regions.is_tail.sum()), 1)  # which come first
         used = np.arange(len(picks))[:, None] < rng.integers(2, len(picks) + 1, count)
         sums = (ways[picks] * used[:, :, None]).sum(axis=0).clip(-1, 1)
         sums *= np.minimum(
