@@ -119,6 +119,13 @@ def test_networks_under_every_kind_of_transform(check):
     )
 
 
+def test_a_posterior_keeps_to_its_caps(check):
+    x = np.random.default_rng(0).normal(size=(500, 2))
+    pdd = aspdd.fit_data(x[:60], x[:60].sum(axis=1).clip(-1, 0.5), [stats.norm()] * 2, tol=0)
+    assert (pdd.posterior(x).min(), pdd.posterior(x).max()) == (-1, 0.5)
+    check(pdd, x, posterior=True)
+
+
 def test_a_constant(check):
     check(*random_expansion([stats.norm(), 2.0], 0, 1))
 

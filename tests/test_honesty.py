@@ -187,7 +187,14 @@ def test_noise_keeps_its_shape():
     )
 
 
-def test_uneven_noise_is_noted():
+def test_uneven_noise_is_learnt():
+    x, y = noisy_rows(lambda rng, x: np.exp(x[:, 1]) * rng.normal(size=len(x)) / 2, n=250)
+    stds = aspdd.fit_data(x, y, [NORMAL] * 2, tol=0).posterior.std([[0, 0], [0, 1]])
+    assert stds == pytest.approx([0.5, np.e / 2], rel=0.3)
+
+
+def test_uneven_noise_that_cannot_be_learnt_is_noted(monkeypatch):
+    monkeypatch.setattr("aspdd._methods.bayesian.residuals.learn_size", lambda *arguments: None)
     x, y = noisy_rows(lambda rng, x: np.exp(x[:, 1]) * rng.normal(size=len(x)) / 2, n=250)
     with pytest.warns(aspdd.FitWarning, match="varies in size with 'x1'"):
         aspdd.fit_data(x, y, [NORMAL] * 2, tol=0)

@@ -52,7 +52,7 @@ class Boundary(NamedTuple):
         if tail is None:
             return found
         # A discrete value at the quantile counts as within the tail, which is then never empty.
-        level = float(found.level_for(tail)) - 2 * event.tie
+        level = event.with_whole_atom(float(found.level_for(tail))) - 2 * event.tie
         return cls(event.moved(level), z, weights, found.margins - level)
 
     @property
@@ -116,7 +116,8 @@ class Crossings(NamedTuple):
 
     def shifts(self) -> Floats:
         """Each draw's change in the margin above which the same probability lies."""
-        share = min(self.weights @ (self.margins >= 0) / self.weights.sum(), 1)
+        # Just under it, lest round-off tip it over the step between two discrete values.
+        share = self.weights @ (self.margins >= 0) / self.weights.sum() * (1 - 1e-9)
         both = -np.vstack([self.margins, self.drawn])
         levels = -np.quantile(both, share, axis=1, weights=self.weights, method="inverted_cdf")
         return levels[1:] - levels[0]

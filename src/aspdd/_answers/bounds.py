@@ -21,6 +21,12 @@ class Events(NamedTuple):
         """Of the events."""
         return len(self.above), 1 if self.joint else self.above.shape[1]
 
+    @property
+    def settled(self) -> Flags:
+        """The events that their bounds alone make impossible or certain."""
+        is_free = (self.above == -np.inf) & (self.below == np.inf)
+        return self.combine(is_free) | ~self.combine(self.above < self.below)
+
     def narrowed(self, ties: Floats) -> "Events":
         return self._replace(above=self.above + ties, below=self.below - ties)
 

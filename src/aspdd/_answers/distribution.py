@@ -21,13 +21,15 @@ def sample(stream: Stream) -> Floats:
     return values
 
 
-def cdf(stream: Stream, y: Floats, tie: Floats) -> Floats:
-    counts = _allocate("cdf", y.size, stream.predictor)
+def cdf(stream: Stream, bounds: Floats, ties: Floats) -> Floats:
+    """`bounds` has the outputs along its last axis."""
+    flat = bounds.reshape(-1, len(ties))
+    counts = _allocate("cdf", len(flat), stream.predictor)
     for outputs in stream.output_chunks():
         for slab in stream.sorted_slabs(outputs):
-            for values, total, slack in zip(slab, counts.T[outputs], tie[outputs], strict=True):
-                total += values.searchsorted(y.ravel() + slack, "right")
-    return (counts / stream.n).reshape(*y.shape, stream.predictor.n_outputs)
+            for o, values in zip(range(len(ties))[outputs], slab, strict=True):
+                counts[:, o] += values.searchsorted(flat[:, o] + ties[o], "right")
+    return (counts / stream.n).reshape(bounds.shape)
 
 
 def pdf(stream: Stream, y: Floats, std: Floats) -> Floats:

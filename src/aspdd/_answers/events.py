@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base import Floats, Integers, Predictor, Uncertain
 from .._inputs import Measure
+from .._posterior.output_law import OutputLaw
 from .._sampling.particles import TailEstimate
 from .._sampling.rare import probability_of
 from .bounds import Events
@@ -21,14 +22,25 @@ PRECISION = 0.006  # the relative standard error to which one is counted
 class Surrogate(NamedTuple):
     """What an event asks of a fit."""
 
-    predictor: Predictor  # of a run, with any noise
+    predictor: Predictor  # of the latent values, with any noise
     posterior: Uncertain | None  # the same, as it best knows where that may err
     spread: Floats  # these two are (n_outputs,)
     error: Floats
+    law: OutputLaw | None
 
     @classmethod
     def of(cls, outcome: Outcome) -> Self:
-        return cls(outcome.predictor, outcome.for_draws, outcome.spread, outcome.error)
+        return cls(outcome.latent, outcome.for_draws, outcome.spread, outcome.error, outcome.law)
+
+    def observed(self, latent: Floats) -> Floats:
+        """What a run would return. The outputs are along the last axis."""
+        return self.law(latent) if self.law else latent
+
+    def latent(self, events: Events) -> Events:
+        """The same events, by bounds on the latent values. Those have a slope to follow."""
+        if not (law := self.law):
+            return events
+        return Events(law.latent_above(events.above), law.latent_below(events.below), events.joint)
 
     @property
     def scale(self) -> Floats:
@@ -49,7 +61,10 @@ class Surrogate(NamedTuple):
 
 
 class EventMargin:
-    """One event, as a margin that is positive within it. It is a `Limit` on the inputs in use."""
+    """One event, as a margin that is positive within it. It is a `Limit` on the inputs in use.
+
+    Its bounds are on the latent values.
+    """
 
     def __init__(self, surrogate: Surrogate, events: Events, row: int, column: int) -> None:
         self.outputs = outputs = events.outputs_of(row, column)
@@ -73,6 +88,19 @@ class EventMargin:
         other, step = copy.copy(self), level * self.scale
         other.above, other.below = self.above + step, self.below - step
         return other
+
+    def observed(self, latent: Floats) -> Floats:
+        """As `Surrogate.observed`, for values of its one output."""
+        law = self._surrogate.law
+        return law.outputs(self.outputs)(latent[..., None])[..., 0] if law else latent
+
+    def with_whole_atom(self, level: float) -> float:
+        """For one output with one bound: the least margin that gives the same value as that one."""
+        if not (law := self._surrogate.law):
+            return level
+        law, value = law.outputs(self.outputs), self.observed(self.value_at(np.array([level])))
+        edge = law.latent_below(value) if np.isfinite(self.above[0]) else law.latent_above(value)
+        return min(float(self.margin_of(edge)), level) if np.isfinite(edge[0]) else level
 
     @cached_property
     def posterior(self) -> Uncertain | None:

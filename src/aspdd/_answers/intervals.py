@@ -57,26 +57,30 @@ def intervals(outcome: Outcome, shape: tuple[int, ...], level: float) -> Interva
     absolute = np.where((moments.std == 0) & (outcome.error > 0), np.inf, relative * moments.std)
     reach = special.ndtri((1 + level) / 2)
 
-    def around(estimate: Floats, bound: Floats, most: float | None, spread: Floats | None) -> Any:
+    def around(
+        estimate: Floats, bound: Floats, spread: Floats | None, limits: Any = (0, 1)
+    ) -> Floats:
         centre, bound = (estimate, bound) if spread is None else (spread[0], reach * spread[1])
-        ends = np.array(
-            [np.minimum(centre - bound, estimate), np.maximum(centre + bound, estimate)]
-        )
-        if most is not None:
-            # A step outwards, so that the root and the square cannot round past the estimate.
-            outwards = 1 + 8 * np.finfo(float).eps * np.array([-1, 1]).reshape(
-                2, *[1] * estimate.ndim
-            )
-            with np.errstate(over="ignore"):  # a variance may be infinite where its root is not
-                ends = np.minimum((np.maximum(ends, 0) * outwards) ** 2, most)
-        return tuple(ends.reshape(2, *estimate.shape[:-1], *shape))
+        low, high = np.clip([centre - bound, centre + bound], *limits)
+        return np.array([np.minimum(low, estimate), np.maximum(high, estimate)])
 
-    estimates, bounds = (
-        (moments.mean, moments.std, first, total, shapley),
-        [absolute] * 2 + [relative] * 3,
+    def shaped(ends: Floats) -> Any:
+        return tuple(ends.reshape(*ends.shape[:-1], *shape))
+
+    def squared(ends: Floats, most: float = 1.0) -> Any:
+        # A step outwards, so that the root and the square cannot round past the estimate.
+        outwards = 1 + 8 * np.finfo(float).eps * np.array([-1, 1])
+        with np.errstate(over="ignore"):  # a variance may be infinite where its root is not
+            return shaped(np.minimum((ends.T * outwards).T ** 2, most))
+
+    caps = outcome.law.caps if outcome.law else np.array([-np.inf, np.inf])
+    mean = around(moments.mean, absolute, known[0], caps)
+    std = around(moments.std, absolute, known[1], (0, (caps[1] - caps[0]) / 2))  # by Popoviciu
+    *pair, last = (
+        squared(around(own, relative, spread))
+        for own, spread in zip((first, total, shapley), known[2:], strict=True)
     )
-    *four, last = map(around, estimates, bounds, (None, np.inf, 1.0, 1.0, 1.0), known)
-    result = Intervals(*four)
+    result = Intervals(shaped(mean), squared(std, np.inf), *pair)
     result.shapley, result._origin = last, (outcome, shape, level)
-    result._std = tuple(np.maximum(around(moments.std, absolute, None, known[1]), 0))
+    result._std = shaped(std)
     return result

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._base import Floats, Integers
+from .._base import Integers
 from .._polynomial import Polynomial
 from .._posterior.link import LINK_SIZE
 from .._posterior.noise import Noise
+from .._posterior.output_law import OutputLaw
 from .._posterior.posterior import BY_OUTPUT, Posterior
 from .moments import Sampled
 from .outcome import Outcome, Step, Uncertainty
@@ -46,8 +47,11 @@ def side_by_side(parts: list[tuple[Integers, Outcome]], history: tuple[Step, ...
     if any(outcome.uncertainty for outcome in outcomes):
         fields = zip(*map(_uncertainty, outcomes), strict=True)
         joined = replace(joined, uncertainty=Uncertainty(*map(_joined, fields)))
-    if any(outcome.noise for outcome in outcomes):
-        joined = replace(joined, noise=_noise(outcomes))
+    if any(outcome.residual for outcome in outcomes):
+        joined = replace(joined, residual=_noise(outcomes))
+    if any(outcome.law for outcome in outcomes):
+        laws = [outcome.law or OutputLaw.free(len(outcome.error)) for outcome in outcomes]
+        joined = replace(joined, law=OutputLaw.joined(laws))
     if any(outcome.sampled for outcome in outcomes):
         moments = ((o.moments.mean, o.moments.std, o.moments.indices) for o in outcomes)
         joined = replace(joined, sampled=Sampled(*map(_joined, zip(*moments, strict=True))))
@@ -80,22 +84,23 @@ def _posterior(parts: list[Posterior]) -> Posterior:
 
 def _noise(outcomes: list[Outcome]) -> Noise:
     """That of different fits is taken as independent."""
-    known = [outcome.noise for outcome in outcomes if outcome.noise]
-    return Noise(
-        np.vstack([noise.quantiles for noise in known]),
-        block_diag(*(noise.mixing for noise in known)),
-        block_diag(
-            *(o.noise.loadings if o.noise else np.empty((0, len(o.error))) for o in outcomes)
-        ),
-        _joined([o.noise.std if o.noise else np.zeros(len(o.error)) for o in outcomes]),
-        np.max([noise.spread for noise in known], axis=0),
-        np.vstack(list(map(_links, outcomes))),
+    parts = [outcome.residual or Noise.none(len(outcome.error)) for outcome in outcomes]
+    links = np.vstack(
+        [np.zeros((len(n.std), 1 + LINK_SIZE)) if n.links is None else n.links for n in parts]
     )
-
-
-def _links(outcome: Outcome) -> Floats:
-    own = outcome.noise and outcome.noise.links
-    return np.zeros((len(outcome.error), 1 + LINK_SIZE)) if own is None else own
+    coins = _joined([np.zeros((3, len(n.std))) if n.coins is None else n.coins for n in parts])
+    seeds = {noise.seed for noise in parts if noise.std.any()}
+    return Noise(
+        np.vstack([noise.quantiles for noise in parts]),
+        block_diag(*(noise.mixing for noise in parts)),
+        block_diag(*(noise.loadings for noise in parts)),
+        _joined([noise.std for noise in parts]),
+        np.max([noise.spread for noise in parts], axis=0),
+        links if links.any() else None,
+        sum((noise.sizes for noise in parts), ()),
+        coins if coins.any() else None,
+        seeds.pop() if len(seeds) == 1 else -1,
+    )
 
 
 def _uncertainty(outcome: Outcome) -> Uncertainty:

@@ -10,6 +10,7 @@ import numpy as np
 from .._base import Floats, Integers, OutputNames, Predictor, Uncertain, limits, output_label
 from .._polynomial import Polynomial
 from .._posterior.noise import Noise, Noisy
+from .._posterior.output_law import Lawful, OutputLaw
 from .._posterior.posterior import Posterior
 from .._posterior.transfer import Transferred
 from .goals import Finding
@@ -53,40 +54,57 @@ class Outcome:
     posterior: Posterior | Transferred | None = None
     sampled: Sampled | None = None  # the signal's moments, if they have no closed form
     notes: tuple[str, ...] = ()
-    noise: Noise | None = None
+    residual: Noise | None = None  # what no fit can follow: noise, or the effect of a seed
     doubts: tuple[str, ...] = ()  # notes that are still to be warned of
     # Whether answers come from the posterior. They do if the polynomial falls short of it, or would
     # break the bounds of a transform, or may not be exact at a goal.
     follows_posterior: bool = False
     goal: Finding | None = None
+    law: OutputLaw | None = None
+
+    @property
+    def noise(self) -> Noise | None:
+        return self.residual if self.residual and self.residual.seed < 0 else None
+
+    @property
+    def has_closed_form(self) -> bool:
+        """Whether the signal's moments are sums of coefficients, if the polynomial holds it."""
+        return self.polynomial.is_orthonormal and self.noise is self.residual
 
     @property
     def signal(self) -> Predictor:
-        """The more accurate predictor, or the faster where they are alike."""
-        return self.posterior if self.posterior and self.follows_posterior else self.polynomial
+        """What the inputs explain: by the more accurate fit, or the faster where they are alike."""
+        fit = self.posterior if self.posterior and self.follows_posterior else self.polynomial
+        return Noisy(fit, self.residual) if self.residual and not self.noise else fit
 
     @property
     def signal_error(self) -> Floats:
         return self.posterior.error if self.posterior and self.follows_posterior else self.error
 
     @cached_property
-    def predictor(self) -> Predictor:
-        """Of a run: the signal with any noise."""
+    def latent(self) -> Predictor:
+        """The signal with any noise."""
         return Noisy(self.signal, self.noise) if self.noise else self.signal
+
+    @property
+    def predictor(self) -> Predictor:
+        """Of a run."""
+        return Lawful(self.latent, self.law) if self.law else self.latent
 
     @cached_property
     def for_draws(self) -> Uncertain | None:
-        """Like `predictor`, but by the posterior, which knows where it may err."""
-        if not self.posterior or not self.noise:
+        """Like `latent`, but by the posterior, which knows where it may err."""
+        if not self.posterior or not self.residual:
             return self.posterior
-        return Noisy(self.posterior.less_noise(self.noise.std), self.noise)
+        return Noisy(self.posterior.less_noise(self.residual.std), self.residual)
 
     @cached_property
     def without_noise(self) -> "Outcome":
         if not self.noise or not self.posterior:
             return self
-        quiet = self.posterior.less_noise(self.noise.std)
-        return replace(self, posterior=quiet, noise=None, goal=None)
+        quiet, law = self.posterior.less_noise(self.noise.std), self.law
+        law = law and law.only_caps(self.noise.std > 0)
+        return replace(self, posterior=quiet, residual=None, goal=None, law=law)
 
     @property
     def spread(self) -> Floats:
@@ -101,7 +119,7 @@ class Outcome:
         return self.sampled_moments()
 
     def sampled_moments(self) -> SampledMoments:
-        posterior = self.without_noise.posterior
+        posterior = self.without_noise.for_draws
         return SampledMoments(
             self.polynomial, self.signal, self.signal_error, posterior, self.sampled
         )
@@ -137,7 +155,8 @@ class Outcome:
             uncertainty=self.uncertainty and Uncertainty(*own(self.uncertainty)),
             posterior=self.posterior and self.posterior.outputs(columns),
             sampled=self.sampled and Sampled(*own(self.sampled)),
-            noise=self.noise and self.noise.outputs(columns),
+            residual=self.residual and self.residual.outputs(columns),
+            law=self.law and self.law.outputs(columns),
             goal=self.goal and self.goal.outputs(columns),
         )
 

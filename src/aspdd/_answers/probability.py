@@ -68,7 +68,7 @@ class Probability(_Pair):
     def _whereabouts(self) -> Floats:
         outcome, events = self._origin
         n_inputs, surrogate = len(outcome.polynomial.inputs), Surrogate.of(outcome)
-        estimates = np.reshape(self.estimate, events.shape)
+        estimates, events = np.reshape(self.estimate, events.shape), surrogate.latent(events)
         found = [
             whereabouts(
                 EventMargin(surrogate, events, *place).rarer(estimates.item(place)), n_inputs
@@ -96,7 +96,7 @@ def probability(
     rng: Any,
 ) -> Probability:
     events, shape = events_within(above, below, joint, output_shape)
-    figures, stream = np.full((4, *events.shape), np.nan), Stream(outcome.predictor, None, rng)
+    figures, stream = np.full((4, *events.shape), np.nan), Stream(outcome.latent, None, rng)
     # A goal's own events were counted with more care, and its stop rests on that.
     if goal := outcome.goal:
         rows = goal.rows_for(events)
@@ -120,11 +120,12 @@ def as_probability(outcome: Outcome, events: Events, figures: Floats) -> Probabi
 def _figures(outcome: Outcome, events: Events, stream: Stream) -> Floats:
     """Each event's estimate, its standard error and its interval."""
     surrogate, rng = Surrogate.of(outcome), np.random.default_rng([stream.seed, 1])
-    hits = _count(stream, events.narrowed(surrogate.ties))
+    given, events = events, surrogate.latent(events)
+    hits, is_settled = _count(stream, events.narrowed(surrogate.ties)), events.settled
     estimate, smoothed = hits / stream.n, (hits + 1) / (stream.n + 2)
     error = np.sqrt(smoothed * (1 - smoothed) / stream.n)
     rarer = np.minimum(hits, stream.n - hits)
-    is_coarse = rarer < min(_COARSE**-2, stream.n / 4)
+    is_coarse = (rarer < min(_COARSE**-2, stream.n / 4)) & ~is_settled
     is_coarse &= rarer < _COARSE**-2 / np.sqrt(is_coarse.sum() or 1)
     if (n_rare := int(is_coarse.sum())) > MOST_PURSUED:
         warn(
@@ -142,11 +143,20 @@ def _figures(outcome: Outcome, events: Events, stream: Stream) -> Floats:
             estimate[place] = found.value if event.sign > 0 else 1 - found.value
             error[place] = found.error
     fall, rise = _flips(outcome, events, estimate, rng)
+    if surrogate.law and np.nansum(
+        surrogate.law.atoms[:, 3]
+    ):  # where a point mass ends is in doubt
+        widest = surrogate._replace(law=surrogate.law.widest()).latent(given)
+        change = (_count(stream, widest.narrowed(surrogate.ties)) - hits) / stream.n
+        fall, rise = np.hypot(fall, change.clip(max=0)), np.hypot(rise, change.clip(0))
     # A count near none or all is skewed, as in Wilson's interval.
     reach = ndtri((1 + LEVEL) / 2) * error
     rise = np.hypot(rise, reach + reach**2 / (estimate + 2 * error))
     fall = np.hypot(fall, reach + reach**2 / (1 - estimate + 2 * error))
-    return np.array([estimate, error, np.fmax(estimate - fall, 0), np.fmin(estimate + rise, 1)])
+    ends = np.where(
+        is_settled, estimate, [np.fmax(estimate - fall, 0), np.fmin(estimate + rise, 1)]
+    )
+    return np.array([estimate, error * ~is_settled, *ends])
 
 
 def _flips(outcome: Outcome, events: Events, estimate: Floats, rng: np.random.Generator) -> Floats:
@@ -158,7 +168,7 @@ def _flips(outcome: Outcome, events: Events, estimate: Floats, rng: np.random.Ge
     for place in np.ndindex(estimate.shape):
         chance = float(estimate[place])
         event = EventMargin(surrogate, events, *place).rarer(chance)
-        if (own := budget[event.outputs].sum(keepdims=True)) == 0:
+        if (own := budget[event.outputs].sum(keepdims=True)) == 0 or events.settled[place]:
             continue
         with serial_blas():
             boundary = Boundary.of(event, rng)
@@ -206,7 +216,7 @@ def _warn_of_doubts(figures: Floats, of_goal: Flags) -> None:
             f"{subject(bounded)} never occurred in the search for it, so the answer is only an "
             f"upper bound, {high[bounded][0]:.2g}. Go by .interval."
         )
-    if (unseen := (estimate == 0) & ~of_goal).any():
+    if (unseen := (estimate == 0) & (high > 0) & ~of_goal).any():
         doubts.append(
             f"{subject(unseen)} never occurred on the expansion; standard_error gives the "
             "least probability that would have been seen."

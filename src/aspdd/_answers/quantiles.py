@@ -30,7 +30,8 @@ def quantile(outcome: Outcome, stream: Stream, q: Floats, by_goal: bool) -> Floa
             f"{stream.n:,} samples do not reach the quantile at {q[unreached].flat[0]}. Raise n, "
             "or use probability(), which reaches rare events."
         )
-    return _quantiles(outcome, stream, q) if by_goal else distribution.order_statistics(stream, q)
+    latent = _quantiles(outcome, stream, q) if by_goal else distribution.order_statistics(stream, q)
+    return Surrogate.of(outcome).observed(latent)
 
 
 def _in_goal_tail(outcome: Outcome, q: Floats) -> Flags:
@@ -71,12 +72,12 @@ def quantile_interval(outcome: Outcome, q: Floats, level: float) -> Floats:
         known, *own = goal.trace[-1, :, 0]
         ends[:, is_goal] = (known + (own - known) * reach / ndtri((1 + LEVEL) / 2))[:, None]
     if not is_goal.all():
-        ends[:, ~is_goal] = _interval(outcome, q[~is_goal], level)
+        ends[:, ~is_goal] = Surrogate.of(outcome).observed(_interval(outcome, q[~is_goal], level))
     return ends
 
 
 def _interval(outcome: Outcome, q: Floats, level: float) -> Floats:
-    stream, tail = Stream(outcome.predictor, None, 0), np.minimum(q, 1 - q)
+    stream, tail = Stream(outcome.latent, None, 0), np.minimum(q, 1 - q)
     errors = np.sqrt((q * (1 - q) + 1 / stream.n) / stream.n)
     # A goal's sample knows a tail to within a percent or so, however small it is.
     errors = np.where(_in_goal_tail(outcome, q), tail / 100, errors)
@@ -99,7 +100,7 @@ def _shifts(
     surrogate, budget = Surrogate.of(outcome), worst_case.error_budget(outcome, level)
     shifts = np.zeros((2, *found.shape))
     if found.size > MOST_PURSUED:
-        y, weights = small_sample(outcome.predictor, found.size, rng)
+        y, weights = small_sample(outcome.latent, found.size, rng)
         for row, part in (
             (r, p) for r in range(len(q)) for p in blocks(len(budget), CACHE_ENTRIES / len(y))
         ):

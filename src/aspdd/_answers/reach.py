@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._base import BLOCK_ENTRIES, Flags, Floats, Integers, Predictor, Uncertain
-from .._inputs import Inputs
+from .._base.predictor import Wrapper
 from .._polynomial import Polynomial
 from .._posterior.settings import REACH
 from .._sampling.far import far_points
@@ -20,24 +20,11 @@ _VOUCHED = 10.0  # standard deviations of its error, from which an excursion is 
 
 
 @dataclass(frozen=True, eq=False)
-class Held:
+class Held(Wrapper):
     """A predictor some of whose outputs are constant beyond a box."""
 
-    predictor: Predictor
     box: Floats  # (2, N), in the standard variables
     which: Flags  # (n_outputs,)
-
-    @property
-    def inputs(self) -> Inputs:
-        return self.predictor.inputs
-
-    @property
-    def n_outputs(self) -> int:
-        return self.predictor.n_outputs
-
-    @property
-    def work_per_point(self) -> int:
-        return self.predictor.work_per_point
 
     @property
     def used_inputs(self) -> Integers:
@@ -47,13 +34,13 @@ class Held:
         return self
 
     def outputs(self, chosen: Any) -> Self:
-        return replace(self, predictor=self.predictor.outputs(chosen), which=self.which[chosen])
+        return replace(self, inner=self.inner.outputs(chosen), which=self.which[chosen])
 
     def evaluate_standard(self, t: Floats) -> Floats:
         inside = t.clip(*self.box)
-        y, rows = self.predictor.evaluate_standard(inside), (inside != t).any(axis=1)
+        y, rows = self.inner.evaluate_standard(inside), (inside != t).any(axis=1)
         if not self.which.all():
-            y[rows] = np.where(self.which, y[rows], self.predictor.evaluate_standard(t[rows]))
+            y[rows] = np.where(self.which, y[rows], self.inner.evaluate_standard(t[rows]))
         return y
 
 

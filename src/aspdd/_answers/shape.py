@@ -7,6 +7,7 @@ import numpy as np
 from .._base import ROUND_OFF, Floats, checks, warn
 from .._inputs import Measure, quantiles
 from .._posterior.noise import Noisy
+from .._posterior.output_law import Lawful
 from .._posterior.settings import REACH
 from .._sampling.integrate import integrate
 from .._sampling.proposal import MILD, Proposal, adapt
@@ -27,8 +28,9 @@ def skewness_and_kurtosis(outcome: Outcome, n: int | None, rng: Any) -> Floats:
         return _shape(sum(sums, np.zeros((5, 1))))
     signal, noise = outcome.signal, outcome.noise
     if outcome.signal_error.max() > ROUND_OFF:
-        signal = held(signal, outcome.without_noise.posterior, unit, power=4)
-    predictor = (Noisy(signal, noise) if noise else signal).on_used_inputs()
+        signal = held(signal, outcome.without_noise.for_draws, unit, power=4)
+    predictor = Noisy(signal, noise) if noise else signal
+    predictor = (Lawful(predictor, outcome.law) if outcome.law else predictor).on_used_inputs()
     measure, some = Measure(predictor.inputs), some_outputs(predictor)
     # The score beyond which the fit is held, or the inputs' tables are about to end.
     edge = REACH if isinstance(signal, Held) else quantiles.REACH - 1

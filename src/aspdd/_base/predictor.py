@@ -1,5 +1,6 @@
 """What an answer may ask of a surrogate."""
 
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -33,6 +34,32 @@ class Predictor(Protocol):
 
     def evaluate_standard(self, t: Floats) -> Floats:
         """(n, n_outputs), at points in the standard variables."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wrapper:
+    """A predictor that changes the values of another."""
+
+    inner: Any
+
+    @property
+    def inputs(self) -> Any:
+        return self.inner.inputs
+
+    @property
+    def n_outputs(self) -> int:
+        return self.inner.n_outputs
+
+    @property
+    def work_per_point(self) -> int:
+        return self.inner.work_per_point
+
+    @property
+    def used_inputs(self) -> Integers:
+        return self.inner.used_inputs
+
+    def on_used_inputs(self) -> Self:
+        return replace(self, inner=self.inner.on_used_inputs())
 
 
 class Uncertain(Predictor, Protocol):

@@ -14,6 +14,7 @@ from .._base import Members, OutputNames, as_json, grouped
 from .._inputs import Inputs
 from .._polynomial import Polynomial
 from .._posterior.noise import Noise
+from .._posterior.output_law import OutputLaw
 from .._posterior.posterior import Posterior
 from .._posterior.transfer import Transferred
 from .archive import is_intact, read_archive, write_archive
@@ -48,11 +49,13 @@ def save(path: str, outcome: Outcome, provenance: Provenance) -> None:
         arrays["follows_posterior"] = True
     if outcome.goal:
         arrays |= grouped("goal", outcome.goal.to_arrays())
+    if outcome.residual:
+        arrays |= grouped("noise", outcome.residual.to_arrays())
     optional = {
         "uncertainty": outcome.uncertainty,
         "sampled": outcome.sampled,
         "runs": provenance.runs,
-        "noise": outcome.noise,
+        "law": outcome.law,
     }
     for group, fields in optional.items():
         if fields is not None:
@@ -93,7 +96,7 @@ def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
     if min(output_shape, default=1) < 1:
         raise ValueError(f"its output_shape is {output_shape}")
     n_inputs, n_outputs = len(inputs), math.prod(output_shape)
-    uncertainty = posterior = runs = goal = noise = None
+    uncertainty = posterior = runs = goal = noise = law = None
     if "mean" in (known := member.within("uncertainty")):
         names = ["root_first", "root_total", *["root_shapley"] * ("root_shapley" in known)]
         uncertainty = Uncertainty(
@@ -112,7 +115,9 @@ def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
     if "goal_q" in member:
         goal = Finding.from_arrays(member.within("goal"), n_outputs, len(history))
     if "noise_std" in member:
-        noise = Noise.from_arrays(member.within("noise"), n_outputs)
+        noise = Noise.from_arrays(inputs, member.within("noise"), n_outputs)
+    if "law_atoms" in member:
+        law = OutputLaw.from_arrays(member.within("law"), n_outputs)
     polynomial = Polynomial.from_arrays(inputs, member, n_outputs)
     follows_posterior = "follows_posterior" in member and member("follows_posterior", "b")
     outcome = Outcome(
@@ -128,7 +133,8 @@ def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
         # Version 2 stored the posterior's moments only if the answers came from it.
         follows_posterior=follows_posterior or (version == 2 and "sampled_std" in member),
         notes=_notes(member) if version > 1 else (),
-        noise=noise,
+        residual=noise,
+        law=law,
     )
     provenance = Provenance(
         method=member("method", "U"),

@@ -11,6 +11,8 @@ from .posterior import Posterior
 from .regression import Part, Regression
 from .transforms import Family
 
+_TERMS_DOUBT = 4.0  # times the variance of least squares, since the terms were also chosen
+
 
 def assembled(
     regression: Regression,
@@ -33,6 +35,15 @@ def assembled(
             centre -= link.offset / link.size * outputs.loadings[rows[0]] * outputs.scale
             transformed.append(outputs.columns[rows[0]])
             is_bounded |= link.transform.family != Family.ASINH
+        if not in_mean and group.average.n_runs == len(regression.t):
+            # A few terms explain the runs as well as the priors do, so the rest is mostly noise.
+            most = group.mse.total * min(
+                _TERMS_DOUBT * len(projection.polynomial.terms) / len(regression.t), 1
+            )
+            reducible = np.minimum(group.mse.reducible, most)
+            group = group._replace(
+                mse=group.mse._replace(reducible=reducible, noise=group.mse.total - reducible)
+            )
         blocks.append(Block.of(inputs, group, regression.t, outputs.y[rows], in_mean))
     centre[transformed] = 0
     # The outputs of a series are combinations of a few, and so must be held to their bound.
@@ -41,4 +52,5 @@ def assembled(
     order = np.concatenate([np.empty(0, int), *(part.rows for part in parts)])
     trend = replace(by_column, coefficients=coefficients[:, order]).without_zeros()
     columns = error_root[:, order], outputs.loadings[order]
-    return Posterior(trend, tuple(blocks), *columns, centre, outputs.scale, *errors, floor)
+    bounds = floor, np.full_like(floor, np.inf)
+    return Posterior(trend, tuple(blocks), *columns, centre, outputs.scale, *errors, *bounds)

@@ -11,6 +11,7 @@ from . import settings
 from .prior_fit import PriorFit
 from .priors.prior import model_weights
 from .reference import Focus, Reference
+from .transforms import Family
 
 
 class ScoredFit:
@@ -54,6 +55,17 @@ class ScoredFit:
         noise = float(self.loo_chi2.mean()) * self.noise_variance
         least = max(settings.MOSTLY_NOISE * self.expected_error, settings.VISIBLE_NOISE / 10)
         return self.fit.link is not None and noise > least
+
+    @property
+    def distorts_noise(self) -> bool:
+        """Whether it bends visible noise about an origin that the runs picked.
+
+        That mimics noise of uneven size, which is better learnt as such, and it cuts off a tail.
+        """
+        if not (self.fit.link and self.fit.link.transform.family == Family.ASINH):
+            return False
+        noise = float(self.loo_chi2.mean()) * self.noise_variance / self.gain**2
+        return self.sees_uneven_noise and noise > settings.VISIBLE_NOISE
 
 
 class Average:
@@ -104,6 +116,11 @@ class Average:
         errors = [m.process.loo_residuals * m.process.loo_variances**0.5 for m in self.members]
         return self.leader.gain * np.tensordot(self.weights, errors, 1)
 
+    def loo_forecasts(self, y: Floats) -> Floats:
+        """Of the columns' values y at the runs, each from the others."""
+        errors, scale = self.loo_errors / self.leader.gain, self.leader.fit.transformed
+        return self.link(scale.z - errors) if self.link and scale else y[:, : self.n_runs] - errors
+
     @property
     def noise_variances(self) -> Floats:
         """Under the inputs' law and with the gain of `loo_errors`, (n_members, n_columns)."""
@@ -137,4 +154,5 @@ def lags_of(members: list[ScoredFit]) -> Floats:
         behind = by_evidence[alike] - by_evidence.min()
         lags[alike] = lags[members.index(best)] + settings.NOISY_EVIDENCE * behind
     lags += [settings.TIED_LAG * (not m.fit.is_plain) for m in members]
+    lags += [settings.MOST_EVIDENCE * m.distorts_noise for m in members]
     return lags - lags.min()

@@ -84,7 +84,9 @@ class ErrorDraws(NamedTuple):
         factors = variance_factors(average, group.mse)
         values = smooth_draws(factors, list(processes), list(predictions), count, rng)
         found = cls.of(t, weights, values, n_runs, rng)
-        return found._replace(squares=(1 - noise_share) * found.squares, shares=_shares(projection))
+        # Even where all looks like noise, a small effect can hide in it.
+        own = max(1 - noise_share, np.mean(group.mse.reducible / group.mse.total))
+        return found._replace(squares=own * found.squares, shares=_shares(projection))
 
     def projected(self, functions: Floats, rng: np.random.Generator) -> Floats:
         """Each draw's coefficient on each of some functions of mean square 1, which are (k, m)."""

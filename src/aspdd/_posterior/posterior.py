@@ -22,7 +22,7 @@ from .block import Block
 from .coverage import Coverage
 from .link import Link
 
-BY_OUTPUT = "centre", "scale", "mean_square", "error", "unseen", "floor"
+BY_OUTPUT = "centre", "scale", "mean_square", "error", "unseen", "floor", "ceiling"
 
 _COMBINE = """
 def combine(n_columns: int, sums: Reals, n_sums: int, loadings: Reals, y: Sums):
@@ -30,10 +30,10 @@ def combine(n_columns: int, sums: Reals, n_sums: int, loadings: Reals, y: Sums):
         for o in range(n_sums):
             y[o] += sums[c] * loadings[c * n_sums + o]
 """
-_RAISE = """
-def raise_to(n_sums: int, floor: Reals, y: Sums):
+_BOUND = """
+def bound(n_sums: int, floor: Reals, ceiling: Reals, y: Sums):
     for o in range(n_sums):
-        y[o] = max(y[o], floor[o])
+        y[o] = min(max(y[o], floor[o]), ceiling[o])
 """
 
 
@@ -50,12 +50,13 @@ class Posterior:
     blocks: tuple[Block, ...]
     error_root: Floats  # (any number, n_columns): root.T @ root is the covariance of their errors
     loadings: Floats  # (n_columns, n_outputs)
-    centre: Floats  # these six are (n_outputs,)
+    centre: Floats  # these seven are (n_outputs,)
     scale: Floats
     mean_square: Floats  # of the error, over scale squared
     error: Floats
     unseen: Floats  # the part of that mean square which no run could show
-    floor: Floats  # under which no output goes
+    floor: Floats  # these two bound the outputs
+    ceiling: Floats
     quiet: frozenset[Block] = frozenset()  # those whose `std` and draws leave out the noise
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -63,8 +64,8 @@ class Posterior:
 
     def to_arrays(self) -> dict[str, Any]:
         arrays = {name: getattr(self, name) for name in ("error_root", "loadings", *BY_OUTPUT)}
-        if not self._has_floor:
-            del arrays["floor"]
+        if not self._is_bounded:
+            del arrays["floor"], arrays["ceiling"]
         arrays["t"] = self.blocks[0].t if self.blocks else np.empty((0, len(self.inputs)))
         for number, block in enumerate(self.blocks):
             arrays |= grouped(number, block.to_arrays())
@@ -86,6 +87,7 @@ class Posterior:
         trend = Polynomial.from_arrays(inputs, member, len(loadings))
         by_output: dict[str, Any]
         by_output = {"unseen": np.zeros(n_outputs), "floor": np.full(n_outputs, -np.inf)}
+        by_output["ceiling"] = -by_output["floor"]
         for name in BY_OUTPUT:
             if name in member or name not in by_output:
                 by_output[name] = member(name, "f", n_outputs)
@@ -158,11 +160,11 @@ class Posterior:
                 columns[:, own] = link(columns[:, own])
             y[rows] = self.scale * (columns @ self.loadings)
         y += self.centre
-        return np.maximum(y, self.floor, out=y) if self._has_floor else y
+        return np.clip(y, self.floor, self.ceiling, out=y) if self._is_bounded else y
 
     @cached_property
-    def _has_floor(self) -> bool:
-        return bool(np.isfinite(self.floor).any())
+    def _is_bounded(self) -> bool:
+        return bool(np.isfinite([self.floor, self.ceiling]).any())
 
     def _latent(self, t: Floats) -> Floats:
         columns = self.trend.evaluate_standard(t)
@@ -197,8 +199,9 @@ class Posterior:
             for own, link in self._links:
                 columns[:, :, own] *= link.slope(latent[:, None, own])
             gradient[rows] = self.scale * (columns @ self.loadings)
-            if self._has_floor:
-                gradient[rows] *= (self.evaluate_standard(t) > self.floor)[:, None]
+            if self._is_bounded:
+                y = self.evaluate_standard(t)
+                gradient[rows] *= ((self.floor < y) & (y < self.ceiling))[:, None]
         return gradient
 
     @property
@@ -266,6 +269,6 @@ class Posterior:
                 own_outputs = loadings.shape[1], loadings, Place("y", part.start)
                 yield Call(_COMBINE, (n_columns, Place("sums"), *own_outputs))
         yield from code.add_constants("y", self.centre)
-        for part in blocks(self.n_outputs * self._has_floor, MOST_ENTRIES):
-            floor = np.nan_to_num(self.floor[part], neginf=-1e308)
-            yield Call(_RAISE, (len(floor), floor, Place("y", part.start)))
+        for part in blocks(self.n_outputs * self._is_bounded, MOST_ENTRIES):
+            floor, ceiling = np.clip([self.floor[part], self.ceiling[part]], -1e308, 1e308)
+            yield Call(_BOUND, (len(floor), floor, ceiling, Place("y", part.start)))

@@ -32,6 +32,7 @@ class Regression:
         self.inputs, self.seed = inputs, seed
         self._own: dict[int, Learner] = defaultdict(lambda: Learner(inputs, seed))  # by output
         self.t = np.empty((0, len(inputs)))
+        self.values: Floats
         self.outputs: Compression
         self._sampled = slice(None, None, 1)  # the outputs that were last fitted
         self._fits: Fits = {}
@@ -76,6 +77,7 @@ class Regression:
         stride = values.shape[1] // settings.TRIAL_OUTPUTS + 1 if trial else 1
         most = len(t) - 1 if self.inputs.n_varying else 0
         self._sampled = slice(None, None, stride)
+        self.values = values
         self.t, self.outputs = t, compress(values[:, self._sampled], most)
         if self.outputs.are_few:
             self._fits = self._one_by_one(self.outputs, values, n_held, options)

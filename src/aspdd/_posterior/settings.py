@@ -27,6 +27,7 @@ LAG_PER_DECADE = 0.25  # of the error under that: the most lag that counts towar
 POWERS = 0.0, 0.5, -0.5, -1.0, -2.0, 2.0  # an amplitude near a resonance has a simple power -2
 CEILINGS = 1.0, 100.0  # of a share or a percentage
 ASINH_UNITS = 1.0, 0.1, 0.01  # as shares of the values' spread
+DISTINCT_SHARE = 0.5  # of the runs, that must have values of their own for any to be tried
 LEAST_SPREAD = 0.01  # of the values' size: over less, every power is all but straight
 # A prediction may pass the runs' range by that range times TRUSTED_ERROR over the fit's own error.
 TRUSTED_ERROR, BEYOND_THE_RUNS = 0.01, (0.05, 2.0)

@@ -66,6 +66,10 @@ class Transform(NamedTuple):
 
 def transforms_for(y: Floats, level: float | None = None) -> list[Transform]:
     """All that are on offer for these values, and for any `level` that matters most."""
+    # The evidence is a density, which a transform can raise without end by stretching the scale
+    # about a value that many runs share.
+    if len(np.unique(y)) < len(y) * settings.DISTINCT_SHARE:
+        return []
     low, middle, high = np.quantile(y, [0, 0.5, 1], method="nearest").tolist()
     spread = float(np.mean(np.abs(y / 2 - middle / 2)))
     found = [Transform(Family.LOGIT, top) for top in settings.CEILINGS if high > top / 2]

@@ -147,7 +147,11 @@ class Expansion:
         It is None under the paper's methods, and for files of version 1.
         """
         posterior = self._answers.posterior
-        return PosteriorView(posterior, self._provenance) if posterior else None
+        return (
+            PosteriorView(posterior, self._answers.residual, self._provenance)
+            if posterior
+            else None
+        )
 
     @property
     def runs(self) -> KeptRuns | None:
@@ -327,8 +331,10 @@ class Expansion:
             ``(*y.shape, *output_shape)``.
         """
         surrogate = Surrogate.of(self._with(noise))
-        stream = Stream(surrogate.predictor, n, rng)
-        return self._shaped(distribution.cdf(stream, numbers("y", y), surrogate.ties))
+        stream, y = Stream(surrogate.predictor, n, rng), numbers("y", y)
+        bounds = np.broadcast_to(y[..., None], (*y.shape, stream.predictor.n_outputs))
+        bounds = surrogate.law.latent_above(bounds) if surrogate.law else bounds
+        return self._shaped(distribution.cdf(stream, bounds, surrogate.ties))
 
     def pdf(self, y: ArrayLike, *, n: int | None = None, rng: Any = 0, noise: bool = True) -> Any:
         """The density, as a kernel estimate from samples. It rounds off jumps and poles.
@@ -366,7 +372,7 @@ class Expansion:
             ``(*q.shape, *output_shape)``.
         """
         outcome, q = self._with(noise), distribution.shares(q)
-        stream = Stream(outcome.predictor, n, rng)
+        stream = Stream(outcome.latent, n, rng)
         return self._shaped(quantiles.quantile(outcome, stream, q, by_goal=n is None))
 
     def skewness(self, *, n: int | None = None, rng: Any = 0, noise: bool = True) -> Any:

@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._answers.outcome import Provenance
@@ -10,6 +11,7 @@ from .._base import Floats, checks, read_only
 from .._files.export import export
 from .._files.listing import Listing
 from .._polynomial import Basis
+from .._posterior.noise import Noise, noise_stds
 from .._posterior.posterior import Posterior
 from .._posterior.transfer import Transferred
 
@@ -20,9 +22,11 @@ class PosteriorView:
     It takes points as the expansion does, and is as safe to share between threads.
     """
 
-    def __init__(self, posterior: Posterior | Transferred, provenance: Provenance) -> None:
+    def __init__(
+        self, posterior: Posterior | Transferred, noise: Noise | None, provenance: Provenance
+    ) -> None:
         self._posterior, self._provenance = posterior, provenance
-        self._basis = Basis(posterior.inputs)
+        self._basis, self._noise = Basis(posterior.inputs), noise
 
     @property
     def error(self) -> Any:
@@ -59,7 +63,11 @@ class PosteriorView:
         ndarray
             ``(n, *output_shape)``.
         """
-        return self._shaped(self._posterior.std(self._standard(x)))
+        t, posterior, noise = self._standard(x), self._posterior, self._noise
+        if noise is None or (noise.coins is None and not any(noise.sizes)):
+            return self._shaped(posterior.std(t))
+        quiet = posterior.less_noise(noise.std)
+        return self._shaped(np.hypot(quiet.std(t), noise_stds(posterior, noise, t)))
 
     def gradient(self, x: ArrayLike) -> Floats:
         """The derivatives of the posterior mean by the inputs, in the user's units.

@@ -11,12 +11,13 @@ class Caveats(NamedTuple):
     doubts: tuple[str, ...] = ()  # notes that are warned of
     notes: tuple[str, ...] = ()
     noisy: Flags | None = None  # the outputs that differ between replicates, if that is known
+    seed: int = -1  # the input that causes what looks like their noise, if any
 
     @classmethod
     def joined(cls, parts: Iterable[Self]) -> Self:
-        unseen, doubts, notes, noisy = zip(*parts, strict=True)
+        unseen, doubts, notes, noisy, seeds = zip(*parts, strict=True)
         known = next((flags for flags in noisy if flags is not None), None)
-        return cls(sum(unseen), sum(doubts, ()), sum(notes, ()), known)
+        return cls(sum(unseen), sum(doubts, ()), sum(notes, ()), known, max(seeds))
 
     @property
     def may_be_noisy(self) -> bool:

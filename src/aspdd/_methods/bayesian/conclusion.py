@@ -9,7 +9,7 @@ from ..._answers.moments import Moments
 from ..._answers.outcome import Outcome, Step
 from ..._answers.sampled import SampledMoments
 from ..._answers.uncertainty import Errors, draw_count, uncertainty
-from ..._base import Floats
+from ..._base import STANDARD_ERRORS, Floats
 from ..._posterior.draws import ErrorDraws
 from .estimate import Estimate, holds
 
@@ -24,7 +24,8 @@ def outcome_of(estimate: Estimate, message: str, history: list[Step]) -> Outcome
         tuple(history),
         posterior=posterior,
         notes=notes_on(posterior.inputs),
-        noise=noise.noise,
+        residual=noise.noise,
+        law=estimate.law,
         doubts=(*caveats.doubts, *noise.doubts),
         follows_posterior=is_whole and posterior.is_transformed,
     ).with_notes(caveats.notes)
@@ -35,7 +36,7 @@ def outcome_of(estimate: Estimate, message: str, history: list[Step]) -> Outcome
         moments, missed = by_posterior, estimate.posterior_missed
         polynomial = outcome.polynomial.with_mean(moments.mean)
         outcome = replace(outcome, polynomial=polynomial, follows_posterior=True)
-    elif not outcome.polynomial.is_orthonormal:
+    elif not outcome.has_closed_form:
         moments = outcome.sampled_moments()
     known = uncertainty(moments, _errors(estimate, missed)) if posterior.blocks else None
     return replace(outcome, sampled=moments.stored, uncertainty=known)
@@ -62,5 +63,7 @@ def _errors(estimate: Estimate, missed: Floats) -> Errors:
     # Where no run can vouch for the fit, its error may as well be its own wild part.
     unseen = np.minimum(estimate.unseen + uncovered @ outputs.loadings**2, missed)
     sizes = outputs.scale * np.sqrt(estimate.posterior.shares * (missed - unseen))
-    loadings = outputs.loadings * outputs.scale
-    return Errors(estimate.by_column, loadings, draws, sizes, outputs.scale * np.sqrt(unseen))
+    loadings, further = outputs.loadings * outputs.scale, outputs.scale * np.sqrt(unseen)
+    if (noise := estimate.noise.noise) and noise.seed >= 0:  # its size is then part of the variance
+        further = np.hypot(further, STANDARD_ERRORS * noise.spread * noise.std)
+    return Errors(estimate.by_column, loadings, draws, sizes, further)

@@ -1,6 +1,7 @@
 """The groups' fits put together: the outputs' terms and their errors, under any truncation."""
 
 import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,9 @@ from ..._base import Floats, limits, relative_error
 from ..._polynomial import Polynomial, Terms, union
 from ..._posterior import settings
 from ..._posterior.assembly import assembled
+from ..._posterior.atoms import learn_law
+from ..._posterior.noise import averaged
+from ..._posterior.output_law import OutputLaw
 from ..._posterior.posterior import Posterior
 from ..._posterior.regression import Part, Regression
 from ..protocol import Task
@@ -85,13 +89,68 @@ class Estimate:
 
     @cached_property
     def noise(self) -> NoiseFinding:
+        noise, certain, doubts = self._plain_noise
+        if noise is None:
+            return self._plain_noise
+        noise = noise._replace(seed=self.caveats.seed)
+        noise = noise.with_coins(self.law) if self.law else noise
+        if noise.coins is not None:  # whose variance is known to vary, and how
+            return NoiseFinding(
+                averaged(noise, self.posterior),
+                [1.0 * (share > 0 or noise.coins[2].all()) for share in certain],
+                (),
+            )
+        return NoiseFinding(
+            averaged(noise, self.posterior) if any(noise.sizes) else noise, certain, doubts
+        )
+
+    @cached_property
+    def _plain_noise(self) -> NoiseFinding:
         return find_noise(self.regression, self.parts, self.caveats.noisy)
 
     @cached_property
-    def posterior(self) -> Posterior:
+    def law(self) -> OutputLaw | None:
+        regression = self.regression
+        return learn_law(self._unbounded, regression.t, regression.values, self._forecasts)
+
+    def _forecasts(self, output: int) -> Floats:
+        """Of its latent value at the first runs, each from the other runs and with any noise."""
+        outputs, noise = self.regression.outputs, self._plain_noise.noise
+        y = outputs.centre[output] + outputs.scale[output] * (
+            outputs.loadings[:, output] @ self._loo_columns
+        )
+        if noise:
+            z, t = (
+                np.random.default_rng(0).normal(size=(len(y), len(noise.mixing))),
+                self.regression.t[: len(y)],
+            )
+            own = noise.outputs([output])
+            y = own.added(y[:, None], own.values(t, z)[0])[:, 0]
+        return y
+
+    @cached_property
+    def _loo_columns(self) -> Floats:
+        fitted = [(rows, group.average) for rows, _, group in self.parts if group]
+        y = self.regression.outputs.y
+        columns = y[:, : min((average.n_runs for _, average in fitted), default=None)].copy()
+        for rows, average in fitted:
+            columns[rows] = average.loo_forecasts(y[rows])
+        return columns
+
+    @cached_property
+    def _unbounded(self) -> Posterior:
         unseen = np.minimum(self.unseen, self.posterior_missed)
         errors = self.posterior_missed, self.posterior_error, unseen
         return assembled(self.regression, self.parts, self.by_column, self._error_root, errors)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        if (law := self.law) is None:
+            return self._unbounded
+        floor, ceiling = law.caps
+        return replace(
+            self._unbounded, floor=np.maximum(floor, self._unbounded.floor), ceiling=ceiling
+        )
 
 
 def holds(gap: Floats, posterior_error: Floats) -> bool:

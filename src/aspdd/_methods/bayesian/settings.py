@@ -42,10 +42,12 @@ FORESEEN = 0.01  # of a probe's squared deviation: a fit that misses less knows 
 
 # Telling noise from what a fit cannot resolve, by running beside an earlier run.
 REPLICATES = 2  # at the largest residuals
+FLAG_REPLICATES = 6  # for an output of two values, if those agree
 REPLICATE_STEP = 2e-8  # in the standard variables: no model that is worth fitting changes over it
 REPLICATE_NOISE = 1e-4  # of the output's spread, by which the two must differ: far over the step
 LONG_FIT = 3  # times the fewest runs, from which any error is cause to ask
 LEAST_OF_RESIDUALS = 0.7  # of their square where runs are crowded, that is noise if any is
+MOST_SEEDS = 12  # inputs that are each tried as the cause of what looks like noise
 RUNS_TO_TELL = 10  # for each input, from which given runs can tell without replicates
 NOISY_SHARE = 0.25  # of the error, from which it matters
 

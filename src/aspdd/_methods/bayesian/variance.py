@@ -12,6 +12,7 @@ from . import settings
 from .checks.corners import CornerCheck
 from .checks.networks import NetworkCheck
 from .checks.replicates import ReplicateCheck
+from .checks.seeds import SeedCheck
 from .checks.tails import TailCheck
 from .choice import Doubt
 from .experiment import Experiment
@@ -26,7 +27,8 @@ class VarianceTarget(Target):
         self._corners = CornerCheck(experiment)
         self._networks = NetworkCheck(experiment, self._stopping)
         replicates = ReplicateCheck(experiment, lambda: self.tol)
-        experiment.checks += [TailCheck(experiment), self._networks, self._corners, replicates]
+        experiment.checks += [TailCheck(experiment), self._networks, self._corners]
+        experiment.checks += [SeedCheck(experiment, replicates), replicates]
         experiment.first_size += len(self._corners.remaining)
 
     def fit_options(self) -> FitOptions:

@@ -17,6 +17,8 @@ from ..._polynomial import Basis, Polynomial
 from ..._polynomial.rebasing import rebased
 from ..._posterior import settings
 from ..._posterior.draws import ErrorDraws
+from ..._posterior.noise import Noise, averaged
+from ..._posterior.output_law import OutputLaw
 from ..._posterior.transfer import Transferred
 from ..._sampling.proposal import MILD, POINTS, STRONG, uniforms, weighted_points
 from ..bayesian.estimate import holds
@@ -58,7 +60,8 @@ class DeferredOutcome(Outcome):
             _MESSAGE,
             _history(polynomial, error, provenance.n_evals),
             posterior=posterior,
-            noise=old.noise,
+            residual=old.residual and _noise_under(old.residual, posterior),
+            law=old.law and _law_under(old.law, posterior),
             follows_posterior=old.follows_posterior or not holds_posterior,
             holds_posterior=holds_posterior,
             tol=provenance.tol,
@@ -66,7 +69,7 @@ class DeferredOutcome(Outcome):
 
     @cached_property
     def moments(self) -> Moments:
-        if self.holds_posterior and self.polynomial.is_orthonormal:
+        if self.holds_posterior and self.has_closed_form:
             return Moments(self.polynomial)
         return self.sampled_moments()
 
@@ -76,7 +79,9 @@ class DeferredOutcome(Outcome):
             return self.uncertainty or uncertainty(self.moments, self._errors())
 
     def _errors(self) -> Errors:
-        posterior = self.posterior.less_noise(self.noise.std) if self.noise else self.posterior
+        posterior = (
+            self.posterior.less_noise(self.residual.std) if self.residual else self.posterior
+        )
         rng, count = np.random.default_rng(0), draw_count(self.polynomial)
         t, weights = weighted_points(Measure(posterior.inputs), ERROR_POINTS)
         by_column, loadings = _by_column(self.polynomial, posterior)
@@ -112,6 +117,26 @@ class DeferredOutcome(Outcome):
         polynomial = polynomial.with_mean(self.moments.mean)
         history = _history(polynomial, error, self.history[-1].n_evals)
         return replace(outcome, polynomial=polynomial, error=error, history=history)
+
+
+def _noise_under(noise: Noise, posterior: Transferred) -> Noise:
+    inputs = posterior.inputs
+    sizes = (
+        size and size._replace(polynomial=rebased(size.polynomial, inputs, settings.FIRST_TERMS))
+        for size in noise.sizes
+    )
+    # What a fixed seed gives is not known, and so is noise again.
+    seed = noise.seed if inputs.max_orders[noise.seed] else -1
+    noise = noise._replace(sizes=tuple(sizes), seed=seed)
+    return noise if noise.is_even else averaged(noise, posterior)
+
+
+def _law_under(law: OutputLaw, posterior: Transferred) -> OutputLaw:
+    """An output's steps may be those of a discrete input, and gone once that takes other values."""
+    old = posterior.base.inputs.marginals
+    if not any(posterior.novelty[i] and old[i].is_discrete for i in posterior.changed):
+        return law
+    return law.only_caps(np.ones(posterior.n_outputs, bool))
 
 
 def _by_column(polynomial: Polynomial, posterior: Transferred) -> tuple[Polynomial, Floats]:

@@ -19,6 +19,7 @@ class ReplicateCheck(Check):
         """`harmless` gives the error up to which its cause is not worth a run."""
         super().__init__(experiment)
         self._harmless, self._n_run = harmless, 0
+        self.is_urgent = False  # if so, any error is cause to ask
         self._movable = np.flatnonzero(self._inputs.movable)
         self._differences: list[Floats] = []  # of each good replicate from its original
 
@@ -45,16 +46,23 @@ class ReplicateCheck(Check):
             self._experiment.x,
         )
         is_early = experiment.n_evals < experiment.first_size or not len(x)
-        if is_early or self._n_run >= settings.REPLICATES or not len(self._movable):
+        if is_early or not len(self._movable):
             return x[:0]
-        lasts = len(x) >= settings.LONG_FIT * experiment.fewest_runs
+        # A random choice of two values often repeats, and a fit can take it for many small regions.
+        values = experiment.values
+        low, high = values.min(axis=0), values.max(axis=0)
+        is_flag = (((values == low) | (values == high)).all(axis=0) & (low < high)).any()
+        count = settings.FLAG_REPLICATES if is_flag and self.agree else settings.REPLICATES
+        if self._n_run >= count:
+            return x[:0]
+        lasts = is_flag or self.is_urgent or len(x) >= settings.LONG_FIT * experiment.fewest_runs
         # Runs in a long tail can vary far more than the output does under its law.
         harmless = self._harmless() * np.minimum(regression.near_moments()[1][:, 0], 1)
         for rows, (average, (reducible, noise, _), _) in regression.placed:
             matters = (noise + lasts * reducible > np.maximum(harmless[rows], LEAST_NOISE)).any()
             if matters and (lasts or (noise > settings.NOISY_SHARE * (noise + reducible)).any()):
                 residuals = np.abs(average.leader.process.loo_residuals).max(axis=0)
-                worst = np.argsort(-residuals, kind="stable")[self._n_run : settings.REPLICATES]
+                worst = np.argsort(-residuals, kind="stable")[self._n_run : count]
                 return self._nudged(x[worst])
         return x[:0]
 
@@ -64,6 +72,11 @@ class ReplicateCheck(Check):
             t = law.to_standard(x[:, i])
             x[:, i] = law.to_user(t - np.copysign(settings.REPLICATE_STEP, t))
         return x
+
+    @property
+    def agree(self) -> bool:
+        """Whether some were run, and showed no noise."""
+        return bool(self._differences) and not self.caveats().may_be_noisy
 
     def caveats(self) -> Caveats:
         """A model whose fit had the chance to ask for replicates, and no cause, has no noise."""

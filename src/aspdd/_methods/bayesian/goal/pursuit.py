@@ -40,13 +40,15 @@ class Pursuit:
 
     def update(self, surrogate: Surrogate, inflation: float, rng: np.random.Generator) -> None:
         """`inflation` multiplies the posterior's variance."""
-        event = EventMargin(surrogate, self._events, *self.place)
+        events = self._events if self._tail else surrogate.latent(self._events)
+        event = EventMargin(surrogate, events, *self.place)
         if not self._tail:
             plain = ndtri(uniforms(KEPT // 4, event.measure.dim, rng))
             event = event.rarer(float(np.mean(event.margin(plain) > 0)))
         # A region that the mean misses, but that may well be there, is found from the last fit.
         boundary = Boundary.of(event, rng, self._tail, self.points)
         self.event, self.probability = boundary.event, boundary.probability
+        self._level = float(boundary.level_for(self._tail or 0))
         z, weights, n_inputs = boundary.z, boundary.weights, len(event.inputs)
         self.reach, self._shifts = np.zeros((2, 2))
         self.doubtful = Doubtful(np.empty((0, n_inputs)), np.empty(0), np.empty(0, int))
@@ -78,7 +80,7 @@ class Pursuit:
     def rough_answer(self) -> Floats:
         """The goal's own estimate and interval."""
         if self._tail:
-            return self._quantile(np.zeros(3))
+            return self._quantile(np.full(3, self._level))
         return self.of_event(self.probability + np.r_[0, self.reach * [-1, 1]])
 
     def counted(self, rtol: float, rng: np.random.Generator) -> Floats:
@@ -99,7 +101,9 @@ class Pursuit:
     def _quantile(self, levels: Floats) -> Floats:
         """From the margin there, and the ends of its sampling."""
         fall, rise = np.hypot(self._shifts, levels[1:] - levels[0])
-        found, *ends = self.event.value_at(levels[0] + np.array([0, -fall, rise]))
+        found, *ends = self.event.observed(
+            self.event.value_at(levels[0] + np.array([0, -fall, rise]))
+        )
         return np.array([found, min(ends), max(ends)])
 
     def of_event(self, figures: Floats) -> Floats:

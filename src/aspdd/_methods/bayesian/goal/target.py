@@ -27,6 +27,12 @@ from .forecasts import ForecastRecord
 from .pursuit import Doubtful, Pursuit
 from .regions import RegionCheck
 
+_FLAG = (
+    "The output is a flag of two values, so a run tells only on which side of the boundary it "
+    "lies. If the model can return a margin instead, such as capacity less demand, far fewer runs "
+    "will do."
+)
+
 
 class GoalTarget(Target):
     _events: Events
@@ -71,6 +77,8 @@ class GoalTarget(Target):
 
     def _bounds(self) -> Events:
         """The goal's events as they are now, since those of a quantile move."""
+        if not isinstance(self._goal, Quantile):
+            return self._events
         above, below = self._events.above.copy(), self._events.below.copy()
         for each in self._pursuits:
             place = each.place[0], each.event.outputs
@@ -184,11 +192,14 @@ class GoalTarget(Target):
 
     def completed(self, outcome: Outcome, reason: Reason | None) -> Outcome:
         follows = self._experiment.task.truncation is None
-        return replace(outcome, goal=self._found(), follows_posterior=follows)
+        outcome = replace(outcome, goal=self._found(), follows_posterior=follows)
+        pursued = np.concatenate([each.event.outputs for each in self._pursuits])
+        is_flag = outcome.law and outcome.law.is_flag[pursued].any() and not outcome.noise
+        return outcome.with_notes([_FLAG] * bool(is_flag))
 
 
 def _surrogate_of(estimate: Estimate) -> Surrogate:
     """The posterior alone, since its terms would take long to work out after every batch."""
     posterior, noise = estimate.posterior, estimate.noise.noise
     predictor = Noisy(posterior.less_noise(noise.std), noise) if noise else posterior
-    return Surrogate(predictor, predictor, posterior.scale, posterior.error)
+    return Surrogate(predictor, predictor, posterior.scale, posterior.error, estimate.law)
