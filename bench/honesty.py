@@ -2,7 +2,8 @@
 
     python bench/honesty.py [method] [first seed] [count]
 
-The method is bayesian, sparse, full or qmc, or dependent for the first under dependent laws.
+The method is bayesian, sparse, full or qmc. In its place, dependent is for the first under dependent
+laws, and awkward for flags, counts, caps, resonances and uneven noise.
 Seeds under 10,000 are for `calibrate.py`.
 """
 
@@ -10,7 +11,8 @@ import sys
 import warnings
 
 import numpy as np
-from random_models import KINDS, Case, DependentCase
+from random_models import AwkwardCase, Case, DependentCase
+from scipy import stats
 
 import aspdd
 
@@ -28,7 +30,7 @@ EXPECTED_NOTES = "not converged", "too few runs"
 
 
 def fit(case, method):
-    if method not in ("bayesian", "dependent"):
+    if METHODS.get(method):
         return aspdd.fit(case, case.laws, method=METHODS[method], tol=case.tol, max_evals=2000)
     if case.design == "chosen":
         return aspdd.fit(case, case.inputs, tol=case.tol, max_evals=case.runs, rng=case.seed)
@@ -43,6 +45,21 @@ def moments(case, function):
     for i in case.active[:3]:
         other = case.redrawn(x[:half], i)
         effects.append(np.mean((function(other) - y[:half]) ** 2) / 2)
+    return np.array([y.mean(), y.var(), *effects])
+
+
+def sharp_moments(case):
+    """The same of the signal, on Sobol pairs: a sharp posterior has intervals under 0.01 wide."""
+    shown, n_active = case.active[:3], len(case.active)
+    u = np.full((2**18, len(case.laws)), 0.5)
+    own = stats.qmc.Sobol(n_active + len(shown), rng=985).random(len(u)) + 2.0**-31
+    u[:, case.active] = own[:, :n_active]
+    x = case.from_unit(u, case.active)
+    u[:, shown] = own[:, n_active:]
+    y, fresh, effects = case.signal(x), case.from_unit(u, shown), []
+    for i in shown:
+        other = np.where(np.arange(len(case.laws)) == i, fresh, x)
+        effects.append(np.mean((case.signal(other) - y) ** 2) / 2)
     return np.array([y.mean(), y.var(), *effects])
 
 
@@ -61,6 +78,8 @@ def score(case, method="bayesian"):
     elif error < SHARP:
         coefficients, has = pdd.coefficients[1:] ** 2, pdd.multi_indices.toarray()[1:, shown] > 0
         truth += [pdd.mean, coefficients.sum(), *(coefficients @ has)] - moments(case, pdd)
+    else:
+        truth = sharp_moments(case)
     if len(case.laws) == 1:
         truth[2] = truth[1]
     # A level between two values, since a discrete output has no probability at its own.
@@ -100,7 +119,7 @@ def report(rows):
     print(f"{column('error', exact).max(initial=0):.0e} stated. The others:\n")
     print("| kind | fits | within 3x | low by 10x | " + " | ".join(ANSWERS) + " | noted |")
     print("|---" * 9 + "|")
-    for kind in [*KINDS, "all"]:
+    for kind in [*dict.fromkeys(row["kind"] for row in rough), "all"]:
         own = [row for row in rough if kind in (row["kind"], "all")]
         ratios = column("error", own) / column("true", own)
         shares = [np.abs(np.log(ratios + 1e-300)) <= np.log(3), ratios < 0.1]
@@ -116,5 +135,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     method, first, count = [*sys.argv[1:], *["bayesian", FRESH, 540][len(sys.argv) - 1 :]]
     seeds = range(int(first), int(first) + int(count))
-    kind = DependentCase if method == "dependent" else Case
+    kind = {"dependent": DependentCase, "awkward": AwkwardCase}.get(method, Case)
     report([row for seed in seeds if (row := score(kind(seed), method))])

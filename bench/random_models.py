@@ -8,6 +8,7 @@ from scipy import special, stats
 import aspdd
 
 KINDS = ["sum", "product", "ratio", "exponential", "kink", "jump", "peak", "corner", "noise"]
+AWKWARD_KINDS = ["flag", "count", "loss", "cap", "resonance", "uneven", "coin"]
 LAWS = [
     lambda r: stats.uniform(r.normal(), 0.5 + r.random()),
     lambda r: stats.norm(r.normal(), 0.1 + r.random()),
@@ -61,13 +62,16 @@ class Case:
         self.tol = rng.choice([1e-2, 1e-3, 1e-4])
 
     def signal(self, x):
+        return self.formula(x, self.kind)
+
+    def formula(self, x, kind):
         u = ((x - self._centre) / self._spread)[:, self.active]
         w, a, b, c = self._weights, self._a, self._b, self._c
         parts = np.column_stack(
             [shape(column) for shape, column in zip(self._shapes, u.T, strict=True)]
         )
         ridge, trend = u @ w, parts @ w[::-1]
-        match self.kind:
+        match kind:
             case "sum":
                 return trend + a * parts[:, 0] * parts[:, -1] + b * np.sin(ridge)
             case "product":
@@ -125,6 +129,51 @@ class Case:
         """Fresh points and the signal there."""
         x = self.points(16, 987)
         return x, self.signal(x)
+
+
+class AwkwardCase(Case):
+    """A smooth model's output, seen in a way that breaks a smooth fit's assumptions."""
+
+    def __init__(self, seed):
+        super().__init__(len(KINDS) * seed + seed // len(AWKWARD_KINDS) % 4)  # a smooth kind
+        rng, smooth = np.random.default_rng([seed, 79]), super().signal(self.points(12, 0))
+        self._middle, self._size = np.median(smooth), smooth.std() or 1.0
+        self._level = np.quantile(smooth - self._middle, rng.uniform(0.5, 0.95)) / self._size
+        self._strength = rng.random()
+        self._smooth_kind, self.kind = self.kind, AWKWARD_KINDS[seed % len(AWKWARD_KINDS)]
+        if self.kind in ("uneven", "coin"):
+            x = self.points(12, 0)
+            self.noise = np.std(self(x) - self.signal(x))
+
+    def _smooth(self, x):
+        return (self.formula(x, self._smooth_kind) - self._middle) / self._size
+
+    def signal(self, x):
+        u, level, strength = self._smooth(x), self._level, self._strength
+        match self.kind:
+            case "flag":
+                return 1.0 * (u > level)
+            case "count":
+                return np.rint((1 + 4 * strength) * np.logaddexp(0, u))
+            case "loss":
+                return np.maximum(u - level, 0) ** (1 + (strength > 0.7))
+            case "cap":
+                return np.minimum(u, level)
+            case "resonance":
+                return u / 4 + 1 / np.hypot(u - level, 0.1 + 0.4 * strength)
+            case "coin":
+                return special.expit((1 + 2 * strength) * (u - level))
+            case _:
+                return u
+
+    def __call__(self, x):
+        if self.kind == "coin":
+            return 1.0 * (self._rng.random(len(x)) < self.signal(x))
+        if self.kind != "uneven":
+            return self.signal(x)
+        u = ((x - self._centre) / self._spread)[:, self.active[-1]]
+        size = 10 ** (-self._strength) * special.expit(2 * u)
+        return self.signal(x) + size * self._rng.normal(size=len(x))
 
 
 class DependentCase(Case):
