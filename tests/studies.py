@@ -35,6 +35,9 @@ every_method = pytest.mark.parametrize(
     ],
 )
 
+# For a test of something else, whose model fails in a region that is warned of.
+extrapolates = pytest.mark.filterwarnings("ignore:.*law is extrapolated:aspdd.FitWarning")
+
 
 def model(x):
     """Takes one point or many, and rounds alike however they are grouped."""

@@ -7,6 +7,7 @@ import pytest
 from methods import Recorded, seeds
 from problems import PROBLEMS, draw, ishigami
 from scipy import stats
+from studies import extrapolates
 
 import aspdd
 
@@ -237,6 +238,7 @@ def test_adaptive_truncation_drops_small_components():
     assert pdd.error == pytest.approx(1e-4, rel=0.05)
 
 
+@extrapolates
 def test_failed_runs_are_skipped_and_their_region_is_avoided():
     model = Recorded(lambda x: np.where(x[:, 0] > 0.8, np.nan, smooth(x)))
     pdd = aspdd.fit(model, [UNIT] * 2, on_failure="skip", tol=0, max_evals=100)

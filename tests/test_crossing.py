@@ -227,14 +227,12 @@ def faults_of_tail(pdd, features, law):
     std = np.sqrt(moments_by_quadrature(features, law)["variance"])
     chance, tail = pdd.probability(above=quantile.squeeze()), np.full(len(std), 1 - Q)
     share = 0.4 if "noise" in features else 0.08
-    # A goal's interval counts the places where runs failed as in the event, so it is wide.
-    narrow = not {"goal", "skipped"} <= set(features)
     found = []
     for name, estimate, interval, truth, scale in [
         ("probability", chance.estimate, chance.interval, tail, tail),
         ("quantile", pdd.quantile(Q), pdd.intervals().quantile(Q), quantile, std),
     ]:
-        found += faults_of(name, estimate, interval, truth, share * scale, 0.005 * scale, narrow)
+        found += faults_of(name, estimate, interval, truth, share * scale, 0.005 * scale, True)
     return found
 
 

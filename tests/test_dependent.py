@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
+from studies import extrapolates
 
 import aspdd
 from aspdd._answers.effects import main_effect
@@ -264,6 +265,7 @@ def test_runs_on_a_line_do_not_say_what_happens_off_it():
 
 
 @slow
+@extrapolates
 def test_outputs_with_runs_of_their_own():
     def model(x):
         return np.c_[total(x), np.where(x[:, 0] > 1, np.nan, x[:, 1])]

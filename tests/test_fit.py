@@ -21,6 +21,7 @@ from studies import (
     Spy,
     assert_same,
     every_method,
+    extrapolates,
     model,
     never,
     rows,
@@ -187,6 +188,7 @@ def test_a_call_that_fails_only_once_still_stops_the_fit():
 
 
 @pytest.mark.parametrize("name", SAMPLING)
+@extrapolates
 def test_sampling_methods_skip_and_say_where(name):
     settings = SETTINGS[name] | {"on_failure": "skip", "max_evals": 64}
     spy = Spy(fails_by("exception"))
@@ -217,6 +219,7 @@ def test_skipping_gives_up_on_a_model_that_always_fails(method):
     assert "vectorized" not in str(caught.value)
 
 
+@extrapolates
 def test_a_few_failures_in_a_tail_are_given_a_region():
     def fragile(x):
         return np.where(x[:, 2] < -1.7, np.nan, model(x))

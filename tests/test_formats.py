@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 from formats.write_samples import GOAL, INPUTS, LINKED, RUNS, linked_model, model
-from studies import never
+from studies import extrapolates, never
 from toolchain import TESTS
 
 import aspdd
@@ -41,6 +41,7 @@ def test_a_saved_expansion_still_predicts_and_samples(version):
 
 
 @pytest.mark.parametrize("version", range(1, journal.VERSION + 1))
+@extrapolates
 def test_a_journal_still_resumes_without_a_run(version, tmp_path):
     x, y, _ = expected(version)
     path = shutil.copy(SAMPLES / f"journal-{version}.jsonl", tmp_path)
@@ -72,6 +73,7 @@ def test_a_journal_of_dependent_inputs_still_resumes(version, tmp_path):
     assert aspdd.fit(never, LINKED, goal=GOAL, max_evals=16, journal=path).n_evals == 16
 
 
+@extrapolates
 def test_what_is_written_now_has_the_layout_of_the_latest_samples(tmp_path):
     def members(path):
         with np.load(path) as file:

@@ -23,6 +23,7 @@ from studies import (
     Spy,
     assert_same,
     every_method,
+    extrapolates,
     finish,
     model,
     never,
@@ -236,6 +237,7 @@ def flaky(x):
     return np.where(x[:, 2] > 1.5, np.nan, model(x))
 
 
+@extrapolates
 def test_failed_runs_are_tried_again_unless_they_are_skipped(path):
     skipped = aspdd.fit(flaky, INPUTS, journal=path, on_failure="skip", **SAMPLES)
     assert_same(skipped, aspdd.fit(model, INPUTS, journal=path, on_failure="skip", **SAMPLES))
@@ -247,6 +249,7 @@ def test_failed_runs_are_tried_again_unless_they_are_skipped(path):
 
 
 @pytest.mark.parametrize("name", SAMPLING)
+@extrapolates
 def test_a_fit_that_skipped_runs_resumes_to_the_same_result(name, path):
     settings = SETTINGS[name] | {"journal": path, "on_failure": "skip"}
     expected = aspdd.fit(flaky, INPUTS, **settings)

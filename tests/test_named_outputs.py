@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from methods import Recorded, every_method, fit
 from scipy import stats
+from studies import extrapolates
 from toolchain import FORK, forks
 
 import aspdd
@@ -123,6 +124,7 @@ def partly_failing(x):
 
 
 @pytest.mark.parametrize("method", ["bayesian", "qmc"])
+@extrapolates
 def test_each_output_uses_the_runs_that_it_has(method, tmp_path):
     model, path = Recorded(partly_failing), tmp_path / "fit.npz"
     options = {"on_failure": "skip", "tol": 3e-3, "journal": tmp_path / "runs", "n": 256}
@@ -142,6 +144,7 @@ def test_each_output_uses_the_runs_that_it_has(method, tmp_path):
         assert np.array_equal(posterior.std([[0.1, 0.5]]), pdd.posterior.std([[0.1, 0.5]]))
 
 
+@extrapolates
 def test_the_noise_of_an_output_that_never_failed():
     def model(x):
         noise = np.random.default_rng(x.view(np.uint32)).normal(0, 0.1)
@@ -152,6 +155,7 @@ def test_the_noise_of_an_output_that_never_failed():
     assert pdd.sample(20_000).std(axis=0) == pytest.approx(np.hypot(pdd.std, pdd.noise), rel=0.03)
 
 
+@extrapolates
 def test_a_series_that_breaks_off_keeps_to_the_budget():
     def model(a, b):
         times = np.linspace(0, 1, 5)
@@ -175,6 +179,7 @@ def test_a_series_that_breaks_off_keeps_to_the_budget():
         (True, [np.ma.array([7.0, 7.0], mask=True)]),
     ],
 )
+@extrapolates
 def test_a_missing_value_is_a_failed_run(vectorized, failure):
     def model(x):
         return failure if x.flat[0] < 0.2 else x
@@ -187,6 +192,7 @@ def test_a_missing_value_is_a_failed_run(vectorized, failure):
         aspdd.fit(model, INPUTS, chunk_size=1, **options)
 
 
+@extrapolates
 def test_missing_rows_among_others():
     def model(x):
         return [None if row[0] < 0.2 else row for row in x]

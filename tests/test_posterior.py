@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from methods import Recorded, draw, every_method, fit
 from scipy import stats
+from studies import extrapolates
 from threadpoolctl import threadpool_limits
 
 import aspdd
@@ -173,6 +174,7 @@ def test_a_doubt_is_warned_of_once_and_then_printed_and_saved(tmp_path):
     assert all(" ".join(str(pdd).split()).count(note) == 1 for note in pdd.notes)
 
 
+@extrapolates
 def test_skipped_runs_are_noted_and_left_out():
     def model(x):
         return np.where(x[:, 0] > 0.9, np.nan, x.sum(axis=1))

@@ -18,7 +18,7 @@ import pytest
 from matplotlib import pyplot
 from released import answers
 from released.cases import CASES
-from studies import never, rows
+from studies import extrapolates, never, rows
 from toolchain import child_environment, run
 
 import aspdd
@@ -71,6 +71,7 @@ def execute(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("blocks", pages())
+@extrapolates
 def test_its_manual_runs(blocks, execute):
     """The snippets make assertions of their own."""
     assert execute(blocks)["aspdd"] is aspdd

@@ -7,7 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Floats, Integers, OutputNames, Predictor, Uncertain, limits, output_label
+from .._base import (
+    STANDARD_ERRORS,
+    Floats,
+    Integers,
+    OutputNames,
+    Predictor,
+    Uncertain,
+    limits,
+    output_label,
+    ratio,
+)
 from .._polynomial import Polynomial
 from .._posterior.noise import Noise, Noisy
 from .._posterior.output_law import Lawful, OutputLaw
@@ -141,6 +151,41 @@ class Outcome:
         """They join the message too."""
         message = " ".join([self.message, *notes]).strip()
         return replace(self, message=message, notes=(*self.notes, *notes))
+
+    def extrapolated(self, masses: Floats, note: str) -> "Outcome":
+        """With no run in that much of the law, for each output. The note is then warned of.
+
+        Such a part is taken to hold its share of the variance, as a blind spot of a table is. That
+        is added at the end, since no further runs could lessen it.
+        """
+        if not masses.any():
+            return self.with_notes([note])
+        unseen = self.moments.std * np.sqrt(masses / (1 - masses.clip(max=0.99)))
+        posterior, known = self.posterior, self.uncertainty
+        if isinstance(posterior, Posterior):
+            added = ratio(unseen, posterior.scale) ** 2
+            posterior = replace(
+                posterior,
+                error=posterior.error + masses * (1 - posterior.error),
+                mean_square=posterior.mean_square + added,
+                unseen=posterior.unseen + added,
+            )
+        if known:
+            worst, varies = unseen / STANDARD_ERRORS, self.polynomial.inputs.max_orders > 0
+            in_roots = np.outer(varies, ratio(worst, self.moments.std))
+            in_mean = worst * np.sqrt(masses)  # by the Cauchy-Schwarz inequality
+            pairs = zip(list[Any](known), [in_mean, worst, *[in_roots] * 3], strict=True)
+            known = Uncertainty(*(np.array([own[0], np.hypot(own[1], by)]) for own, by in pairs))
+        error = self.error + masses * (1 - self.error)
+        return replace(
+            self,
+            error=error,
+            message=f"{self.message} That leaves out where runs fail, which `error` counts. {note}",
+            history=(*self.history[:-1], self.history[-1]._replace(error=float(error.max()))),
+            posterior=posterior,
+            uncertainty=known,
+            doubts=(note, *self.doubts),
+        )
 
     def outputs(self, columns: Integers) -> "Outcome":
         """Of those outputs alone."""

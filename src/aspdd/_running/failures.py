@@ -3,14 +3,12 @@
 from typing import Any
 
 import numpy as np
-import scipy
 
-from .._base import HELD_ENTRIES, Floats, Integers, blocks, listed, outputs_among
+from .._base import HELD_ENTRIES, Floats, Integers, listed
 from .._inputs import Inputs
-from .ledger import FAILED, GOOD, Ledger
+from .ledger import GOOD, Ledger
 
 _POINTS_NAMED = 5
-_BY_CHANCE = 0.01  # how seldom scattered failures may look as if they had a region
 _KEPT = "The good runs ({:,}) are in this exception's .x and .y."
 
 
@@ -90,48 +88,3 @@ def suggest_single_points(error: ModelError, ledger: Ledger) -> None:
             f"of shape (n,) by keyword or as one of shape (n, {ledger.n_inputs}); for one that "
             "takes a single point, pass vectorized=False.",
         )
-
-
-def describe_skipped(ledger: Ledger, inputs: Inputs, numbers: Integers) -> str:
-    """The share of those runs that failed and where they lie, or "" if none did."""
-    state, names = ledger.state[numbers], inputs.names
-    failed, good = numbers[state == FAILED], numbers[state == GOOD]
-    if not len(failed):
-        return ""
-    low, high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
-    for block in blocks(len(failed), ledger.block_size):
-        points = ledger.points(failed[block])
-        low, high = np.minimum(low, points.min(axis=0)), np.maximum(high, points.max(axis=0))
-    counts = np.full((3, len(names)), len(failed))
-    for block in blocks(len(good), ledger.block_size):
-        points = ledger.points(good[block])
-        above, below = low <= points, points <= high
-        counts += np.sum([above & below, above, below], axis=1)
-
-    # The chance that failures which ignore an input span so small a share of its runs: anywhere,
-    # or at one of its ends.
-    inside, *ends = counts / len(numbers)
-    anywhere = scipy.stats.binom.sf(len(failed) - 2, len(failed), inside)
-    chance = np.minimum(anywhere, 2 * np.minimum(*ends) ** len(failed))
-    ranked = np.argsort(chance, kind="stable")
-    telling = [i for i in ranked[:3] if chance[i] * len(names) < _BY_CHANCE]
-
-    def span(i: int) -> str:
-        if levels := inputs.levels.get(i):
-            return f"{names[i]} in {list(levels[int(low[i]) : int(high[i]) + 1])}"
-        return f"{names[i]} in [{low[i]:.6g}, {high[i]:.6g}]"
-
-    where = " and ".join(map(span, telling or ranked[:1]))
-    if len(failed) == 1:
-        where = f"It lies at {describe_point(inputs, low)}."
-    elif telling:
-        where = f"All of them have {where}, so the expansion is only a guess in that region."
-    else:
-        where = f"No region stands out; the narrowest range that holds them all is {where}."
-    if not (lacking := np.array(np.isnan(ledger.known_values(failed)).any(axis=0))).all():
-        outputs = outputs_among(lacking, ledger.output_shape or (), ledger.output_names)
-        where = f"They failed only in {outputs}. {where}"
-    return (
-        f"{len(failed):,} of {len(numbers):,} runs ({len(failed) / len(numbers):.1%}) failed, "
-        f"and the fit skipped them. {where}"
-    )

@@ -18,8 +18,8 @@ from .._methods.protocol import Method, Task
 from .._polynomial import Truncation, require_truncation
 from .._result.expansion import Expansion, conclude
 from .campaign import Campaign, numbers_in
-from .failures import describe_skipped
 from .ledger import GOOD, PENDING
+from .skipped import describe_skipped
 from .tables.doubts import absent_levels
 from .telling import parse_told
 
@@ -198,9 +198,10 @@ class Study:
             doubts = absent_levels(runs.x, inputs) if runs else []
             if not campaign.finished:
                 sentences.append(f"The study is not finished: this uses {len(numbers):,} runs.")
-            if skipped := describe_skipped(ledger, inputs, numbers):
+            skipped, masses = describe_skipped(ledger, inputs, numbers)
+            if skipped:
                 logger.warning("%s", skipped)
-                sentences.append(skipped)
+                outcome = outcome.extrapolated(masses, skipped)
         message = " ".join([outcome.message, *sentences]).strip()
         notes = (*outcome.notes, *sentences, *self._notes)
         return conclude(replace(outcome, message=message, notes=notes), provenance, doubts)

@@ -1,5 +1,7 @@
 """The points of each batch, none of them twice."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy
 from scipy.special import ndtri
@@ -9,6 +11,7 @@ from ..._inputs import Inputs, SeenPoints
 from ..._inputs.choice import with_unmet_levels
 from ..._inputs.tails import STRETCH, within_reach
 from ..._polynomial import Basis
+from ..._posterior.failed_region import FailedRegion
 from ..._posterior.finite import likeliest_points
 from ..._posterior.learner import Group
 from ..._posterior.reference import near_sample
@@ -34,6 +37,19 @@ class Design:
         self.n_evals += len(points)
         self.good = np.vstack([self.good, t[good]])
         self.failed = np.vstack([self.failed, t[~good]])
+        vars(self).pop("failed_region", None)
+
+    @cached_property
+    def failed_region(self) -> FailedRegion | None:
+        """If a region explains the failures so far better than chance does."""
+        if not len(self.failed):
+            return None
+        region = FailedRegion(self._inputs, self.good, self.failed)
+        return region if region.log_odds > 0 else None
+
+    def would_fail(self, t: Floats) -> Flags:
+        region = self.failed_region
+        return region.chances(t) > 0.5 if region else np.zeros(len(t), bool)
 
     def unseen(self, points: Floats) -> Floats:
         return points[self._seen.unseen(points)]
@@ -59,9 +75,8 @@ class Design:
         size = max(int(np.clip(settings.CANDIDATES_EACH * count, *settings.CANDIDATES)), 2 * count)
         fits = [member.fit for member in group.average.members[:GUIDES]]
         candidates, t, _ = near_sample(self._inputs, fits, size, self._rng)
-        if len(self.failed):
-            # The fit stays unsure next to a failed run, and would ask there again and again.
-            candidates = candidates[~is_nearer(t, self.failed, self.good)]
+        # The fit stays unsure where runs fail, and would ask there again and again.
+        candidates = candidates[~self.would_fail(t)]
         pool = self._filled(np.vstack([self._sequence(after - before), candidates]), count)
         return pool, after - before
 
@@ -81,9 +96,3 @@ class Design:
             likely = likeliest_points(self._inputs, len(self._seen) + count)
             points = self.unseen(np.vstack([points, likely]))
         return points[:count]
-
-
-def is_nearer(points: Floats, these: Floats, those: Floats) -> Flags:
-    """Whether each point's nearest neighbour is among `these`."""
-    distances = (scipy.spatial.distance.cdist(points, runs) for runs in (these, those))
-    return np.less(*(each.min(axis=1, initial=np.inf) for each in distances))

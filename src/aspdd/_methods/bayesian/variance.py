@@ -10,6 +10,7 @@ from ..._posterior.learner import FitOptions
 from ..._posterior.settings import LAST_EFFORT, SOLVED
 from . import settings
 from .checks.corners import CornerCheck
+from .checks.failures import FailureCheck
 from .checks.networks import NetworkCheck
 from .checks.replicates import ReplicateCheck
 from .checks.seeds import SeedCheck
@@ -29,6 +30,7 @@ class VarianceTarget(Target):
         replicates = ReplicateCheck(experiment, lambda: self.tol)
         experiment.checks += [TailCheck(experiment), self._networks, self._corners]
         experiment.checks += [SeedCheck(experiment, replicates), replicates]
+        experiment.checks.append(FailureCheck(experiment))
         experiment.first_size += len(self._corners.remaining)
 
     def fit_options(self) -> FitOptions:

@@ -78,6 +78,7 @@ class RegionCheck(Check):
             rng = np.random.default_rng([experiment.task.seed, 9, experiment.n_evals])
             pursuits = [] if experiment.is_exhaustive else self._pursuits
             t = np.vstack([experiment.t[:0], *(self._sought(each, rng) for each in pursuits)])
+            t = t[~experiment.design.would_fail(t)]  # the interval counts that region already
             self._wanted = experiment.design.unseen(self._inputs.to_user(t))
         return self._wanted
 

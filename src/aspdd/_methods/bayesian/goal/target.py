@@ -22,7 +22,7 @@ from ..experiment import Experiment
 from ..stopping import Reason
 from ..target import BatchPlan, Review, Target
 from . import settings
-from .failures import FailureCheck
+from .failures import GoalFailureCheck
 from .forecasts import ForecastRecord
 from .pursuit import Doubtful, Pursuit
 from .regions import RegionCheck
@@ -41,7 +41,7 @@ class GoalTarget(Target):
     def __init__(self, experiment: Experiment, goal: Goal) -> None:
         super().__init__(experiment)
         self._goal, self._pursuits = goal, list[Pursuit]()  # once the outputs' shape is known
-        self._failures = FailureCheck(experiment, self._pursuits, goal.rtol)
+        self._failures = GoalFailureCheck(experiment, self._pursuits, goal.rtol)
         self._regions = RegionCheck(experiment, self._pursuits, goal.rtol)
         replicates = ReplicateCheck(experiment, self._harmless_error)
         experiment.checks += [replicates, self._failures, self._regions]
@@ -170,7 +170,7 @@ class GoalTarget(Target):
 
     def candidates(self, count: int) -> tuple[Floats, int]:
         t, design = self._doubtful.t, self._experiment.design
-        pool = design.unseen(self._inputs.to_user(t[~self._failures.holds(t)]))
+        pool = design.unseen(self._inputs.to_user(t[~design.would_fail(t)]))
         if len(pool) <= count:
             pool = design.unseen(np.vstack([pool, design.widened(count)]))[:count]
         return pool, 0
