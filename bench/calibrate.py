@@ -1,6 +1,6 @@
 """Fit the weights of `INFLATION_WEIGHTS`, in `_posterior/settings.py`, to true errors.
 
-    python bench/calibrate.py [count]     on the random models of the first seeds
+    python bench/calibrate.py [count]     on that many random models, and half as many awkward ones
 
 Every batch of every fit is one observation. `honesty.py` scores the result on other seeds.
 """
@@ -11,7 +11,7 @@ from unittest import mock
 
 import numpy as np
 from honesty import EXACT, fit
-from random_models import Case
+from random_models import AwkwardCase, Case
 from scipy import optimize
 
 from aspdd._inputs.reduce import reduce_inputs
@@ -66,7 +66,8 @@ def best_weights(rows):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    cases = map(Case, range(int(sys.argv[1]) if sys.argv[1:] else 432))
+    count = int(sys.argv[1]) if sys.argv[1:] else 432
+    cases = [*map(Case, range(count)), *map(AwkwardCase, range(count // 2))]
     rows = np.array([row for case in cases for row in observe(case) if row[1] + row[3] > EXACT])
     weights = best_weights(rows)
     print(dict(zip(settings.INFLATION_WEIGHTS, weights.round(2).tolist(), strict=True)))

@@ -2,8 +2,8 @@
 
     python bench/honesty.py [method] [first seed] [count]
 
-The method is bayesian, sparse, full or qmc. In its place, dependent is for the first under dependent
-laws, and awkward for flags, counts, caps, resonances and uneven noise.
+The method is bayesian, sparse, full or qmc. In its place, dependent is for the first under
+dependent laws, and awkward for flags, counts, caps, resonances and uneven noise.
 Seeds under 10,000 are for `calibrate.py`.
 """
 

@@ -64,6 +64,15 @@ def test_a_saved_goal_of_dependent_inputs_still_answers(version):
     assert pdd.probability(above=30).estimate == pytest.approx(np.mean(sample > 30), rel=0.15)
 
 
+@pytest.mark.parametrize("version", range(3, saving.VERSION + 1))
+def test_saved_caps_coins_and_uneven_noise_still_hold(version):
+    pdd = aspdd.load(SAMPLES / f"awkward-expansion-{version}.npz")
+    capped, _, flags = pdd.sample(20_000).T
+    assert capped.max() == 0.75 and np.mean(capped == 0.75) == pytest.approx(0.25, abs=0.02)
+    assert set(flags) == {0, 1} and flags.mean() == pytest.approx(0.5, abs=0.08)
+    assert pdd.posterior.std([[0.3], [0.9]])[:, 1] == pytest.approx([0.3, 0.9], rel=0.25)
+
+
 @pytest.mark.filterwarnings("ignore::aspdd.FitWarning")
 @pytest.mark.parametrize("version", range(1, journal.VERSION + 1))
 def test_a_journal_of_dependent_inputs_still_resumes(version, tmp_path):

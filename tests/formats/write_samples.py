@@ -35,8 +35,22 @@ def linked_model(x):
     return np.exp(np.abs(x[:, 0] + x[:, 2]) / 2 + x[:, 1] / 4)
 
 
+def awkward_rows():
+    """A capped output, one with noise that grows, and a random flag."""
+    rng = np.random.default_rng(0)
+    x = rng.random((200, 1))
+    a, noise, toss = x[:, 0], rng.normal(size=len(x)), rng.random(len(x))
+    return x, np.c_[np.minimum(a, 0.75), a + a * noise, toss < a]
+
+
+def write_awkward(folder):
+    pdd = aspdd.fit_data(*awkward_rows(), [stats.uniform()], tol=0)
+    pdd.save(folder / f"awkward-expansion-{saving.VERSION}.npz")
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parent
+    write_awkward(folder)
     runs = folder / f"journal-{journal.VERSION}.jsonl"  # one that exists is only read
     pdd = aspdd.fit(model, INPUTS, tol=0, max_evals=RUNS, journal=runs, on_failure="skip")
     pdd.save(folder / f"expansion-{saving.VERSION}.npz")

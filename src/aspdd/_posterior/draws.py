@@ -85,7 +85,7 @@ class ErrorDraws(NamedTuple):
         values = smooth_draws(factors, list(processes), list(predictions), count, rng)
         found = cls.of(t, weights, values, n_runs, rng)
         # Even where all looks like noise, a small effect can hide in it.
-        own = max(1 - noise_share, np.mean(group.mse.reducible / group.mse.total))
+        own = max(1 - noise_share, float(np.mean(group.mse.reducible / group.mse.total)))
         return found._replace(squares=own * found.squares, shares=_shares(projection))
 
     def projected(self, functions: Floats, rng: np.random.Generator) -> Floats:
