@@ -209,8 +209,10 @@ def _difference(recorded: dict[str, Any], inputs: Inputs) -> str | None:
     slack = _SAME_LAW * np.ptp(laws, axis=1, keepdims=True) + 1e-13 * np.abs(laws)
     if (changed := (np.abs(own["laws"] - laws) > slack).any(axis=1)).any():
         return f"the law of {inputs.names[changed.argmax()]!r} is not the recorded one"
-    if recorded.get("dependent", []) != own.get("dependent", []) or not np.allclose(
-        recorded.get("dependence", []), own.get("dependence", []), 0, _SAME_LAW
-    ):
-        return "their dependence is not the recorded one"
-    return None
+    if recorded.get("dependent", []) == own.get("dependent", []):
+        means = recorded.get("dependence", [])
+        if np.allclose(means, own.get("dependence", []), 0, _SAME_LAW):
+            return None
+        if np.allclose(means, _joint_means(inputs.as_formerly()), 0, _SAME_LAW):
+            return None
+    return "their dependence is not the recorded one"

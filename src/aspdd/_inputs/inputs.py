@@ -224,6 +224,10 @@ class Inputs:
         """Other laws, with the same dependence."""
         return Inputs(self.names, marginals, tuple(own.within(marginals) for own in self.blocks))
 
+    def as_formerly(self) -> "Inputs":
+        """As older journals recorded them."""
+        return replace(self, blocks=tuple(block.as_formerly() for block in self.blocks))
+
     def from_unit(self, u: Floats) -> Floats:
         """The quantiles at u, (n, N). They are finite at 0 and 1 too."""
         return self.from_normal(ndtri(np.clip(u, _EDGE, 1 - _EDGE)))

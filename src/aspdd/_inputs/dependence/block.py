@@ -1,7 +1,7 @@
 """Some inputs that depend on each other, and on no others."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -10,12 +10,17 @@ import numpy as np
 from ..._base import Flags, Floats, Integers, Members, grouped
 from ..marginal import Marginal
 from ..quantiles import QuantileTables
-from .copulas import Copula, Dirichlet, Gaussian, Mixture, Pair
+from .constraints import Constraints
+from .copulas import Copula, Dirichlet, Gaussian, Mixture, Multinomial, Pair
 from .ties import Ties
 
 _DETERMINED = 0.05  # of an input's std: what it can still move by, given the others
 _TRIALS = 256
 _COIN_DIGITS = 2.0**20
+
+
+def _coin_from(scores: Floats) -> Floats:
+    return (scores * _COIN_DIGITS + 0.5) % 1
 
 
 class Draw(NamedTuple):
@@ -31,9 +36,12 @@ class Dependent:
     ties: Ties | None = None
     n_rows: int = 0  # that the law was fitted to, if it was
     declared: bool = True  # or else found in a table
+    constraints: Constraints | None = None
+    # Reads the copula that older journals recorded, if that was another. It is never stored.
+    former_copula: Callable[[], Copula] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Dependent, tuple(getattr(self, field.name) for field in fields(self))
+        return Dependent, tuple(getattr(self, field.name) for field in fields(self)[:-1])
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -42,13 +50,18 @@ class Dependent:
         """Among inputs whose maps have changed."""
         return replace(self, marginals=tuple(marginals[i] for i in self.positions))
 
+    def as_formerly(self) -> Self:
+        """With the map from normals to points that journals recorded before supports were kept."""
+        copula = self.former_copula() if self.former_copula else self.copula
+        return replace(self, copula=copula, constraints=None)
+
     @cached_property
     def _quantiles(self) -> QuantileTables:
         return QuantileTables(self.marginals)
 
     def draw(self, z: Floats, coin: Floats | None = None) -> Draw:
         """From independent Gaussians. Without a uniform coin, a score's last digits serve."""
-        coin = (z[:, 0] * _COIN_DIGITS + 0.5) % 1 if coin is None else coin
+        coin = _coin_from(z[:, 0]) if coin is None else coin
         latent = self.copula.draw(z, coin)
         return Draw(latent, self._standard(latent, np.zeros(len(self), bool), latent))
 
@@ -62,7 +75,32 @@ class Dependent:
         return np.where(known, draw.t, self._standard(latent, known, draw.t))
 
     def _standard(self, latent: Floats, known: Flags, known_t: Floats) -> Floats:
-        if isinstance(self.copula, Dirichlet):
+        t = self._unconstrained(latent, known, known_t)
+        if (constraints := self.constraints) is None:
+            return t
+        x, held = self.points(np.where(known, known_t, t)), known.copy()
+        if self.ties:  # moving a column would take it off its curve
+            held[self.ties.curves.astype(int)] = True
+        rows = np.flatnonzero(constraints.broken(x))
+        x = constraints.moved_inside(x[rows], held)
+        for i, law in enumerate(self.marginals):
+            if law.is_discrete and not held[i]:
+                # Rounded at random, so that the last member does not take up every small move.
+                x[:, i] += (_coin_from(latent[rows, i]) - 0.5) * np.diff(law.atoms[0]).min()
+                x[:, i], held[i] = law.to_possible(law.to_standard(x[:, i])), True
+                x = constraints.moved_inside(x, held)
+        # The few that find no way in go to a point that is known to be possible.
+        lost = constraints.broken(x)
+        x[lost] = (
+            self.points(known_t[rows[lost]])
+            if known.any()
+            else constraints.nearest_anchors(x[lost])
+        )
+        t[rows] = self._each(Marginal.to_standard, x)
+        return t
+
+    def _unconstrained(self, latent: Floats, known: Flags, known_t: Floats) -> Floats:
+        if isinstance(self.copula, Dirichlet | Multinomial):
             return self._each(Marginal.to_standard, latent)
         scores = self.copula.scores(latent) if isinstance(self.copula, Mixture) else latent
         t = self._quantiles(np.ascontiguousarray(scores))
@@ -84,12 +122,13 @@ class Dependent:
 
     @property
     def has_coin(self) -> bool:
-        """Whether a draw picks one of the parts of a mixture."""
-        return isinstance(self.copula, Mixture)
+        """Whether a draw picks a part of a mixture, or the remainder of some fractions."""
+        has_remainder = isinstance(self.copula, Dirichlet) and len(self.copula.alpha) > len(self)
+        return has_remainder or isinstance(self.copula, Mixture)
 
     @property
     def is_gaussian(self) -> bool:
-        return isinstance(self.copula, Gaussian) and not self.ties
+        return isinstance(self.copula, Gaussian) and not (self.ties or self.constraints)
 
     def correlations(self, rows: Flags) -> Floats:
         """Of those members' Gaussian scores with all, if it `is_gaussian`."""
@@ -100,7 +139,8 @@ class Dependent:
     def extra_steps(self) -> int:
         """What a draw costs beyond a Gaussian copula's, in coordinates of that."""
         mixed = len(self.copula.weights) if isinstance(self.copula, Mixture) else 0
-        return mixed + len(self) * (10 * bool(self.ties) + (not isinstance(self.copula, Gaussian)))
+        mending = 10 * (bool(self.ties) + bool(self.constraints))
+        return mixed + len(self) * (mending + (not isinstance(self.copula, Gaussian)))
 
     @cached_property
     def determined(self) -> Flags:
@@ -116,15 +156,15 @@ class Dependent:
     @property
     def is_thin(self) -> bool:
         """Whether some points are impossible although each of their coordinates is possible."""
-        return self.ties is not None or bool(self.determined.any())
+        on_simplex = isinstance(self.copula, Dirichlet | Multinomial)
+        return bool(on_simplex or self.ties or self.constraints or self.determined.any())
 
     def to_arrays(self) -> dict[str, Any]:
         arrays = {"positions": self.positions, "n_rows": np.int64(self.n_rows)}
         arrays |= {"declared": np.bool_(self.declared)}
-        for part in filter(None, [self.copula, self.ties]):
-            own = {field.name: getattr(part, field.name) for field in fields(part)}
-            arrays |= grouped("ties", own) if part is self.ties else own
-        return arrays
+        for name, part in ("ties", self.ties), ("constraints", self.constraints):
+            arrays |= grouped(name, asdict(part)) if part else {}
+        return arrays | asdict(self.copula)
 
     @classmethod
     def from_arrays(cls, member: Members, marginals: Sequence[Marginal]) -> Self:
@@ -135,7 +175,10 @@ class Dependent:
         if "correlation" in member:
             copula = Gaussian(member("correlation", "f", d, d))
         elif "alpha" in member:
-            copula = Dirichlet(member("alpha", "f", d))
+            copula = Dirichlet(member("alpha", "f", -1))
+            member.require(len(copula.alpha) in (d, d + 1), "alpha")
+        elif "chances" in member:
+            copula = Multinomial(member("chances", "f", d), member("trials", "i"))
         elif "tables" in member and d == 2:
             copula = Pair(member("tables", "f", 2, -1, -1))
         else:
@@ -148,5 +191,10 @@ class Dependent:
             totals = tied("totals", "f", 3, len(sums))
             knots = tied("knots", "f", len(curves), 2, -1)
             ties = Ties(tied("ranges", "f", 2, d), sums, totals, curves, knots)
-        own = tuple(marginals[i] for i in positions)
-        return cls(positions, own, copula, ties, member("n_rows", "i"), member("declared", "b"))
+        constraints = None
+        if "forms" in (kept := member.within("constraints")):
+            forms = kept("forms", "f", -1, 2 * d + 1, 2 * d + 1)
+            bounds, anchors = kept("bounds", "f", 2, len(forms)), kept("anchors", "f", -1, d)
+            constraints = Constraints(kept("units", "f", 2, 2 * d), forms, bounds, anchors)
+        own, n_rows = tuple(marginals[i] for i in positions), member("n_rows", "i")
+        return cls(positions, own, copula, ties, n_rows, member("declared", "b"), constraints)

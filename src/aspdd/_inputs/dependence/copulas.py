@@ -116,7 +116,7 @@ class Pair:
 class Dirichlet:
     """Its latent coordinates are the fractions themselves: gamma variables over their sum."""
 
-    alpha: Floats
+    alpha: Floats  # one beyond the d inputs is for the remainder, which the coin draws
 
     @cached_property
     def _log_gammas(self) -> Floats:
@@ -131,6 +131,10 @@ class Dirichlet:
         return self.redrawn(z, np.zeros(z.shape[1], bool), z, coin)
 
     def redrawn(self, latent: Floats, known: Flags, z: Floats, coin: Floats) -> Floats:
+        if z.shape[1] < len(self.alpha):
+            whole = np.c_[latent, 1 - latent.sum(axis=1)]
+            z = np.c_[z, special.ndtri(coin)]
+            return self.redrawn(whole, np.append(known, False), z, coin)[:, :-1]
         free, result = np.flatnonzero(~known), latent.copy()
         places = (z[:, free].clip(-REACH, REACH) + REACH) / (_SCORES[1] - _SCORES[0])
         cells = np.minimum(places.astype(int), len(_SCORES) - 2)
@@ -140,4 +144,27 @@ class Dirichlet:
         return result
 
 
-Copula = Gaussian | Mixture | Pair | Dirichlet
+@dataclass(frozen=True, eq=False)
+class Multinomial:
+    """Its latent coordinates are the counts. Each is binomial, given those before it."""
+
+    chances: Floats  # what they lack of 1 belongs to an outcome that is not counted
+    trials: int
+
+    def draw(self, z: Floats, coin: Floats) -> Floats:
+        return self.redrawn(z, np.zeros(z.shape[1], bool), z, coin)
+
+    def redrawn(self, latent: Floats, known: Flags, z: Floats, coin: Floats) -> Floats:
+        result, chance_left = latent * known, 1 - self.chances[known].sum()
+        for i in np.flatnonzero(~known):
+            share = self.chances[i] / chance_left if chance_left > self.chances[i] + _RIDGE else 1
+            trials_left = self.trials - result.sum(axis=1)
+            for n in np.unique(trials_left).astype(int):
+                counts, rows = np.arange(n), trials_left == n
+                tails = special.bdtr(counts, n, share), special.bdtrc(counts, n, share)
+                result[rows, i] = normal_scores(*tails).searchsorted(z[rows, i])
+            chance_left -= self.chances[i]
+        return result
+
+
+Copula = Gaussian | Mixture | Pair | Dirichlet | Multinomial

@@ -12,9 +12,11 @@ from scipy import special
 
 from ..._base import Floats, Integers
 from ..marginal import Marginal
+from ..quantiles import QuantileTables
 from .block import Dependent
 from .copulas import Gaussian, Mixture
 from .finding import MOST_ROWS
+from .support import constraints_in
 from .ties import ties_in
 
 MOST_MIXED = 16  # columns; with more, a mixture has too many parameters to learn
@@ -23,6 +25,7 @@ _STEPS, _SETTLED = 150, 2e-5  # of EM, and the gain in a row's log likelihood at
 _PRIOR_ROWS = 0.1  # of the whole covariance, in each component's, so that none can collapse
 _FLOOR = 1e-8  # of any variance
 _SWEEPS = 30  # of Gibbs sampling, for the scores of discrete columns
+_NUDGE = 0.15  # stds of the scores: a step that takes rows over a sharp edge, and few over a tail
 
 
 def fitted_block(
@@ -49,7 +52,24 @@ def fitted_block(
     block = Dependent(positions, tuple(marginals), copula, None, len(rows), declared)
     untied = block.points(block.draw(rng.standard_normal((MOST_ROWS, d))).t)
     ranges = np.array([rows.min(axis=0), rows.max(axis=0)])
-    return replace(block, ties=ties_in(sample, ranges, continuous, untied))
+    return constrained(replace(block, ties=ties_in(sample, ranges, continuous, untied)), rows)
+
+
+def constrained(block: Dependent, rows: Floats) -> Dependent:
+    """The block, held to the equations and inequalities that the rows obey."""
+    rng, d = np.random.default_rng(0), len(block)
+    rows = rows[rng.permutation(len(rows))[:MOST_ROWS]]
+    if not np.ptp(rows, axis=0).all():
+        return block
+    smooth = replace(block, ties=None).draw(rng.standard_normal((4 * MOST_ROWS, d))).t
+    scores = _scores(rows, np.flatnonzero([law.is_discrete for law in block.marginals]), rng)
+    # An Ornstein-Uhlenbeck step, which would leave the rows of a Gaussian copula in their law.
+    steps = Gaussian(np.asarray(np.corrcoef(scores.T))).draw(
+        rng.standard_normal(smooth.shape), smooth
+    )
+    scores = np.resize(scores, steps.shape) * np.sqrt(1 - _NUDGE**2) + _NUDGE * steps
+    nudged = QuantileTables(block.marginals)(scores)
+    return replace(block, constraints=constraints_in(rows, *map(block.points, (smooth, nudged))))
 
 
 def _scores(rows: Floats, discrete: Integers, rng: np.random.Generator) -> Floats:

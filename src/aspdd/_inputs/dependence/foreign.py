@@ -8,10 +8,11 @@ import numpy as np
 import scipy
 from scipy import special
 
-from ..._base import Floats
+from ..._base import Floats, silenced
 from ..designs import sobol
 from ..quantiles import normal_scores
-from .copulas import GRID_REACH, Copula, Dirichlet, Gaussian, Mixture, Pair
+from .copulas import GRID_REACH, Copula, Dirichlet, Gaussian, Mixture, Multinomial, Pair
+from .finding import MOST_ROWS
 from .fitting import MOST_MIXED, mixture_of
 
 _SAMPLE = 2**15  # points, to which a mixture is fitted where nothing exact is known
@@ -24,6 +25,8 @@ _RAREST_SCALE = 1e-11  # the probability left off each end of the scales that ma
 class Reading(NamedTuple):
     copula: Copula
     n_rows: int = 0  # of the sample that it was fitted to, if it was
+    points: Floats | None = None  # of the joint law, if they alone can show its support
+    former_copula: Callable[[], Copula] | None = None  # see `Dependent`
 
 
 def _library(thing: Any) -> str:
@@ -51,9 +54,11 @@ def split_law(law: Any) -> tuple[list[Any], Callable[[], Reading]] | None:
     if kind == "dirichlet_frozen":
         alpha = np.array(law.alpha, float)
         return [stats.beta(a, alpha.sum() - a) for a in alpha], lambda: Reading(Dirichlet(alpha))
+    if kind == "multinomial_frozen" and np.ndim(law.p) == 1 and np.ndim(law.n) == 0:
+        counts = Multinomial(np.array(law.p, float), int(law.n))
+        return [stats.binom(counts.trials, p) for p in counts.chances], lambda: Reading(counts)
     if library == "openturns" and hasattr(law, "getCopula"):
-        d = law.getDimension()
-        return [law.getMarginal(i) for i in range(d)], lambda: read_copula(law.getCopula(), d)
+        return [law.getMarginal(i) for i in range(law.getDimension())], lambda: _openturns_law(law)
     if library == "statsmodels" and hasattr(law, "cop_args"):
         return list(law.marginals), lambda: read_copula(law.copula, law.k_vars, law.cop_args)
     if library == "pyvinecopulib" and hasattr(law, "margins"):
@@ -62,6 +67,28 @@ def split_law(law: Any) -> tuple[list[Any], Callable[[], Reading]] | None:
             "aspdd.Joint(laws, copula=vine)"
         )
     return None
+
+
+def _openturns_law(law: Any) -> Reading:
+    law = law.getImplementation() if hasattr(law, "getImplementation") else law
+    kind, d = law.getClassName(), law.getDimension()
+
+    def by_copula() -> Reading:
+        with silenced():
+            return read_copula(law.getCopula(), d)
+
+    if kind in ("Dirichlet", "Multinomial"):
+        own = np.array(law.getParameter())
+        exact = Dirichlet(own) if kind == "Dirichlet" else Multinomial(own[1:], int(own[0]))
+        return Reading(exact, former_copula=lambda: by_copula().copula)
+    reading = by_copula()
+    if (
+        kind in ("JointDistribution", "Student")
+        or law.isCopula()
+        or isinstance(reading.copula, Gaussian)
+    ):
+        return reading
+    return reading._replace(points=np.array(_openturns_sample(law, MOST_ROWS)))
 
 
 def read_copula(copula: Any, d: int, args: tuple[Any, ...] = ()) -> Reading:
@@ -105,13 +132,13 @@ def _require_dimension(own: int, d: int) -> None:
         raise ValueError(f"the copula has dimension {own}, but there are {d} laws")
 
 
-def _openturns_sample(copula: Any) -> Any:
+def _openturns_sample(law: Any, count: int = _SAMPLE) -> Any:
     """It has one generator for the whole process, which is left as it was."""
     generator = sys.modules["openturns"].RandomGenerator
     state = generator.GetState()
     try:
         generator.SetSeed(0)
-        return copula.getSample(_SAMPLE)
+        return law.getSample(count)
     finally:
         generator.SetState(state)
 

@@ -15,7 +15,7 @@ from .block import Dependent
 from .copulas import Gaussian
 from .correlation import gaussian_correlation, read_matrix, require_ordered
 from .finding import FEWEST_ROWS
-from .fitting import fitted_block
+from .fitting import constrained, fitted_block
 from .foreign import Reading, is_copula, read_copula, split_law
 
 # From the members' names and laws to blocks, whose positions count among the members.
@@ -118,8 +118,9 @@ def _rows(names: tuple[str, ...], table: Any) -> Floats:
         rows = checks.real_array(what, table)
     except TypeError:
         raise TypeError(
-            f"{what} must be an aspdd.Joint, a multivariate normal, t or Dirichlet law, a joint "
-            f"law of OpenTURNS or statsmodels, or rows of numbers, got {reprlib.repr(table)}"
+            f"{what} must be an aspdd.Joint, a multivariate normal, t, Dirichlet or multinomial "
+            "law, a joint law of OpenTURNS or statsmodels, or rows of numbers, got "
+            f"{reprlib.repr(table)}"
         ) from None
     if rows.ndim != 2 or rows.shape[1] != len(names) or len(rows) < FEWEST_ROWS:
         raise ValueError(
@@ -153,11 +154,13 @@ def _link_copula(
     if len(names) < 2:
         return []
     with silenced():  # densities are tried far out in the tails
-        copula, n_rows = read()
+        copula, n_rows, points, former = read()
     if isinstance(copula, Gaussian):
         blocks = _gaussian_blocks(copula.correlation, marginals)
     else:
-        blocks = [Dependent(np.arange(len(names)), tuple(marginals), copula, None, n_rows)]
+        everyone = np.arange(len(names))
+        whole = Dependent(everyone, tuple(marginals), copula, n_rows=n_rows, former_copula=former)
+        blocks = [whole if points is None else constrained(whole, points)]
     for block in blocks:
         for i in block.positions:
             require_ordered(names[i], marginals[i])
