@@ -7,8 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from .._base import Floats, Integers, limits, read_only
+from .._inputs import Measure
 from .._polynomial import Polynomial
 from .._sampling.integrate import Estimated
+from .._sampling.proposal import POINTS, weighted_points
 
 
 class Sampled(NamedTuple):
@@ -60,7 +62,24 @@ class Moments:
 
     @property
     def sampling_errors(self) -> SamplingErrors:
-        return SamplingErrors()
+        """Those of a law that was fitted to rows, which are a sample."""
+        if np.isinf(n_rows := Measure(self.polynomial.inputs).n_rows):
+            return SamplingErrors()
+        roots = np.sqrt(np.nan_to_num(self.indices))
+        # As for a correlation. What the others leave to an input is known in proportion.
+        of_roots = np.sqrt((1 - roots**2) / n_rows)
+        of_roots[2] *= np.minimum(2 * roots[2], 1)
+        of_std = self.std * np.sqrt(np.maximum(self._kurtosis - 1, 0) / (4 * n_rows))
+        return SamplingErrors(self.std / np.sqrt(n_rows), of_std, of_roots)
+
+    @property
+    def _kurtosis(self) -> Floats:
+        polynomial = self.polynomial
+        t, weights = weighted_points(
+            Measure(polynomial.inputs), POINTS // 8, n_outputs=len(self.std)
+        )
+        squares = ((polynomial.evaluate_standard(t) - self.mean) / polynomial.scale) ** 2
+        return weights @ squares**2 / ((weights @ squares) ** 2 + 1e-300)
 
     def grouped(self, group_of: Integers) -> Estimated:
         """Like `indices`, with the inputs of each group as one. Groups are numbered from 0."""

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import betaincinv, ndtri
 
 from .._base import CACHE_ENTRIES, Flags, Floats, Integers, blocks, serial_blas, warn
+from .._inputs import Measure
 from . import worst_case
 from .boundary import Boundary, reach_of
 from .bounds import Events, events_within
@@ -35,7 +36,7 @@ class Probability(_Pair):
     ----------
     interval : (low, high)
         Holds the model's own probability 95 times in 100. It counts the surrogate's error as well
-        as the sampling's.
+        as the sampling's, and that of any law that was fitted to rows.
     """
 
     interval: tuple[Any, Any]
@@ -112,6 +113,13 @@ def probability(
 
 def as_probability(outcome: Outcome, events: Events, figures: Floats) -> Probability:
     estimate, error, low, high = figures
+    if np.isfinite(n_rows := Measure(outcome.polynomial.inputs).n_rows):
+        # The rows that a law was fitted to are a sample too, with a Clopper-Pearson interval.
+        hits, misses, tail = n_rows * estimate, n_rows * (1 - estimate), (1 - LEVEL) / 2
+        least = np.nan_to_num(betaincinv(hits, misses + 1, tail))
+        most = 1 - np.nan_to_num(betaincinv(misses, hits + 1, tail))
+        low = np.maximum(estimate - np.hypot(estimate - low, estimate - least), 0)
+        high = np.minimum(estimate + np.hypot(high - estimate, most - estimate), 1)
     result = Probability(estimate, error)
     result.interval, result._origin = (low, high), (outcome, events)
     return result

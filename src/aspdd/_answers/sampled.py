@@ -99,17 +99,17 @@ class SampledMoments(Moments):
     @property
     def sampling_errors(self) -> SamplingErrors:
         """They count the rows that any law was fitted to as a sample too."""
-        (_, variance, kurtosis), (of_mean, of_variance, _) = self._moments
-        n_rows, roots = self._measure.n_rows, np.sqrt(np.nan_to_num(self.indices))
-        # As for a correlation. What the others leave to an input is known in proportion.
-        by_rows = np.sqrt((1 - roots**2) / n_rows)
-        by_rows[2] *= np.minimum(2 * roots[2], 1)
-        of_std = np.sqrt(variance * np.maximum(kurtosis - 1, 0) / (4 * n_rows))
+        (_, variance, _), (of_mean, of_variance, _) = self._moments
+        by_rows = super().sampling_errors
         return SamplingErrors(
-            self._unit * np.hypot(of_mean, np.sqrt(variance / n_rows)),
-            self._unit * np.hypot(root_error(variance, of_variance), of_std),
-            np.hypot(root_error(*self._by_input), by_rows),
+            np.hypot(self._unit * of_mean, by_rows.mean),
+            np.hypot(self._unit * root_error(variance, of_variance), by_rows.std),
+            np.hypot(root_error(*self._by_input), by_rows.roots),
         )
+
+    @property
+    def _kurtosis(self) -> Floats:
+        return self._moments.value[2]
 
     @cached_property
     def _moments(self) -> Estimated:

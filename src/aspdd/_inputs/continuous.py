@@ -11,6 +11,7 @@ from . import classical, spline
 from .density import Density, Side, tabulate
 from .law import Law, LawError
 from .marginal import InputMap, Marginal, Warp, no_knots
+from .point_masses import reduce_mixed
 from .quantiles import REACH, normal_scores
 from .stieltjes import ORTHONORMALITY, Recurrence, Variable, spans_decades, stieltjes, symmetrised
 
@@ -18,6 +19,8 @@ _LEAST_ORDER = 10  # a law that cannot give this order is refused
 
 
 def reduce_continuous(law: Law) -> Marginal:
+    if law.density is None and (mixed := reduce_mixed(law)):
+        return mixed
     table = tabulate(law)
     if not any(side.heavy for side in table.sides):
         # A distribution function alone says nothing of a tail below round-off. The polynomials

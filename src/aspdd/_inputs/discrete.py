@@ -55,6 +55,12 @@ def reduce_unordered(levels: tuple[Label, ...], weights: Floats) -> Marginal:
     return replace(law, map=InputMap(0.0, 1.0, knots=stairs), levels=levels)
 
 
+def drawn_in_order(law: Marginal, places: Integers) -> Marginal:
+    """A Choice whose levels take those places along its Gaussian score."""
+    _, t, weights = law.atoms[:, np.argsort(places[: len(law.levels)])]
+    return replace(law, quantiles=_steps(weights, t, t))
+
+
 def reduce_integers(law: Law) -> Marginal:
     pmf = law.density
     assert pmf is not None
@@ -181,8 +187,9 @@ def law_of_column(column: Floats) -> Marginal:
     ordered, n = np.sort(column), len(column)
     if is_constant(ordered[0], ordered[-1]):
         return classical.fixed(float(ordered[0]))
-    if len(np.unique(ordered)) <= min(n / 2, _MOST_LEVELS):
-        return reduce_listed(ordered, np.ones(n))
+    distinct, counts = np.unique(ordered, return_counts=True)
+    if len(distinct) <= min(n / 2, _MOST_LEVELS):
+        return replace(reduce_listed(distinct, counts), n_rows=n)
     # Each cell gets the mean of the broken line through the values, which has the column's mean.
     edges = np.sin(np.linspace(0, np.pi / 2, _CELLS + 1)) ** 2
     places = (np.arange(n) + 0.5) / n
@@ -195,4 +202,5 @@ def law_of_column(column: Floats) -> Marginal:
     middles = ndtri((edges[1:] + edges[:-1]) / 2)
     quantiles = spline.straight(middles, law.to_standard(values))
     law = replace(law, quantiles=quantiles, support=Support.CONTINUOUS, atoms=np.empty((3, 0)))
-    return replace(law, low=ordered[0], high=ordered[-1])
+    masses = tuple(distinct[counts > 1 + n / _MOST_LEVELS].tolist())
+    return replace(law, low=ordered[0], high=ordered[-1], point_masses=masses, n_rows=n)

@@ -11,6 +11,7 @@ from .._base import Floats, Integers
 from .._core import maps, recurrence
 
 Label = str | int | float | None
+MASS_WIDTH = 1e-9  # in units of a map's scale: a value so near a point mass is that point
 
 
 class Warp(IntEnum):
@@ -77,6 +78,8 @@ class Marginal:
     support: Support = Support.CONTINUOUS
     atoms: Floats = field(default_factory=lambda: np.empty((3, 0)))  # see `admissible`
     levels: tuple[Label, ...] = ()  # of a Choice, whose x numbers them from 0
+    point_masses: tuple[float, ...] = ()  # values of a continuous input that have a probability
+    n_rows: int = 0  # of the column that the law was taken from, if it was
 
     @property
     def max_order(self) -> int:
@@ -127,7 +130,10 @@ class Marginal:
             margin = np.finfo(float).eps * self.map.scale * (self.map.warp == Warp.IDENTITY)
             low = max(low + margin, np.nextafter(low, np.inf))
             high = min(high - margin, np.nextafter(high, -np.inf))
-        return np.clip(self.map.inverse(t), low, high)
+        x = np.clip(self.map.inverse(t), low, high)
+        for value in self.point_masses:  # a model may test for it exactly
+            x[np.abs(x - value) < MASS_WIDTH * self.map.scale] = value
+        return x
 
     def nearest_atom(self, t: ArrayLike) -> Integers:
         return np.searchsorted((self.atoms[1, 1:] + self.atoms[1, :-1]) / 2, np.asarray(t))
@@ -167,7 +173,8 @@ class Marginal:
             self.map, shift=loc + scale * self.map.shift, scale=scale * self.map.scale
         )
         low, high = loc + scale * self.low, loc + scale * self.high
-        return replace(self, map=forward, low=low, high=high, atoms=atoms)
+        masses = tuple(loc + scale * value for value in self.point_masses)
+        return replace(self, map=forward, low=low, high=high, atoms=atoms, point_masses=masses)
 
 
 def _vector(values: ArrayLike) -> Floats:

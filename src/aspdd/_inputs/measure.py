@@ -26,7 +26,7 @@ class Measure:
     There is a normal for each input, and after those one for each block that is a mixture, which
     picks its component. So a small step in the normals is a small step in the point.
 
-    The levels of a `Choice` are stratified: a rare one gets more than its share of the points,
+    The levels of a lone `Choice` are stratified: a rare one gets more than its share of the points,
     and `ratios` undoes that. Any mean over points must be weighted by them.
     """
 
@@ -35,7 +35,7 @@ class Measure:
         self._coin_of = len(inputs) + np.cumsum([block.has_coin for block in self._blocks]) - 1
         self.dim = len(inputs) + sum(block.has_coin for block in self._blocks)
         self._strata: dict[int, tuple[Floats, Floats]] = {}  # edges in the normal, and ratios
-        choices = np.flatnonzero(inputs.unordered).tolist()
+        choices = np.flatnonzero(inputs.unordered & ~inputs.dependent).tolist()
         for i in choices:
             masses, evenness = inputs.marginals[i].atoms[2], 0.5 / len(choices)
             shares = (1 - evenness) * masses + evenness / len(masses)
@@ -82,4 +82,7 @@ class Measure:
     @property
     def n_rows(self) -> float:
         """The fewest that any part of the law was fitted to; infinite if none was."""
-        return min((block.n_rows for block in self._blocks if block.n_rows), default=np.inf)
+        counts = [block.n_rows for block in self._blocks] + [
+            law.n_rows for law in self.inputs.marginals
+        ]
+        return min(filter(None, counts), default=np.inf)

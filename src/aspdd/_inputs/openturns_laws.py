@@ -54,9 +54,9 @@ def _reduce(law: Any) -> Marginal:
             return reduce_integers(Law(low, high, density, None, None, ppf))
         values = np.ravel(law.getSupport())
         return reduce_listed(values, density(values))
-    if not law.isContinuous():
-        raise LawError("it is partly discrete and partly continuous. Give a sample of it instead")
     cdf, sf = _on_samples(law.computeCDF), _on_samples(law.computeComplementaryCDF)
+    if not law.isContinuous():  # its density would leave out its point masses
+        return reduce_continuous(Law(low, high, None, cdf, sf, ppf))
     jumps = np.array(law.getSingularities(), float)
     return reduce_continuous(Law(low, high, density, cdf, sf, ppf, jumps))
 

@@ -33,6 +33,11 @@ def pack(names: Sequence[str], marginals: Sequence[Marginal]) -> dict[str, np.nd
     }
     if any(m.levels for m in number):
         arrays["levels"] = as_json([m.levels for m in number])
+    if any(m.point_masses for m in number):
+        masses = [(k, value) for m, k in number.items() for value in m.point_masses]
+        arrays["point_masses"] = np.array(masses, float)
+    if any(m.n_rows for m in number):
+        arrays["n_rows"] = np.array([m.n_rows for m in number], np.int64)
     return arrays
 
 
@@ -49,6 +54,9 @@ def unpack(arrays: Mapping[str, np.ndarray]) -> tuple[tuple[str, ...], tuple[Mar
     )
     levels = member.json("levels") if "levels" in member else [[]] * len(numbers)
     member.require(isinstance(levels, list) and len(levels) == len(numbers), "levels")
+    masses = member("point_masses", "f", -1, 2) if "point_masses" in member else np.empty((0, 2))
+    n_rows = member("n_rows", "i", len(numbers)) if "n_rows" in member else np.zeros(len(numbers))
+    member.require(np.isfinite(masses).all() and (n_rows >= 0).all(), "point_masses or n_rows")
     views: dict[tuple[int, ...], Floats] = {}  # so that laws share the tables that they shared
 
     def table(span: np.ndarray, shape: tuple[int, ...]) -> Floats:
@@ -62,7 +70,8 @@ def unpack(arrays: Mapping[str, np.ndarray]) -> tuple[tuple[str, ...], tuple[Mar
         forward = InputMap(shift, scale, Warp(kinds[k, 0]), gain, knots)
         support = Support(kinds[k, 1])
         member.require(isinstance(levels[k], list), "levels")
-        laws.append(Marginal(forward, low, high, a, b, quantiles, support, atoms, tuple(levels[k])))
+        optional = tuple(levels[k]), tuple(masses[masses[:, 0] == k, 1].tolist()), int(n_rows[k])
+        laws.append(Marginal(forward, low, high, a, b, quantiles, support, atoms, *optional))
         member.require(_is_sound(laws[-1]), f"law {k} of the inputs")
     return tuple(names), tuple(laws[k] for k in law_of)
 

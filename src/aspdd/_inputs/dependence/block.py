@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..._base import Flags, Floats, Integers, Members, grouped
+from ..discrete import drawn_in_order
 from ..marginal import Marginal
 from ..quantiles import QuantileTables
 from .constraints import Constraints
@@ -37,6 +38,8 @@ class Dependent:
     n_rows: int = 0  # that the law was fitted to, if it was
     declared: bool = True  # or else found in a table
     constraints: Constraints | None = None
+    # (d, most levels): for each Choice among the members, each level's place along its score
+    level_places: Integers | None = None
     # Reads the copula that older journals recorded, if that was another. It is never stored.
     former_copula: Callable[[], Copula] | None = None
 
@@ -56,8 +59,14 @@ class Dependent:
         return replace(self, copula=copula, constraints=None)
 
     @cached_property
-    def _quantiles(self) -> QuantileTables:
-        return QuantileTables(self.marginals)
+    def quantiles(self) -> QuantileTables:
+        """From the members' Gaussian scores to their standard variables."""
+        if self.level_places is None:
+            return QuantileTables(self.marginals)
+        pairs = zip(self.marginals, self.level_places, strict=True)
+        return QuantileTables(
+            [drawn_in_order(law, own) if law.levels else law for law, own in pairs]
+        )
 
     def draw(self, z: Floats, coin: Floats | None = None) -> Draw:
         """From independent Gaussians. Without a uniform coin, a score's last digits serve."""
@@ -79,8 +88,9 @@ class Dependent:
         if (constraints := self.constraints) is None:
             return t
         x, held = self.points(np.where(known, known_t, t)), known.copy()
-        if self.ties:  # moving a column would take it off its curve
-            held[self.ties.curves.astype(int)] = True
+        for pair in self.ties.curves.astype(int) if self.ties else ():
+            # A move would take them off their curve, unless an equation keeps them on it.
+            held[pair] |= not constraints.of_equations[:, pair].all(axis=1).any()
         rows = np.flatnonzero(constraints.broken(x))
         x = constraints.moved_inside(x[rows], held)
         for i, law in enumerate(self.marginals):
@@ -103,7 +113,7 @@ class Dependent:
         if isinstance(self.copula, Dirichlet | Multinomial):
             return self._each(Marginal.to_standard, latent)
         scores = self.copula.scores(latent) if isinstance(self.copula, Mixture) else latent
-        t = self._quantiles(np.ascontiguousarray(scores))
+        t = self.quantiles(np.ascontiguousarray(scores))
         if self.ties is None:
             return t
         x, held = self.ties.mended(self.points(np.where(known, known_t, t)), known), known.copy()
@@ -128,7 +138,8 @@ class Dependent:
 
     @property
     def is_gaussian(self) -> bool:
-        return isinstance(self.copula, Gaussian) and not (self.ties or self.constraints)
+        is_plain = not (self.ties or self.constraints) and self.level_places is None
+        return isinstance(self.copula, Gaussian) and is_plain
 
     def correlations(self, rows: Flags) -> Floats:
         """Of those members' Gaussian scores with all, if it `is_gaussian`."""
@@ -162,6 +173,8 @@ class Dependent:
     def to_arrays(self) -> dict[str, Any]:
         arrays = {"positions": self.positions, "n_rows": np.int64(self.n_rows)}
         arrays |= {"declared": np.bool_(self.declared)}
+        if self.level_places is not None:
+            arrays["level_places"] = self.level_places
         for name, part in ("ties", self.ties), ("constraints", self.constraints):
             arrays |= grouped(name, asdict(part)) if part else {}
         return arrays | asdict(self.copula)
@@ -197,4 +210,7 @@ class Dependent:
             bounds, anchors = kept("bounds", "f", 2, len(forms)), kept("anchors", "f", -1, d)
             constraints = Constraints(kept("units", "f", 2, 2 * d), forms, bounds, anchors)
         own, n_rows = tuple(marginals[i] for i in positions), member("n_rows", "i")
-        return cls(positions, own, copula, ties, n_rows, member("declared", "b"), constraints)
+        places = member("level_places", "i", d, -1) if "level_places" in member else None
+        return cls(
+            positions, own, copula, ties, n_rows, member("declared", "b"), constraints, places
+        )

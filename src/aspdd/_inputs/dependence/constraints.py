@@ -8,11 +8,12 @@ from ..._base import Flags, Floats
 
 _NEWTON_STEPS = 20  # a linear constraint takes one, and a curved one about five
 ROUND_OFF = 1e-11  # in standard deviations: a bound that is missed by no more is met
+TINY = 1e-100  # the least value whose logarithm is taken
 
 
 def with_logs(x: Floats) -> Floats:
     """A column that is not positive gets a finite logarithm, which no constraint uses."""
-    return np.hstack([x, np.log(x.clip(1e-100))])
+    return np.hstack([x, np.log(x.clip(TINY))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +26,9 @@ class Constraints:
     anchors: Floats  # (k, d): some points that obey them, among which are each column's ends
 
     @property
-    def columns(self) -> Flags:
-        """Those that each constraint is on, (m, d)."""
-        used = np.abs(self.forms[:, 1:]).sum(axis=2)
+    def of_equations(self) -> Flags:
+        """For each equation, whether each column is in it."""
+        used = np.abs(self.forms[np.isfinite(self.bounds[1]), 1:]).sum(axis=2) > np.sqrt(ROUND_OFF)
         return np.logical_or(*np.split(used, 2, axis=1))
 
     def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
@@ -35,7 +36,7 @@ class Constraints:
         v = np.c_[np.ones(len(x)), (with_logs(x) - self.units[0]) / self.units[1]]
         halves = np.tensordot(v, self.forms, (1, 1))
         by_column, by_log = np.split(2 * halves[..., 1:] / self.units[1], 2, axis=2)
-        return np.einsum("nmk,nk->nm", halves, v), by_column + by_log / x.clip(1e-100)[:, None]
+        return np.einsum("nmk,nk->nm", halves, v), by_column + by_log / x.clip(TINY)[:, None]
 
     def excess(self, values: Floats) -> Floats:
         beyond = values - values.clip(*self.bounds)

@@ -12,7 +12,6 @@ from scipy import special
 
 from ..._base import Floats, Integers
 from ..marginal import Marginal
-from ..quantiles import QuantileTables
 from .block import Dependent
 from .copulas import Gaussian, Mixture
 from .finding import MOST_ROWS
@@ -35,7 +34,7 @@ def fitted_block(
     rng = np.random.default_rng(0)
     sample = rows[rng.permutation(len(rows))[:MOST_ROWS]]
     continuous = np.array([not law.is_discrete for law in marginals])
-    scores = _scores(sample, np.flatnonzero(~continuous), rng)
+    scores, places = _scores(sample, marginals, rng)
     (n, d), correlation = scores.shape, np.corrcoef(scores.T)
     size = d * (d + 3) / 2 + 1  # parameters of a component
     copula: Gaussian | Mixture = Gaussian(np.asarray(correlation))
@@ -49,7 +48,7 @@ def fitted_block(
             misses += 1
             if evidence > best:
                 copula, best, misses = mixture, evidence, 0
-    block = Dependent(positions, tuple(marginals), copula, None, len(rows), declared)
+    block = Dependent(positions, tuple(marginals), copula, None, len(rows), declared, None, places)
     untied = block.points(block.draw(rng.standard_normal((MOST_ROWS, d))).t)
     ranges = np.array([rows.min(axis=0), rows.max(axis=0)])
     return constrained(replace(block, ties=ties_in(sample, ranges, continuous, untied)), rows)
@@ -62,22 +61,32 @@ def constrained(block: Dependent, rows: Floats) -> Dependent:
     if not np.ptp(rows, axis=0).all():
         return block
     smooth = replace(block, ties=None).draw(rng.standard_normal((4 * MOST_ROWS, d))).t
-    scores = _scores(rows, np.flatnonzero([law.is_discrete for law in block.marginals]), rng)
+    scores, _ = _scores(rows, block.marginals, rng)
     # An Ornstein-Uhlenbeck step, which would leave the rows of a Gaussian copula in their law.
     steps = Gaussian(np.asarray(np.corrcoef(scores.T))).draw(
         rng.standard_normal(smooth.shape), smooth
     )
     scores = np.resize(scores, steps.shape) * np.sqrt(1 - _NUDGE**2) + _NUDGE * steps
-    nudged = QuantileTables(block.marginals)(scores)
+    nudged = block.quantiles(scores)
     return replace(block, constraints=constraints_in(rows, *map(block.points, (smooth, nudged))))
 
 
-def _scores(rows: Floats, discrete: Integers, rng: np.random.Generator) -> Floats:
-    """A level only bounds its score, which is drawn given the other columns."""
-    n = len(rows)
+def _scores(
+    rows: Floats, marginals: Sequence[Marginal], rng: np.random.Generator
+) -> tuple[Floats, Integers | None]:
+    """A level only bounds its score, which is drawn given the other columns.
+
+    A Choice is put in order first. The second result has the places of its levels.
+    """
+    n, discrete = len(rows), np.flatnonzero([law.is_discrete for law in marginals])
+    rows, shares = rows.copy(), np.full(rows.shape, 0.5)
+    places = np.zeros((len(marginals), max(len(law.levels) for law in marginals)), np.int64)
+    for i in np.flatnonzero([len(law.levels) for law in marginals]):
+        places[i], shares[:, i] = _in_order(rows, int(i), places.shape[1])
+        rows[:, i] = places[i, rows[:, i].astype(int)]
     low, high = (scipy.stats.rankdata(rows, end, axis=0) / n for end in ("min", "max"))
     low -= 1 / n
-    scores = special.ndtri((low + high) / 2)
+    scores = special.ndtri((1 - shares) * low + shares * high)
     for _ in range(_SWEEPS if len(discrete) else 0):
         precision = np.linalg.inv(np.corrcoef(scores.T) + _FLOOR * np.eye(rows.shape[1]))
         for i in discrete:
@@ -86,7 +95,23 @@ def _scores(rows: Floats, discrete: Integers, rng: np.random.Generator) -> Float
             ends = special.ndtri([low[:, i].clip(1e-9), high[:, i].clip(max=1 - 1e-9)])
             shares = rng.uniform(*special.ndtr((ends - mean) / std))
             scores[:, i] = np.clip(mean + std * special.ndtri(shares), *ends)
-    return scores
+    return scores, places if places.size else None
+
+
+def _in_order(rows: Floats, i: int, count: int) -> tuple[Integers, Floats]:
+    """The places of a Choice's levels, and of each row within its level, from 0 to 1.
+
+    Both follow the column with the highest correlation ratio. If the levels are ranges of that
+    column, the two then get the same scores.
+    """
+    ranks = scipy.stats.zscore(scipy.stats.rankdata(np.delete(rows, i, axis=1), axis=0))
+    members = rows[:, i] == np.arange(count)[:, None]
+    means = members @ np.nan_to_num(ranks) / members.sum(axis=1, keepdims=True).clip(1)
+    partner = np.argmax(members.sum(axis=1) @ means**2)
+    shares = np.empty(len(rows))
+    for own in members:
+        shares[own] = (scipy.stats.rankdata(ranks[own, partner]) - 0.5) / own.sum()
+    return np.argsort(np.argsort(means[:, partner])), shares
 
 
 def mixture_of(scores: Floats, count: int) -> tuple[Mixture, float]:

@@ -14,28 +14,32 @@ import numpy as np
 import scipy
 
 from ..._base import Floats
-from .constraints import ROUND_OFF, Constraints, with_logs
+from .constraints import ROUND_OFF, TINY, Constraints, with_logs
 
 _ON_SURFACE = 5e-3  # stds: the rows' rms distance from an equation, which allows for rounding
 _MOST_SUBSETS = 220  # of the columns, of any one size; sizes that have more are not searched
 _PLAIN_CROWD = 0.5  # rows that a nudge, and the smooth law, must put beyond a bound such as a < b
 
 
-def equations_in(rows: Floats) -> Constraints:
-    d, coordinates = rows.shape[1], with_logs(rows)
-    units = np.array([coordinates.mean(axis=0), coordinates.std(axis=0)])
-    units[1, d:][(rows <= 0).any(axis=0)] = 1
-    v = np.c_[np.ones(len(rows)), (coordinates - units[0]) / units[1]]
+def equations_in(rows: Floats, sizes: tuple[int, ...] = (2, 3, 4)) -> Constraints:
+    """Among so many columns at a time, and for a plane among all of them too."""
+    (n, d), coordinates = rows.shape, with_logs(rows)
+    size = np.abs(coordinates).max(axis=0) + TINY  # whose square may overflow
+    units = size * [(coordinates / size).mean(axis=0), (coordinates / size).std(axis=0)]
+    units[1, units[1] == 0] = 1
+    v = np.c_[np.ones(n), (coordinates - units[0]) / units[1]]
     anchors = np.vstack([rows[:128], rows[rows.argmin(axis=0)], rows[rows.argmax(axis=0)]])
     found = Constraints(units, np.empty((0, 2 * d + 1, 2 * d + 1)), np.empty((2, 0)), anchors)
     distinct = v[np.unique(rows, axis=0, return_index=True)[1]]
     distinct = distinct[:: 1 + len(distinct) // 500]
-    subsets = list(dict.fromkeys([*_subsets(d, 2, 3, 4), tuple(range(d))]))
-    searches = [(np.add(own, 1), False) for own in subsets]
-    searches += [(np.add(own, 1 + d), False) for own in subsets if (rows[:, own] > 0).all()]
-    searches += [(np.add(own, 1), True) for own in _subsets(d, 2, 3, 4)]
-    for places, is_curved in searches:
-        for form in _surfaces(distinct, np.r_[0, places], is_curved):
+    subsets = list(dict.fromkeys([*_subsets(d, *sizes), tuple(range(d))]))
+    # Repeats vouch for a plane, as in one-hot columns, but few points lie on many a curved surface.
+    searches = [(v, np.add(own, 1), False) for own in subsets]
+    positive = (own for own in subsets if rows[:, own].min() > TINY)
+    searches += [(distinct, np.add(own, 1 + d), False) for own in positive]
+    searches += [(distinct, np.add(own, 1), True) for own in _subsets(d, *sizes)]
+    for points, places, is_curved in searches:
+        for form in _surfaces(points, np.r_[0, places], is_curved):
             values = np.sum(v @ form * v, axis=1)
             more = _with(found, form, values.min(), values.max())
             # One that follows from the others has a gradient in the span of theirs.
@@ -85,7 +89,7 @@ def constraints_in(rows: Floats, smooth: Floats, nudged: Floats) -> Constraints 
     (n, d), found = rows.shape, equations_in(rows)
     kept = (found.excess(found.evaluate(smooth)[0]) != 0).mean(axis=0) > 5 / n
     found = replace(found, forms=found.forms[kept], bounds=found.bounds[:, kept])
-    (mean, std), of_equations, faces = found.units[:, :d], found.columns, list(_faces(rows))
+    (mean, std), of_equations, faces = found.units[:, :d], found.of_equations, list(_faces(rows))
     # A step off an equation says nothing of an inequality.
     smooth, nudged = (found.moved_inside(x, np.zeros(d, bool)) for x in (smooth, nudged))
     for weights in faces:
@@ -99,6 +103,8 @@ def constraints_in(rows: Floats, smooth: Floats, nudged: Floats) -> Constraints 
             bound, crowd = plain[0], _PLAIN_CROWD * max(n / 150, 1)
         elif (of_equations[:, weights != 0].sum(axis=1) > 1).any():
             continue  # the columns' own ranges give an equation such edges
+        elif len(found.forms) >= d:
+            continue  # rows along a curve have no end of faces, and each slows every draw
         else:  # the more faces are tried, the more rows chance puts near one
             bound, crowd = least, (corners + np.log(len(faces))) / 2 + _PLAIN_CROWD
         beyond = (n * np.mean(x @ weights < bound - ROUND_OFF * spread) for x in (nudged, smooth))

@@ -10,8 +10,15 @@ import scipy
 
 from ..._base import Floats, limits, some
 from ..._inputs import Inputs, Label
-from ..._inputs.dependence.finding import CLEAR_CORRELATION, FALSE_ALARMS, find_dependence
-from ..._inputs.dependence.fitting import fitted_block
+from ..._inputs.dependence.finding import (
+    CLEAR_CORRELATION,
+    FALSE_ALARMS,
+    MOST_ROWS,
+    Finding,
+    find_dependence,
+)
+from ..._inputs.dependence.fitting import MOST_MIXED, fitted_block
+from ..._inputs.dependence.support import equations_in
 
 
 def with_dependence(laws: Inputs, points: Floats, declared: bool) -> tuple[Inputs, list[str]]:
@@ -22,9 +29,13 @@ def with_dependence(laws: Inputs, points: Floats, declared: bool) -> tuple[Input
     # A block is tested against the other inputs by its first member alone.
     left_out = laws.unordered | laws.dependent
     left_out[[block.positions[0] for block in laws.blocks]] = False
-    if not (finding := find_dependence(points * ~left_out, laws.names)):
+    findings = [*filter(None, [find_dependence(points * ~left_out, laws.names)])]
+    findings += _dependent_choices(points, laws)
+    findings += () if declared else _derived_columns(points, laws)
+    if not findings:
         return laws, []
-    columns, evidence = finding
+    columns = np.unique(np.concatenate([finding.columns for finding in findings]))
+    evidence = next((own for own in findings if len(own.columns)), findings[0]).evidence
     if not len(columns):
         why_not = "as happens in a small Sobol design"
     elif declared:
@@ -53,7 +64,7 @@ def on_categories(points: Floats, laws: Inputs, declared: bool) -> list[str]:
                 f"The levels {some(alike)} of {laws.names[position]!r} differ only in spelling, "
                 "and were kept apart. If they are the same, spell them alike."
             )
-    return found + _dependence(points, laws)
+    return found
 
 
 def absent_levels(points: Floats, laws: Inputs) -> list[str]:
@@ -85,7 +96,7 @@ def _spelling(level: Label) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(level)).casefold().rstrip(".").split())
 
 
-def _dependence(points: Floats, laws: Inputs) -> list[str]:
+def _dependent_choices(points: Floats, laws: Inputs) -> Iterator[Finding]:
     """By a test of counts, since a correlation would depend on the order of the levels."""
     unordered, n = np.flatnonzero(laws.unordered), len(points)
     for i in unordered:
@@ -102,8 +113,19 @@ def _dependence(points: Floats, laws: Inputs) -> list[str]:
             statistic, freedom = (roots**2).sum(), np.prod(np.subtract(counts.shape, 1))
             by_chance = scipy.stats.chi2.sf(statistic, freedom) * len(unordered) * len(laws)
             if by_chance < FALSE_ALARMS and statistic - freedom > n * CLEAR_CORRELATION**2:
-                return [
-                    f"Columns {laws.names[i]!r} and {laws.names[j]!r} of x depend on each other. "
-                    "The moments, the indices and the error take them as independent."
-                ]
-    return []
+                evidence = (
+                    f"Columns {laws.names[i]!r} and {laws.names[j]!r} of x depend on each other"
+                )
+                yield Finding(np.array([i, j]), evidence)
+
+
+def _derived_columns(points: Floats, laws: Inputs) -> Iterator[Finding]:
+    """A product of columns that change sign, for one, is correlated with neither."""
+    # Columns that repeat values may be a design, whose equations nobody meant as a law.
+    own = np.flatnonzero([not (law.is_discrete or law.point_masses) for law in laws.marginals])
+    if 2 < len(own) <= MOST_MIXED:
+        for columns in equations_in(
+            points[:: 1 + len(points) // MOST_ROWS, own], (2, 3)
+        ).of_equations:
+            names = some([laws.names[i] for i in own[columns]])
+            yield Finding(own[columns], f"Columns {names} of x obey an equation")

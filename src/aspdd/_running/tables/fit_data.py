@@ -76,7 +76,10 @@ def fit_data(
     values, output_shape = read.array.reshape(len(points), -1), read.array.shape[1:]
     if inputs is None:
         pairs = zip(choices, points.T, strict=True)
-        laws = Inputs(names, tuple(reduce_choice(c) if c else law_of_column(x) for c, x in pairs))
+        own = (
+            replace(reduce_choice(c), n_rows=len(x)) if c else law_of_column(x) for c, x in pairs
+        )
+        laws = Inputs(names, tuple(own))
     else:
         reading.require_possible(points, laws)
     laws, doubts = with_dependence(laws, points, inputs is not None)

@@ -84,7 +84,9 @@ class StationaryProcess(Process):
             end = max(np.flatnonzero(shares >= _NEGLIGIBLE * shares.max())[-1] + 1, 2)
             # A bell that falls between the nodes would get coefficients at random.
             steps = np.abs(np.diff(nodes[rule[0] > _RARE])) * np.sqrt(SHARPNESS[-1])
-            if steps.max(initial=0) > _COARSEST and not marginal.is_discrete:
+            # The finer rule needs quantiles without jumps.
+            has_jumps = marginal.is_discrete or (marginal.point_masses and marginal.atoms.size)
+            if steps.max(initial=0) > _COARSEST and not has_jumps:
                 t, rule = _fine_rule(marginal, steps.max() > _FINE_RULES[0] / len(t) * _COARSEST)
                 coordinates, logs = kernel.embed(t[:, None], own)
                 nodes, projector = coordinates[:, 0], rule * np.exp(logs[:, 0])
