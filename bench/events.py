@@ -3,6 +3,8 @@
 Those named RP are from TNO's black-box reliability challenge; the others are the usual tests of
 AK-MCS (Echard, Gayton and Lemaire, 2011) and its successors. Each
 probability was computed again, by quadrature or importance sampling, to 0.6% or better.
+
+The last three fail in a narrow band. `tests/test_hidden_events.py` gives their integrals.
 """
 
 from collections.abc import Callable
@@ -52,6 +54,24 @@ def oscillator_laws(force, std):
     return [
         normal(*p) for p in [(1, 0.05), (1, 0.1), (0.1, 0.01), (0.5, 0.05), (force, std), (1, 0.2)]
     ]
+
+
+@columns
+def resonance(a, b, c, idle):
+    return 6 - np.tanh(a) - 9 * np.exp(-8 * (b - c - 4.5) ** 2)
+
+
+@columns
+def forced(mass, stiffness, frequency, force):
+    """The amplitude of an oscillator with 1% of critical damping, against its limit."""
+    ratio = frequency * np.sqrt(mass / stiffness)
+    return 25 - force / np.hypot(1 - ratio**2, 0.02 * ratio)
+
+
+@columns
+def band_beside(a, b, c, d, idle):
+    """An ordinary region, and a Lorentzian peak that holds most of the probability."""
+    return 3.7 - a - 7 / (1 + ((b + 2 * c - 2 * d + 9) / 0.4) ** 2)
 
 
 EVENTS = {
@@ -104,4 +124,11 @@ EVENTS = {
         + [gumbel(5e4, 7.5e3)] * 6,
         1.514e-3,
     ),
+    "resonance": Event(resonance, [normal()] * 4, 8.353e-4),
+    "forced": Event(
+        forced,
+        [lognormal(1, 0.05), lognormal(1, 0.08), lognormal(0.8, 0.05), gumbel(1, 0.15)],
+        1.149e-3,
+    ),
+    "band_beside": Event(band_beside, [normal()] * 5, 1.322e-3),
 }

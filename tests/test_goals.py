@@ -231,7 +231,7 @@ def test_an_event_that_is_not_found_gets_an_upper_bound():
         pdd = aspdd.fit(lambda x: 1 + x[:, 0] ** 2, [NORMAL] * 2, goal=FAILURE)
     with pytest.warns(UserWarning, match="only an upper bound"):
         found = pdd.probability(below=0)
-    assert found.estimate == found.interval[0] == 0 < found.interval[1] < 1e-10
+    assert found.estimate == found.interval[0] == 0 < found.interval[1] < 0.05
     assert not pdd.converged and "at most" in str(pdd)
     assert np.isnan(found.design_point).all()
 

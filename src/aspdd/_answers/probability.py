@@ -22,6 +22,10 @@ from .stream import Stream, small_sample
 # root of the number of such events.
 _COARSE = 0.014
 _WIDE = 5.0  # the ratio of an interval's ends, from which its estimate may be off by a factor of 2
+BASIS_OF_BOUND = (
+    "It rests on the runs alone, since a narrow band of the event may lie between them. It assumes "
+    "that the event is no likelier under the inputs' law than under the wider laws of those runs."
+)
 
 
 class _Pair(NamedTuple):
@@ -222,7 +226,7 @@ def _warn_of_doubts(figures: Floats, of_goal: Flags) -> None:
     if (bounded := (estimate == 0) & of_goal).any():
         doubts.append(
             f"{subject(bounded)} never occurred in the search for it, so the answer is only an "
-            f"upper bound, {high[bounded][0]:.2g}. Go by .interval."
+            f"upper bound, {high[bounded][0]:.2g}. {BASIS_OF_BOUND} Go by .interval."
         )
     if (unseen := (estimate == 0) & (high > 0) & ~of_goal).any():
         doubts.append(

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from .._answers.goals import Finding
 from .._answers.outcome import Outcome, Provenance
-from .._answers.probability import as_probability
+from .._answers.probability import BASIS_OF_BOUND, as_probability
 from .markup import Bar, Table, short_name
 
 _MOST_BOUNDS = 3  # outputs that the name of a joint event lists
@@ -15,7 +15,10 @@ def shortfall_of(goal: Finding) -> str:
     estimate, _, _, high = goal.probability[:, goal.pursued]
     if (estimate == 0).any():
         bound = high[estimate == 0].max()
-        return f"The event was not found, so its probability has only an upper bound, {bound:.2g}."
+        return (
+            f"The event was not found, so its probability has only an upper bound, {bound:.2g}. "
+            + BASIS_OF_BOUND
+        )
     if (widest := goal.widths[goal.pursued].max()) > goal.rtol:
         return f"The goal is not met: its interval reaches {widest:.1%}, rtol {goal.rtol:g}."
     return "The goal is not met: the search for other regions of the event was not finished."

@@ -17,7 +17,7 @@ class Reason(Enum):
     TOLERANCE = "The estimated error is within tol."
     POSTERIOR = "The posterior is within tol, but the model needs more terms than can be held."
     GOAL = "The goal's interval is within rtol."
-    NEVER = "Neither a run nor the fit lies in the event, as far out as the inputs' laws go."
+    NEVER = "After a wide search, neither a run nor the fit has crossed the event's boundary."
     UNKNOWN = "The rest of the goal's doubt lies where the model could not be run."
     COUNT = "The fit is sure enough, but its probability cannot be counted to within rtol."
     CONSTANT = "The model is constant over the runs."

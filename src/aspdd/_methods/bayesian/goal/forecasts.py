@@ -7,8 +7,6 @@ from ..estimate import Estimate
 from ..experiment import Experiment
 from . import settings
 
-_NEAR = 4.0  # standard deviations of a forecast
-
 
 class ForecastRecord:
     _estimate: Estimate
@@ -32,7 +30,7 @@ class ForecastRecord:
                 unit = std[:, own] / event.scale + 1e-100
                 scores = (event.by_output(values[:, own]) / unit for values in (mean, y))
                 before, after = (each[rows, event.deciding(each)] for each in scores)
-                counts = (np.abs(before) < _NEAR) | (before * after < 0)
+                counts = (np.abs(before) < settings.EXPECTED) | (before * after < 0)
                 misses = np.fmax(misses, np.where(counts, (after - before) ** 2, np.nan))
         self._misses += misses[~np.isnan(misses)].clip(max=settings.INFLATION[1]).tolist()
 

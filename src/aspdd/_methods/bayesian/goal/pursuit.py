@@ -91,11 +91,11 @@ class Pursuit:
         gain = value / self.probability if value else 1.0
         return np.r_[value, error, np.hypot(gain * self.reach, ndtri((1 + LEVEL) / 2) * error)]
 
-    def sharp_quantile(self, value: float, error: float) -> Floats:
-        """With its interval, given a count of the event."""
+    def sharp_quantile(self, value: float, error: float, untested: float) -> Floats:
+        """With its interval, given a count of the event and the part that no run has tested."""
         assert self._tail is not None
         curve = tail_curve(self.event, value)
-        reach = ndtri((1 + LEVEL) / 2) * error / (value or 1)
+        reach = max(ndtri((1 + LEVEL) / 2) * error, untested) / (value or 1)
         return self._quantile(curve.level_for(self._tail * (1 + np.array([0, reach, -reach]))))
 
     def _quantile(self, levels: Floats) -> Floats:

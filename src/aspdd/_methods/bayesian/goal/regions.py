@@ -64,9 +64,9 @@ class RegionCheck(Check):
         self._owners = owners.astype(int)
         # From independent normals to the inputs' own scores, roughly.
         z = rng.standard_normal((POINTS, len(inputs)))
-        self._root, linked = np.eye(len(inputs)), np.flatnonzero(inputs.dependent)
+        self.root, linked = np.eye(len(inputs)), np.flatnonzero(inputs.dependent)
         scores = self._scores(inputs.standard_from_normal(z))
-        self._root[np.ix_(linked, linked)] = np.linalg.pinv(z[:, linked]) @ scores[:, linked]
+        self.root[np.ix_(linked, linked)] = np.linalg.pinv(z[:, linked]) @ scores[:, linked]
         self._wanted: Floats | None = None
 
     def review(self) -> None:
@@ -141,7 +141,7 @@ class RegionCheck(Check):
 
     def _ways(self, regions: Regions) -> Floats:
         """The direction of each one's likeliest point, among the independent normals."""
-        ways = regions.normals @ self._root.T
+        ways = regions.normals @ self.root.T
         return ways / (np.linalg.norm(ways, axis=1, keepdims=True) + 1e-9)
 
     def _tried(
@@ -180,7 +180,7 @@ class RegionCheck(Check):
 
     def _meets(self, t: Floats, regions: Regions) -> Flags:
         """Whether each point lies in each region. A direction may have a spread of its own."""
-        offsets = regions.depths * (np.linalg.norm(regions.normals @ self._root.T, axis=1) + 1e-9)
+        offsets = regions.depths * (np.linalg.norm(regions.normals @ self.root.T, axis=1) + 1e-9)
         in_level = np.c_[np.abs(t[:, self._owners] - self._levels) < 1e-9, np.ones(len(t), bool)]
         return (self._scores(t) @ regions.normals.T > offsets) & in_level[:, regions.strata]
 

@@ -9,9 +9,11 @@ DOUBTFUL = 400  # points that may be on the wrong side, among which runs are cho
 
 # How far the posterior's own variance is trusted near the boundary, by its latest forecasts there.
 FORECASTS = 10
+EXPECTED = 4.0  # a forecast's standard deviations, within which a run is no surprise
 UNTESTED = 4.0  # the squared error over the variance that is assumed before any
 INFLATION = 0.3, 100.0  # the least and the most by which that variance is multiplied
 SPARE = 0.95  # of rtol, for the fit's own doubt; the rest is for the count
+TESTED = 0.35  # the distance in Gaussian scores within which a run tests a network's boundary
 
 # Runs go on narrowing down where the model fails while so many batches shrink it by that factor.
 UNKNOWN_PATIENCE, UNKNOWN_FALL = 4, 1.5
@@ -27,3 +29,7 @@ MOST_SCORE = 8.0  # the end of the inputs' tables
 # once, but lies where the model may behave like nothing that matters.
 SQUARED_LENGTH = 4
 TRIED = 1500  # random runs, of which the best are made
+
+# The search for a narrow band of the event.
+WIDE_RUNS = 72  # that are spread widely before an event is given up
+STEP = 0.1  # to either side of a surprising run, as a share of its scores

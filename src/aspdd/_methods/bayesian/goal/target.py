@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from ...._answers.bounds import Events
 from ...._answers.events import Surrogate
@@ -22,10 +21,12 @@ from ..experiment import Experiment
 from ..stopping import Reason
 from ..target import BatchPlan, Review, Target
 from . import settings
+from .bands import BandCheck
 from .failures import GoalFailureCheck
 from .forecasts import ForecastRecord
 from .pursuit import Doubtful, Pursuit
 from .regions import RegionCheck
+from .stretches import StretchCheck
 
 _FLAG = (
     "The output is a flag of two values, so a run tells only on which side of the boundary it "
@@ -43,8 +44,11 @@ class GoalTarget(Target):
         self._goal, self._pursuits = goal, list[Pursuit]()  # once the outputs' shape is known
         self._failures = GoalFailureCheck(experiment, self._pursuits, goal.rtol)
         self._regions = RegionCheck(experiment, self._pursuits, goal.rtol)
+        self._bands = BandCheck(experiment, self._pursuits, self._regions.root)
+        self._stretches = StretchCheck(experiment, self._pursuits, goal.rtol)
+        self._searches = [self._failures, self._regions, self._bands, self._stretches]
         replicates = ReplicateCheck(experiment, self._harmless_error)
-        experiment.checks += [replicates, self._failures, self._regions]
+        experiment.checks += [replicates, *self._searches]
         self._forecasts, self._trace = ForecastRecord(), list[Floats]()
         self._finding: Finding | None = None
 
@@ -116,7 +120,7 @@ class GoalTarget(Target):
             return None
         if (finding := self._found()).is_met:
             return Reason.GOAL
-        if not all(each.is_found or each.event.sign < 0 for each in self._pursuits):
+        if not all(each.is_found for each in self._pursuits):
             return Reason.NEVER
         # What the fit's own doubt does not account for, more runs would not remove.
         if finding.widths[finding.pursued].max() - self._width < self._goal.rtol / 2:
@@ -129,21 +133,20 @@ class GoalTarget(Target):
         if self._finding:
             return self._finding
         experiment, goal = self._experiment, self._goal
-        is_searched = not len(self._regions.wanted()) and not len(self._failures.wanted())
+        is_searched = not any(len(check.wanted()) for check in self._searches)
         figures, trace = np.full((4, *self._events.shape), np.nan), np.array(self._trace)
         for each in self._pursuits:
             rng = np.random.default_rng([experiment.task.seed, 7, experiment.n_evals, *each.place])
             value, error, fall, rise = each.counted(goal.rtol, rng)
+            untested = value * self._stretches.share(each)
+            fall, rise = max(fall, untested), max(rise, untested)
             if not value and not experiment.is_exhaustive:
-                # The search rules out no region beyond its depth. Until it ends, the runs alone do.
-                beyond = 2 * self._inputs.n_varying * ndtr(-settings.MOST_DEPTH)
-                error = max(beyond, each.probability)
-                rise += error if is_searched else 3 / (len(experiment.t) + 3)
+                error, rise = self._bands.bound / 3, rise + self._bands.bound
             ends = np.clip([value, value - fall, value + rise + self._failures.probability], 0, 1)
             trace[-1][:, *each.place] = ends = each.of_event(ends)
             figures[:, *each.place] = ends[0], error, *ends[1:]
             if isinstance(goal, Quantile):
-                trace[-1][:, *each.place] = each.sharp_quantile(value, error)
+                trace[-1][:, *each.place] = each.sharp_quantile(value, error, untested)
         q = goal.q if isinstance(goal, Quantile) else np.nan
         self._finding = Finding(self._bounds(), q, goal.rtol, figures, trace, is_searched)
         return self._finding
