@@ -184,3 +184,14 @@ def test_intervals_cover_under_a_law_fitted_to_few_rows(rho):
         low, high = np.transpose([pdd.probability(above=1).interval, pdd.intervals().quantile(0.8)])
         covered += (low < [truth.sf(1), truth.ppf(0.8)]) & (high > [truth.sf(1), truth.ppf(0.8)])
     assert covered.min() >= 9
+
+
+@pytest.mark.filterwarnings("ignore::aspdd.FitWarning")
+def test_one_of_some_columns_that_were_found_to_be_linked_can_be_restated():
+    a = np.random.default_rng(0).random(200)
+    grade = np.array(["low", "mid", "high"])[(3 * a).astype(int)]
+    pdd = aspdd.fit_data({"a": a, "grade": grade}, a + (grade == "high"))
+    with pytest.warns(aspdd.FitWarning, match="now taken as independent"):
+        moved = pdd.under({"grade": aspdd.Choice(["low", "mid", "high"], p=[0.1, 0.1, 0.8])})
+    low, high = moved.intervals().mean
+    assert low < a.mean() + 0.8 < high

@@ -14,8 +14,8 @@ from .marginal import Marginal
 from .reduce import is_named, reduce_inputs
 
 
-def restated(old: Inputs, laws: Any) -> Inputs:
-    """In the old order. Inputs that a dict leaves out keep their laws."""
+def restated(old: Inputs, laws: Any) -> tuple[Inputs, list[str]]:
+    """In the old order, with any doubts. Inputs that a dict leaves out keep their laws."""
     if isinstance(laws, list | tuple) and len(laws) == len(old):
         laws = dict(zip(old.names, laws, strict=True))
     if isinstance(laws, Mapping):
@@ -29,15 +29,22 @@ def restated(old: Inputs, laws: Any) -> Inputs:
     if unknown := [name for name in given.names if name not in old.names]:
         raise ValueError(f"there is no input {some(unknown)}; there are {some(old.names)}")
     stated = np.isin(old.names, given.names)
-    if len(partners := old.with_partners(np.flatnonzero(stated))) > stated.sum():
-        linked = [old.names[i] for i in old.with_partners(partners[~stated[partners]])]
-        raise ValueError(f"{some(linked)} depend on each other, so give laws for all or none")
+    for block in old.declared_blocks:
+        if np.ptp(1 * stated[block.positions]):
+            linked = some([old.names[i] for i in block.positions])
+            raise ValueError(f"{linked} depend on each other, so give laws for all or none")
+    doubts = [
+        f"{some([old.names[i] for i in block.positions])} depend on each other in the rows. Only "
+        "some have new laws, so all are now taken as independent, and may lie where no row does."
+        for block in old.blocks
+        if np.ptp(1 * stated[block.positions])
+    ]
     both = given + old.take(np.flatnonzero(~stated))
     new = both.take([both.position(name) for name in old.names])
     for name, before, after in zip(old.names, old.marginals, new.marginals, strict=True):
         if before.levels != after.levels:
             raise ValueError(f"input {name!r} must keep its levels, {list(before.levels)}")
-    return new
+    return new, doubts
 
 
 def _among(old: Marginal, name: str, law: Any) -> Marginal:

@@ -26,7 +26,7 @@ _BEYOND = "The new laws reach where no run has been"
 
 def under(outcome: Outcome, provenance: Provenance, laws: Any) -> Outcome:
     current, runs, notes = outcome.polynomial.inputs, provenance.runs, outcome.notes
-    new = restated(current, laws)
+    new, separated = restated(current, laws)
     if outcome.posterior is None:
         if runs is None:
             raise ValueError(
@@ -48,7 +48,7 @@ def under(outcome: Outcome, provenance: Provenance, laws: Any) -> Outcome:
             posterior = replace(posterior, unseen=base.scale * sum(s.share for s in spots) ** 0.5)
         posterior, beyond = _with_error(posterior, provenance.tol)
         found = DeferredOutcome.of(posterior, outcome, provenance)
-    doubts = [spot.doubt for spot in spots if spot.doubt] + beyond
+    doubts = separated + [spot.doubt for spot in spots if spot.doubt] + beyond
     stale = {*notes_on(current), *(spot.doubt for spot in old_spots)}
     kept = [n for n in notes if n in doubts or not (n in stale or _is_of_old_law(n, posterior))]
     new_doubts = tuple(doubt for doubt in doubts if doubt not in kept)
