@@ -228,3 +228,11 @@ def test_a_continuous_column_is_sampled_without_steps():
 def test_a_tiny_output_has_an_interval_of_its_own_size():
     pdd = aspdd.fit(lambda x: 1e-200 * x[:, 0], [NORMAL])
     assert "1e-200 to 1e-200" in str(pdd)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_ripples_are_not_taken_for_noise(seed):
+    x = np.random.default_rng(seed).normal(size=(2300, 2))
+    y = x.sum(axis=1) + np.cos(5 * x[:, 0]) * np.cos(4 * x[:, 1] + x[:, 0] ** 2)
+    posterior = aspdd.fit_data(x[:300], y[:300], [NORMAL] * 2, tol=0).posterior
+    assert np.median(np.abs(posterior(x[300:]) - y[300:])) < 0.1  # of the ripples' own 0.35

@@ -36,6 +36,14 @@ class MixtureKernel:
     def initial(cls, varying: Integers) -> "MixtureKernel":
         return cls(varying, hyperprior(len(varying), False).centre)
 
+    @classmethod
+    def fine(cls, varying: Integers, n_runs: int) -> "MixtureKernel":
+        """With equal parts, of which the narrowest is about as wide as the gaps between runs."""
+        parameters = cls.initial(varying).parameters.copy()
+        parameters[: len(varying)] = np.log(n_runs ** (1 / len(varying)) / 4 / SHARPNESS[-1] ** 0.5)
+        parameters[len(varying) : -1] = 0
+        return cls(varying, parameters)
+
     def made_flexible(self) -> "MixtureKernel":
         """The same covariance, with parameters for bends and an envelope."""
         if self.is_flexible:

@@ -15,3 +15,6 @@ ENVELOPE_VARIANCE = 0.5  # shared among the inputs, so that the envelope stays m
 WEIGHT_DECAY = 3.0  # from each part of the mixture to the next narrower one: a smooth model
 WEIGHT_VARIANCES = 25.0, 9.0, 0.6  # of their level, of their decay, and of each
 NOISE_VARIANCE = 100.0  # vague
+
+SUSPECT_NOISE = 0.003  # of the prior's variance, from which a start with finer detail is tried too
+FINER_GAIN = 5.0  # in log evidence, that this must gain, since fine detail can also mimic noise
