@@ -39,6 +39,9 @@ class PDDRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         As in `aspdd.fit_data`. The default, 0, fits as well as the data allow, without a warning.
     random_state : int, Generator, RandomState or None
         The seed.
+    posterior : bool
+        Whether to predict with the posterior mean. It is slower than the polynomial, and more
+        accurate at kinks and on skewed columns.
 
     Attributes
     ----------
@@ -52,6 +55,8 @@ class PDDRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         Their names, if ``X`` had any.
     """
 
+    posterior = False  # for pickles of releases without this parameter
+
     def __init__(
         self,
         inputs: Any = None,
@@ -59,11 +64,13 @@ class PDDRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         truncation: Truncation | None = None,
         tol: float = 0.0,
         random_state: Any = 0,
+        posterior: bool = False,
     ) -> None:
         self.inputs = inputs
         self.truncation = truncation
         self.tol = tol
         self.random_state = random_state
+        self.posterior = posterior
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit the expansion.
@@ -94,7 +101,7 @@ class PDDRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
-        """Evaluate the expansion.
+        """Evaluate the expansion, or its posterior mean if `posterior` is set.
 
         Parameters
         ----------
@@ -107,7 +114,8 @@ class PDDRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             ``(n,)`` or ``(n, n_outputs)``, as y was.
         """
         check_is_fitted(self)
-        return self.expansion_(self._named(validate_data(self, X, reset=False, dtype=_dtype(X))))
+        predictor = (self.posterior and self.expansion_.posterior) or self.expansion_
+        return predictor(self._named(validate_data(self, X, reset=False, dtype=_dtype(X))))
 
     @property
     def feature_importances_(self) -> Floats:
