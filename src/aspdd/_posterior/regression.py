@@ -162,7 +162,12 @@ class Regression:
         return _placed(self._fits)
 
     def parts(
-        self, thorough: bool, tol: float, noisy: bool = True, blind: Flags | None = None
+        self,
+        thorough: bool,
+        tol: float,
+        noisy: bool = True,
+        blind: Flags | None = None,
+        is_table: bool = False,
     ) -> list[Part]:
         """A simpler explanation is sought unless the model is known not to be `noisy`.
 
@@ -172,6 +177,8 @@ class Regression:
         explore = len(self.placed) <= settings.EXPLORING_GROUPS
         for rows, group in self.placed:
             projection = project(self.inputs, group, thorough, tol, explore)
+            if is_table or (thorough and len(projection.polynomial.terms) == 1):
+                projection = surplus.refitted(projection, group, self.t[: group.average.n_runs])
             if thorough and noisy:
                 projection = simplest.simplified(projection, group, self.t, y[rows], blind)
             if len(self.t) > group.average.n_runs:

@@ -11,6 +11,8 @@ GROWTH = 1.3  # of the runs: a fit then ends within 30% of the fewest that would
 CHEAP_RUNS, FAR, FAR_GROWTH = 150, 10.0, 1.5  # past so many runs, and so many times tol
 SOLVED_GROWTH = 2.0
 STAGE_GROWTH, FIRST_STAGE = 1.6, 32  # of given runs, which cost nothing to take in larger steps
+STRATUM_ROWS = 12  # of each level of a large table, and each end of a column, that are learnt from
+NOTED_GAP = 1e-3  # of the variance: a polynomial that is nearer to its posterior needs no note
 
 # The choice of a batch.
 EXPLORED = 0.25  # its share that goes on with the sequence, in case the fit is misled

@@ -46,11 +46,11 @@ def with_dependence(laws: Inputs, points: Floats, declared: bool) -> tuple[Input
         own = laws.take(columns)
         block = fitted_block(points[:, columns], columns, own.marginals, declared=False)
         return replace(laws, blocks=(block,)), [
-            f"{evidence}. The moments, the indices and the error are those under a smooth "
+            f"{evidence}. The moments and the indices are those under a smooth "
             f"joint law of {some(own.names)}, fitted to the rows."
         ]
     return laws, [
-        f"{evidence}, {why_not}. The moments, the indices and the error are those of "
+        f"{evidence}, {why_not}. The moments and the indices are those of "
         "independent inputs, and so rest on points unlike any row."
     ]
 
