@@ -92,7 +92,7 @@ def skewed_levels(seed):
         yield x, np.sin(2 * np.log(x.f * x.d)) + rng.normal(0, 0.1, 80 * k)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2, 3))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2, 7))])
 def test_the_polynomial_does_not_collapse(seed):
     rows, new = skewed_levels(seed)
     regressor = PDDRegressor().fit(*rows)
@@ -113,6 +113,18 @@ def test_the_error_is_that_of_new_rows(seed):
     assert within_3x(pdd.error, error_of(pdd, x[250:], y[250:]))
     assert within_3x(pdd.posterior.error, error_of(pdd.posterior, x[250:], y[250:]))
     assert pdd.history[-1].error == pdd.error
+
+
+@pytest.mark.parametrize("seed", [3, pytest.param(14, marks=pytest.mark.slow)])
+def test_a_polynomial_that_swings_in_a_gap_spoils_neither_predictions_nor_moments(seed):
+    rng = np.random.default_rng(seed)
+    d, e = rng.lognormal(0, 1, 100), rng.choice([1, 2, 5, 10, 30], 100)
+    x = np.c_[d.repeat(3), e.repeat(3), rng.choice([10, 20, 50, 200], 300)]
+    clean = np.cos(np.log(x[:, 0] * x[:, 2])) + np.log(x[:, 1]) / 3
+    pdd = aspdd.fit_data(x, clean + rng.normal(0, 0.05, 300), tol=0)
+    assert error_of(pdd, x, clean) < 0.05
+    apart = np.cos(np.log(np.outer(d, x[:, 2]))).var() + np.var(np.log(e) / 3)
+    assert pdd.std == pytest.approx(np.sqrt(apart), rel=0.03)
 
 
 def test_the_error_on_columns_that_follow_from_one():

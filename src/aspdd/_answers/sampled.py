@@ -63,7 +63,12 @@ class SampledMoments(Moments):
 
     @cached_property
     def _has_control(self) -> bool:
-        return self.polynomial.is_orthonormal and len(self.polynomial.terms) > 1 and self.is_tame
+        if not (self.polynomial.is_orthonormal and len(self.polynomial.terms) > 1 and self.is_tame):
+            return False
+        # The polynomials of a table's column are orthonormal on its cells, but may be huge in its
+        # gaps, where samples fall too. The closed form would then not be what is sampled.
+        t, weights = weighted_points(self._measure, POINTS, STRONG, self.polynomial.basis.n_rows)
+        return bool((self.polynomial.basis.table(t) ** 2 @ weights < POINTS).all())
 
     @cached_property
     def _exact(self) -> Floats:

@@ -10,7 +10,7 @@ from .._polynomial.basis import Basis
 from .._polynomial.polynomial import Polynomial
 from .._polynomial.projector import Projector
 from .._polynomial.terms import Terms, union
-from .._sampling.proposal import POINTS, weighted_points
+from .._sampling.proposal import POINTS, STRONG, weighted_points
 from . import settings
 from .learner import Group
 from .mean_squared_error import MeanSquaredError
@@ -29,18 +29,21 @@ def refitted(fit: Projection, group: Group, runs: Floats) -> Projection:
     is_near = fit.gap < np.maximum(settings.HOLDING_GAP * error, settings.VISIBLE_NOISE)
     if not prior or is_near.all():
         return fit
-    sample, weights = weighted_points(Measure(inputs), 2 * POINTS)
+    sample, weights = weighted_points(Measure(inputs), 2 * POINTS, STRONG)
     (points, tests), weights = np.array_split(sample, 2), np.array_split(weights, 2)[1]
     points, noise = np.vstack([runs, points]), min(error.mean(), settings.VISIBLE_NOISE)
     values, expected = group.average.predict(points).T, group.average.predict(tests).T
+    found = [fit.polynomial]
     for count in settings.MOST_CORRECTED // settings.TERM_GROWTH ** np.arange(5):
         terms = prior.largest(int(count), 1e-300)
         variances = np.r_[1, prior.values(terms)[1:]] / noise
-        found = Polynomial(inputs, terms, _solve(inputs, terms, variances, points, values))
-        gap = np.average((found.evaluate_standard(tests) - expected) ** 2, 0, weights)
-        if gap.sum() < fit.gap.sum():
-            fit = fit._replace(polynomial=found, gap=gap)
-    return fit
+        found.append(Polynomial(inputs, terms, _solve(inputs, terms, variances, points, values)))
+    squares = [(each.evaluate_standard(tests) - expected) ** 2 for each in found]
+    # Any polynomial of high order swings in the widest gaps. So a test point counts for at most
+    # the variance in the choice, or the few there would leave only a polynomial that fits nowhere.
+    best = np.argmin([np.average(np.minimum(each, 1), 0, weights).sum() for each in squares])
+    gap = np.average(squares[best], 0, weights)
+    return fit._replace(polynomial=found[best], gap=gap) if best else fit
 
 
 def corrected(fit: Projection, group: Group, t: Floats, y: Floats) -> tuple[Projection, Group]:

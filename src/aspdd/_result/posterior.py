@@ -52,7 +52,7 @@ class PosteriorView:
         """The standard deviation of a new run about the posterior mean, with any noise.
 
         Its mean square over the inputs' law is `error` times the variance, or more for a table
-        of dependent columns, whose `error` is that at cases like its rows.
+        without `inputs`, whose `error` is that at cases like its rows.
 
         Parameters
         ----------

@@ -51,12 +51,13 @@ def fit_runs(
 def _errors_at_rows(estimate: Estimate) -> tuple[Floats, Floats]:
     """The polynomial's and the posterior's, by leave-one-out cross-validation.
 
-    A smooth law of dependent columns also has points unlike any row, where the fit is unsure.
+    The columns' law also has points unlike any row, where the fit is unsure: in the gaps of a
+    column, and at levels that never go together.
     """
     posterior, regression = estimate.posterior, estimate.regression
     shares = np.concatenate([_share_at_rows(part, len(regression.t)) for part in estimate.parts])
     missed = np.sum((posterior.error_root * np.sqrt(shares) @ posterior.loadings) ** 2, axis=0)
-    missed = np.minimum(missed + regression.outputs.missed + estimate.unseen, 1)
+    missed = np.minimum(missed + regression.outputs.missed + estimate.unseen, posterior.error)
     # The terms may fit the rows better than the cases between them. So they are compared with the
     # posterior halfway from each row to its nearest neighbour, along the continuous inputs.
     t = regression.t[: posterior.n_runs]
@@ -64,7 +65,7 @@ def _errors_at_rows(estimate: Estimate) -> tuple[Floats, Floats]:
     t = np.where([law.is_discrete for law in posterior.inputs.marginals], t, (t + t[nearest]) / 2)
     apart = estimate.polynomial.evaluate_standard(t) - posterior.evaluate_standard(t)
     gap = np.mean((apart / np.where(posterior.scale > 0, posterior.scale, 1)) ** 2, axis=0)
-    return np.minimum(missed + gap, 1), missed
+    return np.minimum(missed + gap, estimate.error), missed
 
 
 def _share_at_rows(part: Part, n_rows: int) -> Floats:

@@ -84,12 +84,13 @@ def fit_data(
         reading.require_possible(points, laws)
     laws, doubts = with_dependence(laws, points, inputs is not None)
     doubts += on_categories(points, laws, inputs is not None)
-    at_rows = inputs is None and bool(doubts)  # or else the columns' laws describe the rows
     doubts += filter(None, [index_note(given, y)])
     hints = lone_levels(points, laws)
     hints += reading.header_hints(names) if inputs is None else hints_on(inputs)
 
-    outcome = fit_runs(Task(laws, truncation, tol, None, seed), points, values, at_rows=at_rows)
+    outcome = fit_runs(
+        Task(laws, truncation, tol, None, seed), points, values, at_rows=inputs is None
+    )
     if inputs is None:
         message = f"{outcome.message} The inputs' laws are taken from the columns of x."
         outcome = replace(held_beyond_reach(outcome), message=message)
