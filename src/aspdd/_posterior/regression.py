@@ -172,12 +172,13 @@ class Regression:
         """A simpler explanation is sought unless the model is known not to be `noisy`.
 
         `blind` marks the pairs of inputs whose interaction the runs cannot show, (N, N).
+        If it `is_table`, regression may replace a projection that is far from the posterior.
         """
         y, parts = self.outputs.y, []
         explore = len(self.placed) <= settings.EXPLORING_GROUPS
         for rows, group in self.placed:
             projection = project(self.inputs, group, thorough, tol, explore)
-            if is_table or (thorough and len(projection.polynomial.terms) == 1):
+            if is_table:
                 projection = surplus.refitted(projection, group, self.t[: group.average.n_runs])
             if thorough and noisy:
                 projection = simplest.simplified(projection, group, self.t, y[rows], blind)
