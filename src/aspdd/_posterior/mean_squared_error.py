@@ -65,6 +65,7 @@ def diagnose(average: Average, t: Floats, optimism: float) -> Diagnosis:
         "runs": np.log(np.clip(len(t), 24, 300) / 80),
         "size": np.log(np.clip(expected, 1e-6, 1)) / 10,
     }
+    signs["trained_disagreement"] = signs["trained"] * signs["disagreement"]
     return Diagnosis(
         near, far, noise, np.array([signs[name] for name in settings.INFLATION_WEIGHTS])
     )
