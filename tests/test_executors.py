@@ -22,6 +22,7 @@ from studies import (
     SETTINGS,
     Spy,
     assert_same,
+    extrapolates,
     model,
     rows,
     serial,
@@ -58,12 +59,14 @@ def check(executor, names=("full grid", "Bayesian")):
     assert caught.value.y.tolist() == model(caught.value.x).tolist()
 
 
+@extrapolates
 def test_threads():
     with Threads(5) as pool:
         check(pool, SETTINGS)
 
 
 @forks
+@extrapolates
 def test_processes():
     with ProcessPoolExecutor(2, mp_context=FORK) as pool:
         check(pool)

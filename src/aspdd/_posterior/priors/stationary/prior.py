@@ -39,7 +39,7 @@ class StationaryPrior(Prior):
         start = StationaryEvidence(replace(self.kernel, floor=floor), t, y)
         steps = warm_steps(len(t)) if self.occam else MOST_STEPS
         evidence, _, occam = descend(start, steps, options.cost_to_beat)
-        # Taking fine detail for noise is a local optimum, which no descent leaves as runs are added.
+        # Taking fine detail for noise is a local optimum, which more runs do not dislodge.
         is_noisy = evidence.kernel.noise > settings.SUSPECT_NOISE * evidence.kernel.weights.sum()
         if is_noisy and options.may_explore and not self.kernel.is_flexible:
             bar = evidence.cost + occam - settings.FINER_GAIN
