@@ -28,6 +28,8 @@ def test_a_loss_is_usually_zero(overflow, tmp_path):
         assert pdd.sample(10_000).min() == pdd.quantile(0.8) == pdd.cdf(-1e-12) == 0
         assert pdd.probability(below=0).estimate == 0
         assert pdd.probability(above=0).estimate == pytest.approx(SUM.sf(2), abs=0.015)
+        low, high = pdd.probability(above=0).interval
+        assert low < SUM.sf(2) < high
         assert pdd.quantile(0.99) == pytest.approx(SUM.ppf(0.99) - 2, abs=0.03)
 
 
@@ -57,6 +59,13 @@ def test_a_count_is_whole():
     assert set(pdd.sample(10_000)) == {0, 1, 2, 3}
     assert pdd.cdf([0, 1, 2]) == pytest.approx(stats.binom(3, 0.3).cdf([0, 1, 2]), abs=0.06)
     assert pdd.cdf(0.5) == pdd.cdf(0)
+
+
+def test_a_count_may_take_values_that_no_run_has():
+    x = np.random.default_rng(0).exponential(size=(120, 1))
+    x[x > 2.5], x[0] = 2, 7
+    pdd = aspdd.fit_data(x, np.ceil(2 * x[:, 0]), [stats.expon()], tol=0)
+    assert set(range(1, 15)) <= set(pdd.sample(100_000))
 
 
 def test_only_the_outputs_that_have_a_law_get_one():

@@ -155,12 +155,11 @@ def _figures(outcome: Outcome, events: Events, stream: Stream) -> Floats:
             estimate[place] = found.value if event.sign > 0 else 1 - found.value
             error[place] = found.error
     fall, rise = _flips(outcome, events, estimate, rng)
-    if surrogate.law and np.nansum(
-        surrogate.law.atoms[:, 3]
-    ):  # where a point mass ends is in doubt
+    # Where a point mass ends is in doubt, and it may as well end so much sooner as later.
+    if surrogate.law and np.nansum(surrogate.law.atoms[:, 3]):
         widest = surrogate._replace(law=surrogate.law.widest()).latent(given)
         change = (_count(stream, widest.narrowed(surrogate.ties)) - hits) / stream.n
-        fall, rise = np.hypot(fall, change.clip(max=0)), np.hypot(rise, change.clip(0))
+        fall, rise = np.hypot(fall, change), np.hypot(rise, change)
     # A count near none or all is skewed, as in Wilson's interval.
     reach = ndtri((1 + LEVEL) / 2) * error
     rise = np.hypot(rise, reach + reach**2 / (estimate + 2 * error))

@@ -77,7 +77,7 @@ def _law_of(
         )
 
     # By Good and Turing, the runs whose values are their own tell how likely a new value is.
-    is_closed = len(values) <= _MOST_ATOMS and np.sum(counts == 1) <= _COMMON / 2 * len(y)
+    is_closed = len(values) <= _MOST_ATOMS and counts.min() > 1
     is_dense = step > 0 and len(values) > np.ptp(values) / step * 0.75
     cells: list[tuple[Any, ...]] = []
     if is_closed and not is_dense and is_atom(int(counts.argmax())):
@@ -128,7 +128,8 @@ def _cell(atom: float, side: int, y: Floats, forecasts: Floats, rms: float) -> t
     balanced = 2 * np.cbrt(rms / y.std()) ** 2 * y.std()
     reach = np.clip(balanced, *distances[count - 1 : count + 1])
     reach = np.clip(reach, rms / _FAR_OFF, _FAR_OFF * balanced)
-    slack = np.clip(distances[count], reach, _FAR_OFF * reach) - reach
+    # The other values that it takes in are no likelier than those within this much beyond it.
+    slack = np.clip(distances[count], 2.5 * reach, _FAR_OFF * reach) - reach
     return atom, -np.inf if side < 0 else atom - reach, np.inf if side > 0 else atom + reach, slack
 
 

@@ -50,6 +50,10 @@ def density_curve(single: Result, n: int | None, rng: Any) -> Density:
     if sample.min() >= 0 > y[0]:  # smoothing must not show negative values of a positive output
         y = np.linspace(0, y[-1], CURVE_POINTS)
     left_off = float(np.mean((sample < y[0]) | (sample > y[-1])))
+    # A point mass is a spike, which could fall between the points of the curve.
+    values, counts = np.unique(sample, return_counts=True)
+    is_mass = (counts > len(sample) / CURVE_POINTS) & (y[0] <= values) & (values <= y[-1])
+    y = np.union1d(y, values[is_mass])
     return Density(y, single.pdf(y, n=n, rng=rng), False, left_off)
 
 
