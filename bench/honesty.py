@@ -26,7 +26,7 @@ METHODS = {
     "qmc": aspdd.QuasiMonteCarlo(1024),
 }
 ANSWERS = "mean", "variance", "total", "probability"
-EXPECTED_NOTES = "not converged", "too few runs"
+EXPECTED_NOTES = "not converged", "too few runs", "far more accurate"
 
 
 def fit(case, method):
@@ -127,7 +127,7 @@ def report(rows):
         print(f"| {kind} | {len(own)} | " + " | ".join(f"{np.mean(s):.1%}" for s in shares) + " |")
     excess = column("excess", rough)
     print(f"\nConverged, and over 3 tol: {np.sum(excess > 3)} of {np.sum(excess >= 0)}")
-    widths = (f"{name} {np.median(column(f'width of {name}', rough)):.3g}" for name in ANSWERS)
+    widths = (f"{name} {np.nanmedian(column(f'width of {name}', rough)):.3g}" for name in ANSWERS)
     print("Median widths:", ", ".join(widths))
 
 

@@ -76,10 +76,10 @@ def intervals(outcome: Outcome, shape: tuple[int, ...], level: float) -> Interva
     caps = outcome.law.caps if outcome.law else np.array([-np.inf, np.inf])
     mean = around(moments.mean, absolute, known[0], caps)
     std = around(moments.std, absolute, known[1], (0, (caps[1] - caps[0]) / 2))  # by Popoviciu
-    *pair, last = (
-        squared(around(own, relative, spread))
-        for own, spread in zip((first, total, shapley), known[2:], strict=True)
-    )
+    roots = np.array(list(map(around, (first, total, shapley), [relative] * 3, known[2:])))
+    # A fit that found no effect in its noise has no indices, but the model may have any.
+    is_open = np.isnan(roots) & (std[1] > 0) & (std[1] < np.inf)
+    *pair, last = map(squared, np.where(is_open, [[[0]], [[1]]], roots))
     result = Intervals(shaped(mean), squared(std, np.inf), *pair)
     result.shapley, result._origin = last, (outcome, shape, level)
     result._std = shaped(std)

@@ -7,7 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, ndtri
 
-from .._base import CACHE_ENTRIES, Flags, Floats, Integers, blocks, serial_blas, warn
+from .._base import (
+    CACHE_ENTRIES,
+    STANDARD_ERRORS,
+    Flags,
+    Floats,
+    Integers,
+    blocks,
+    serial_blas,
+    warn,
+)
 from .._inputs import Measure
 from . import worst_case
 from .boundary import Boundary, reach_of
@@ -160,6 +169,10 @@ def _figures(outcome: Outcome, events: Events, stream: Stream) -> Floats:
         widest = surrogate._replace(law=surrogate.law.widest()).latent(given)
         change = (_count(stream, widest.narrowed(surrogate.ties)) - hits) / stream.n
         fall, rise = np.hypot(fall, change), np.hypot(rise, change)
+    if surrogate.law and surrogate.law.is_flag.any() and outcome.spreads and not events.joint:
+        # The probability of a flag is its mean, whose interval counts more kinds of error.
+        steps = np.where(surrogate.law.is_flag, surrogate.law.lattice[1], np.inf)
+        fall, rise = np.fmax([fall, rise], STANDARD_ERRORS * outcome.spreads.mean[1] / steps)
     # A count near none or all is skewed, as in Wilson's interval.
     reach = ndtri((1 + LEVEL) / 2) * error
     rise = np.hypot(rise, reach + reach**2 / (estimate + 2 * error))

@@ -128,8 +128,9 @@ def _cell(atom: float, side: int, y: Floats, forecasts: Floats, rms: float) -> t
     balanced = 2 * np.cbrt(rms / y.std()) ** 2 * y.std()
     reach = np.clip(balanced, *distances[count - 1 : count + 1])
     reach = np.clip(reach, rms / _FAR_OFF, _FAR_OFF * balanced)
-    # The other values that it takes in are no likelier than those within this much beyond it.
-    slack = np.clip(distances[count], 2.5 * reach, _FAR_OFF * reach) - reach
+    # Its true end lies anywhere between those two forecasts. Half as much again allows for a
+    # density that falls away from it.
+    slack = min(1.5 * np.abs(distances[count - 1 : count + 1] - reach).max(), _FAR_OFF * reach)
     return atom, -np.inf if side < 0 else atom - reach, np.inf if side > 0 else atom + reach, slack
 
 

@@ -9,7 +9,8 @@ from ..caveats import Caveats
 from ..experiment import Check, Experiment
 from .replicates import ReplicateCheck
 
-_STEP = 0.01  # in the standard variables: a smooth effect hardly changes over it
+_STEP = 1e-4  # in the standard variables: even a steep effect hardly changes over it
+_FINE = 0.02  # the most probability that any one value of a seed has
 _ROUGH = 0.05  # an error from which a discrete input with many values is suspected
 
 
@@ -23,9 +24,8 @@ class SeedCheck(Check):
     def __init__(self, experiment: Experiment, replicates: ReplicateCheck) -> None:
         super().__init__(experiment)
         self._replicates, self._origins = replicates, np.empty((0, len(self._inputs)))
-        # A discrete input can hide a seed only if its neighbouring values are that near.
         fine = [
-            law.atoms.shape[1] * _STEP >= 1 if law.is_discrete else is_movable
+            law.atoms[2].max() <= _FINE if law.is_discrete else is_movable
             for law, is_movable in zip(self._inputs.marginals, self._inputs.movable, strict=True)
         ]
         self._suspects = np.flatnonzero(fine)
@@ -44,7 +44,11 @@ class SeedCheck(Check):
         if not self._replicates.agree:
             return
         is_white = worst.mse.noise.max() > settings.MOSTLY_NOISE / 2 * error
-        if not len(self._origins) and (is_white or is_likely) and error > experiment.task.tol:
+        if (
+            not len(self._origins)
+            and (is_white or is_likely)
+            and error > max(experiment.task.tol, _ROUGH**2)
+        ):
             # Typical runs, since the largest residuals may lie at a jump.
             self._origins = experiment.x[: settings.REPLICATES + 1]
         sizes = regression.outputs.scale * np.sqrt(error)
@@ -58,7 +62,7 @@ class SeedCheck(Check):
                 self._owner, self._noisy = int(self._suspects[shares.argmax()]), noisy
 
     def _changes(self, sets: list[np.ndarray]) -> Floats | None:
-        """The median change in each output as each set of inputs steps, if all has been run."""
+        """The mean change in each output as each set of inputs steps, if all has been run."""
         experiment, seen = self._experiment, SeenPoints()
         points = np.vstack([self._stepped(which) for which in sets])
         seen.add(experiment.x)
@@ -66,7 +70,7 @@ class SeedCheck(Check):
         if (rows < 0).any():
             return None
         before = experiment.values[seen.find(self._origins)]
-        return np.median(np.abs(experiment.values[rows] - before), axis=1)
+        return np.mean(np.abs(experiment.values[rows] - before), axis=1)
 
     def _stepped(self, which: np.ndarray) -> Floats:
         x = self._origins.copy()
