@@ -24,6 +24,7 @@ class Task:
     max_evals: int | None
     seed: int
     goal: Goal | None = None
+    n_recorded: int = 0  # runs that a journal already has, so that they cost nothing
 
 
 class Batch(Protocol):

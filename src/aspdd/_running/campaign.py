@@ -61,8 +61,10 @@ class Campaign:
 
     def _resume(self, journal: Journal) -> None:
         contents = journal.read()
-        if journal.seed != self.task.seed:
-            self.task = replace(self.task, seed=journal.seed)
+        # A fit by outputs is several searches in turn, and the first does not own all the runs.
+        n_recorded = list(contents.methods).count(self._method_name) * (not self._by_output)
+        if journal.seed != self.task.seed or n_recorded:
+            self.task = replace(self.task, seed=journal.seed, n_recorded=n_recorded)
             self._start_search()
         if count := len(contents.points):
             self.ledger.extend(DenseBatch(np.array(contents.points)), np.arange(count))

@@ -22,11 +22,16 @@ class BatchSearch(Search):
         self._experiment, self._target = experiment, target
         self._latest: Review | None = None
         self._history: list[Step] = []
+        # An ordinary fit that retraces its journal ends where it did before, for any tol.
+        self._uses_whole_journal = experiment.task.goal is not None
+        self._last_run = 0  # of a journal, if the fit could have ended before that
 
     def steps(self) -> Generator[Batch, Runs, None]:
         experiment, points = self._experiment, self._next_points()
         while len(points):
-            for runs in (yield DenseBatch(points, replaceable=True)).by_batch():
+            answer = yield (asked := DenseBatch(points, replaceable=True))
+            self._uses_whole_journal |= answer.batch is not asked
+            for runs in answer.by_batch():
                 experiment.record(runs)
             with serial_blas():
                 if len(experiment.values) and self._refit():
@@ -38,7 +43,7 @@ class BatchSearch(Search):
 
     def _refit(self) -> Reason | None:
         """Fit the runs so far, and give the reason to end with that fit, if there is one."""
-        experiment = self._experiment
+        experiment, n_recorded = self._experiment, self._experiment.task.n_recorded
         experiment.refit(self._target.fit_options())
         review = self._target.review()
         reason = review.reason
@@ -48,6 +53,8 @@ class BatchSearch(Search):
             reason = reason or Reason.BUDGET
         elif reason and len(experiment.required()):
             reason = None
+        elif reason and self._uses_whole_journal and experiment.n_evals < n_recorded:
+            reason, self._last_run = None, n_recorded
         self._latest = review._replace(reason=reason)
         self._history.append(review.estimate.step(experiment.n_evals))
         return reason
@@ -57,6 +64,8 @@ class BatchSearch(Search):
         experiment, required = self._experiment, self._experiment.required()
         size, n_required = self._target.plan(len(required))
         size = min(size, max(experiment.budget - experiment.n_evals, 0))
+        if self._last_run > experiment.n_evals:
+            size = min(size, self._last_run - experiment.n_evals)
         required = required[: min(n_required, size)]
         count = size - len(required)
         has_fit = experiment.first_size <= experiment.n_evals and 0 < len(experiment.t) < MOST_HELD
