@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import openturns as ot
 import pytest
-from matplotlib import pyplot
 from scipy import integrate, optimize, stats
 
 import aspdd
@@ -26,18 +25,8 @@ def blocks(page, language="python"):
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    pyplot.switch_backend("Agg")
-
-    def run_page(page):
-        names = {"__name__": "manual"}
-        for number, block in enumerate(blocks(page), start=1):
-            exec(compile(block, f"{page.name}, block {number}", "exec"), names)
-        return names
-
-    yield run_page
-    pyplot.close("all")
+def run(execute):
+    return lambda page: execute(blocks(page), page.name)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES[1:] if blocks(p)], ids=lambda page: page.name)

@@ -15,7 +15,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
 from released import answers
 from released.cases import CASES
 from studies import extrapolates, never, rows
@@ -53,21 +52,6 @@ def pages():
             if page.endswith(".md") and (blocks := snippets(release, page)):
                 found.setdefault(blocks, f"{release}-{Path(page).stem}")
     return [pytest.param(blocks, id=name) for blocks, name in found.items()]
-
-
-@pytest.fixture
-def execute(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    pyplot.switch_backend("Agg")
-
-    def execute_blocks(blocks):
-        names = {"__name__": "manual"}
-        for number, block in enumerate(blocks, start=1):
-            exec(compile(block, f"block {number}", "exec"), names)
-        return names
-
-    yield execute_blocks
-    pyplot.close("all")
 
 
 @pytest.mark.parametrize("blocks", pages())

@@ -63,7 +63,7 @@ class Moments:
     @property
     def sampling_errors(self) -> SamplingErrors:
         """Those of a law that was fitted to rows, which are a sample."""
-        if np.isinf(n_rows := Measure(self.polynomial.inputs).n_rows):
+        if np.isinf(n_rows := self.polynomial.inputs.n_rows):
             return SamplingErrors()
         roots = np.sqrt(np.nan_to_num(self.indices))
         # As for a correlation. What the others leave to an input is known in proportion.

@@ -17,7 +17,6 @@ from .._base import (
     serial_blas,
     warn,
 )
-from .._inputs import Measure
 from . import worst_case
 from .boundary import Boundary, reach_of
 from .bounds import Events, events_within
@@ -126,7 +125,7 @@ def probability(
 
 def as_probability(outcome: Outcome, events: Events, figures: Floats) -> Probability:
     estimate, error, low, high = figures
-    if np.isfinite(n_rows := Measure(outcome.polynomial.inputs).n_rows):
+    if np.isfinite(n_rows := outcome.polynomial.inputs.n_rows):
         # The rows that a law was fitted to are a sample too, with a Clopper-Pearson interval.
         hits, misses, tail = n_rows * estimate, n_rows * (1 - estimate), (1 - LEVEL) / 2
         least = np.nan_to_num(betaincinv(hits, misses + 1, tail))

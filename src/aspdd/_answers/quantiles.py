@@ -4,7 +4,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._base import CACHE_ENTRIES, Flags, Floats, blocks, serial_blas, warn
-from .._inputs import Measure
 from .._sampling.proposal import fitting_size
 from . import distribution, worst_case
 from .boundary import Boundary, reach_of
@@ -83,7 +82,7 @@ def _interval(outcome: Outcome, q: Floats, level: float) -> Floats:
     # A goal's sample knows a tail to within a percent or so, however small it is.
     errors = np.where(_in_goal_tail(outcome, q), tail / 100, errors)
     # The rows that a law was fitted to are a sample too.
-    errors = np.hypot(errors, np.sqrt(q * (1 - q) / Measure(outcome.polynomial.inputs).n_rows))
+    errors = np.hypot(errors, np.sqrt(q * (1 - q) / outcome.polynomial.inputs.n_rows))
     places = q + ndtri((1 + level) / 2) * np.outer([-1, 0, 1], errors)
     low, found, high = _quantiles(outcome, stream, places.clip(0, 1))
     varies = outcome.spread > 0

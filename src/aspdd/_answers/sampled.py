@@ -44,7 +44,7 @@ class SampledMoments(Moments):
         self._given, self._posterior, self._known = predictor, posterior, known
         self._measure, self._unit = Measure(predictor.inputs), polynomial.scale
         # A law that was fitted to n rows is itself off by about 1 / n, in mean square.
-        own_error = np.sqrt(error + 1 / self._measure.n_rows)
+        own_error = np.sqrt(error + 1 / predictor.inputs.n_rows)
         self._precision = np.maximum(_PRECISION, _SHARE_OF_ERROR * own_error)
 
     @cached_property

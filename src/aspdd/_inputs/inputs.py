@@ -75,6 +75,12 @@ class Inputs:
                 point[own] = self.apart.take(own).from_normal(z)
 
     @property
+    def n_rows(self) -> float:
+        """The fewest that any part of the law was fitted to; infinite if none was."""
+        counts = (part.n_rows for parts in (self.blocks, self.marginals) for part in parts)
+        return min(filter(None, counts), default=np.inf)
+
+    @property
     def declared_blocks(self) -> list[Dependent]:
         return [block for block in self.blocks if block.declared]
 

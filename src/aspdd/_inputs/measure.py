@@ -78,11 +78,3 @@ class Measure:
     def is_separate(self, members: Flags) -> bool:
         """Whether those inputs are independent of the others."""
         return all(np.ptp(1 * members[block.positions]) == 0 for block in self._blocks)
-
-    @property
-    def n_rows(self) -> float:
-        """The fewest that any part of the law was fitted to; infinite if none was."""
-        counts = [block.n_rows for block in self._blocks] + [
-            law.n_rows for law in self.inputs.marginals
-        ]
-        return min(filter(None, counts), default=np.inf)

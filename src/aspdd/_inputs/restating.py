@@ -29,16 +29,15 @@ def restated(old: Inputs, laws: Any) -> tuple[Inputs, list[str]]:
     if unknown := [name for name in given.names if name not in old.names]:
         raise ValueError(f"there is no input {some(unknown)}; there are {some(old.names)}")
     stated = np.isin(old.names, given.names)
-    for block in old.declared_blocks:
-        if np.ptp(1 * stated[block.positions]):
-            linked = some([old.names[i] for i in block.positions])
+    doubts = []
+    for block in (own for own in old.blocks if np.ptp(1 * stated[own.positions])):
+        linked = some([old.names[i] for i in block.positions])
+        if block.declared:
             raise ValueError(f"{linked} depend on each other, so give laws for all or none")
-    doubts = [
-        f"{some([old.names[i] for i in block.positions])} depend on each other in the rows. Only "
-        "some have new laws, so all are now taken as independent, and may lie where no row does."
-        for block in old.blocks
-        if np.ptp(1 * stated[block.positions])
-    ]
+        doubts.append(
+            f"{linked} depend on each other in the rows. Only some have new laws, so all are now "
+            "taken as independent, and may lie where no row does."
+        )
     both = given + old.take(np.flatnonzero(~stated))
     new = both.take([both.position(name) for name in old.names])
     for name, before, after in zip(old.names, old.marginals, new.marginals, strict=True):

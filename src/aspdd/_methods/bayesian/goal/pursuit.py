@@ -48,7 +48,7 @@ class Pursuit:
         # A region that the mean misses, but that may well be there, is found from the last fit.
         boundary = Boundary.of(event, rng, self._tail, self.points)
         self.event, self.probability = boundary.event, boundary.probability
-        self._level = float(boundary.level_for(self._tail or 0))
+        self._level = float(boundary.level_for(self._tail)) if self._tail else 0.0
         z, weights, n_inputs = boundary.z, boundary.weights, len(event.inputs)
         self.reach, self._shifts = np.zeros((2, 2))
         self.doubtful = Doubtful(np.empty((0, n_inputs)), np.empty(0), np.empty(0, int))
