@@ -12,7 +12,7 @@ RISING = (
     "_core _base _inputs _sampling _polynomial _posterior _answers _files _methods _result _running"
 )
 HEIGHT = {folder: height for height, folder in enumerate(RISING.split())}
-PUBLIC = {"__init__", "plot", "quadrature", "sklearn"}
+PUBLIC = {"__init__", "design", "plot", "quadrature", "sklearn"}
 
 
 def imports_by_module(source):

@@ -16,8 +16,19 @@ LEVEL = 0.95  # of the interval of a probability, and of a goal
 LEAST_TAIL = 1e-12  # the inputs' laws are tabulated not much further
 
 
+class Goal:
+    """What the runs are for. Each kind has its target, by `bayesian.target.target_for`."""
+
+
+class Verdict(NamedTuple):
+    """Whether a goal other than an event or a quantile is met, and a sentence that says how."""
+
+    is_met: bool
+    text: str
+
+
 @dataclass(frozen=True, eq=False)
-class Event:
+class Event(Goal):
     """A goal for `fit` or `Study`: the probability that ``above < y < below``.
 
     Parameters
@@ -50,7 +61,7 @@ class Event:
 
 
 @dataclass(frozen=True, eq=False)
-class Quantile:
+class Quantile(Goal):
     """A goal for `fit` or `Study`: the value below which the share q of each output lies.
 
     Parameters
@@ -76,7 +87,7 @@ class Quantile:
         return f"Quantile({self.q!r}, rtol={self.rtol!r})"
 
 
-Goal = Event | Quantile
+TailGoal = Event | Quantile
 
 
 def _rtol(value: object) -> float:
@@ -156,7 +167,7 @@ class Finding(NamedTuple):
         )
 
 
-def events_of(goal: Goal, shape: tuple[int, ...]) -> tuple[Events, list[tuple[int, int]]]:
+def events_of(goal: TailGoal, shape: tuple[int, ...]) -> tuple[Events, list[tuple[int, int]]]:
     """With the places of those that have a finite bound. A quantile's bounds start anywhere."""
     if isinstance(goal, Quantile):
         events = tail_events(goal.q, np.zeros(shape).ravel())

@@ -23,7 +23,7 @@ from .._posterior.noise import Noise, Noisy
 from .._posterior.output_law import Lawful, OutputLaw
 from .._posterior.posterior import Posterior
 from .._posterior.transfer import Transferred
-from .goals import Finding
+from .goals import Finding, Verdict
 from .moments import Moments, Sampled
 from .sampled import SampledMoments
 
@@ -70,6 +70,7 @@ class Outcome:
     # break the bounds of a transform, or may not be exact at a goal.
     follows_posterior: bool = False
     goal: Finding | None = None
+    verdict: Verdict | None = None
     law: OutputLaw | None = None
 
     @property
@@ -145,7 +146,8 @@ class Outcome:
         return self
 
     def converged(self, tol: float) -> bool:
-        return self.goal.is_met if self.goal else bool((self.error <= tol).all())
+        aim = self.goal or self.verdict
+        return aim.is_met if aim else bool((self.error <= tol).all())
 
     def with_notes(self, notes: Sequence[str]) -> "Outcome":
         """They join the message too."""

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._answers.goals import Finding
+from .._answers.goals import Finding, Verdict
 from .._answers.moments import Sampled
 from .._answers.outcome import KeptRuns, Outcome, Provenance, Step, Uncertainty
 from .._base import Members, OutputNames, as_json, grouped
@@ -56,6 +56,7 @@ def save(path: str, outcome: Outcome, provenance: Provenance) -> None:
         "sampled": outcome.sampled,
         "runs": provenance.runs,
         "law": outcome.law,
+        "verdict": outcome.verdict,
     }
     for group, fields in optional.items():
         if fields is not None:
@@ -96,7 +97,7 @@ def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
     if min(output_shape, default=1) < 1:
         raise ValueError(f"its output_shape is {output_shape}")
     n_inputs, n_outputs = len(inputs), math.prod(output_shape)
-    uncertainty = posterior = runs = goal = noise = law = None
+    uncertainty = posterior = runs = goal = verdict = noise = law = None
     if "mean" in (known := member.within("uncertainty")):
         names = ["root_first", "root_total", *["root_shapley"] * ("root_shapley" in known)]
         uncertainty = Uncertainty(
@@ -114,6 +115,8 @@ def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
         raise ValueError("its history has counts that are not finite")
     if "goal_q" in member:
         goal = Finding.from_arrays(member.within("goal"), n_outputs, len(history))
+    if "verdict_text" in member:
+        verdict = Verdict(member("verdict_is_met", "b"), member("verdict_text", "U"))
     if "noise_std" in member:
         noise = Noise.from_arrays(inputs, member.within("noise"), n_outputs)
     if "law_atoms" in member:
@@ -130,6 +133,7 @@ def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
         posterior=posterior,
         sampled=_sampled(member, polynomial),
         goal=goal,
+        verdict=verdict,
         # Version 2 stored the posterior's moments only if the answers came from it.
         follows_posterior=follows_posterior or (version == 2 and "sampled_std" in member),
         notes=_notes(member) if version > 1 else (),

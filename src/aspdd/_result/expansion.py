@@ -567,6 +567,8 @@ def _shortfall(outcome: Outcome, tol: float) -> str | None:
     """
     if outcome.goal:
         return None if outcome.goal.is_met else shortfall_of(outcome.goal)
+    if verdict := outcome.verdict:
+        return None if verdict.is_met else verdict.text
     worst = outcome.error.max()
     missed = tol > 0 and not outcome.signal_error.max() <= tol
     if missed and (outcome.out_of_budget or not worst <= _POOR_ERROR):

@@ -96,6 +96,8 @@ class Summary:
         state += f": {worst} {error.max():.1e} of the variance (tol {provenance.tol:g})"
         if self._outcome.goal:
             state = goal.verdict(self._outcome.goal)
+        elif verdict := self._outcome.verdict:
+            state = f"{'Converged' if verdict.is_met else 'Not converged'}. {verdict.text}"
         elif posterior <= provenance.tol < error.max():
             state = (
                 f"The posterior has converged: {worst} {posterior:.1e} of the variance "

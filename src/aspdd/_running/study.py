@@ -64,7 +64,10 @@ class Study:
         if not isinstance(method, Method | None):
             raise TypeError(f"method must be a method such as aspdd.FullGrid(), got {method!r}")
         if not isinstance(goal, Goal | None):
-            raise TypeError(f"goal must be an aspdd.Event or an aspdd.Quantile, got {goal!r}")
+            raise TypeError(
+                "goal must be an aspdd.Event or an aspdd.Quantile, or aspdd.Statistics or "
+                f"aspdd.Observed, got {goal!r}"
+            )
         if goal and not isinstance(method, Bayesian | None):
             raise ValueError(
                 f"{type(method).__name__} cannot aim at a goal: its points are set by its rule, "

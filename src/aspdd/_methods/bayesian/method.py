@@ -2,13 +2,18 @@
 
 from dataclasses import dataclass
 
+from ..._answers.goals import TailGoal
 from ..._base import checks, limits
 from ..._polynomial.truncation import Fixed, fixed_shapes
 from ..protocol import Method, Search, Task
 from .experiment import Experiment
 from .goal.target import GoalTarget
 from .search import BatchSearch
+from .target import target_for
 from .variance import VarianceTarget
+
+target_for.register(type(None), lambda _, experiment: VarianceTarget(experiment))
+target_for.register(TailGoal, lambda goal, experiment: GoalTarget(experiment, goal))
 
 
 @dataclass(frozen=True)
@@ -40,5 +45,4 @@ class Bayesian(Method):
         if isinstance(task.truncation, Fixed):
             fixed_shapes(task.truncation, task.inputs.max_orders)
         experiment = Experiment(task, self.batch_size)
-        target = GoalTarget(experiment, task.goal) if task.goal else VarianceTarget(experiment)
-        return BatchSearch(experiment, target)
+        return BatchSearch(experiment, target_for(task.goal, experiment))

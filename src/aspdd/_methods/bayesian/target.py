@@ -1,8 +1,10 @@
 """What the runs are for."""
 
 from abc import ABC, abstractmethod
+from functools import singledispatch
 from typing import NamedTuple
 
+from ..._answers.goals import Goal
 from ..._answers.outcome import Outcome
 from ..._base import Floats
 from ..._posterior.learner import FitOptions
@@ -63,3 +65,9 @@ class Target(ABC):
     def completed(self, outcome: Outcome, reason: Reason | None) -> Outcome:
         """With what the target itself has found."""
         return outcome
+
+
+@singledispatch
+def target_for(goal: Goal | None, experiment: Experiment) -> Target:
+    """Each kind of goal registers its own."""
+    raise TypeError(f"no target pursues the goal {goal!r}")

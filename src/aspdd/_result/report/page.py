@@ -1,5 +1,7 @@
 """The report's sections, in the order in which a reader needs them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._files.durable import replacing
@@ -70,6 +72,8 @@ _ON_EFFECTS = (
 )
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
+Sections = dict[str, tuple[str, str, list[Part]]]  # by id: a title and a lead in HTML, and parts
+
 
 def write_report(path: str, pdd: Result) -> None:
     summary: Summary = pdd._summary()
@@ -84,7 +88,7 @@ def write_report(path: str, pdd: Result) -> None:
     def by_output(topic: str) -> list[Part]:
         return [_output(panel, topic, titled=count > 1) for panel in panels]
 
-    sections: dict[str, tuple[str, str, list[Part]]] = {
+    sections: Sections = {
         "goal": ("Goal", "What the runs were aimed at.", summary.goal()),
         "inputs": ("Inputs", "The law that each input was taken to have.", _laws(pdd, summary)),
         "moments": ("Moments", _ON_MOMENTS, moments),
@@ -93,7 +97,21 @@ def write_report(path: str, pdd: Result) -> None:
         "effects": ("Main effects", _ON_EFFECTS, by_output("effects")),
         "convergence": ("Convergence", "The fit's estimate of its own error.", [_convergence(pdd)]),
     }
-    body = ["<h1>Uncertainty study</h1>", _verdict(pdd, summary)]
+    what, verdict = summary.heading().split("\n", 1)
+    outcome = pdd._outcome
+    has_goal = outcome.goal or outcome.verdict
+    met = pdd.converged or (not has_goal and outcome.signal_error.max() <= pdd._provenance.tol)
+    opening = [verdict, *summary.remarks(), what]
+    write_page(path, "Uncertainty study", opening, met and not pdd.notes, sections)
+
+
+def write_page(
+    path: str, heading: str, opening: Sequence[Part], is_sound: bool, sections: Sections
+) -> None:
+    """The opening stands in a box, whose colour says whether the result is sound."""
+    kind, verdict = "sound" if is_sound else "doubtful", "".join(map(as_html, opening))
+    heading = escaped(heading)
+    body = [f"<h1>{heading}</h1>", f'<section id="verdict" class="{kind}">{verdict}</section>']
     for key, (title, lead, parts) in sections.items():
         if parts:
             body.append(f'<section id="{key}"><h2>{title}</h2><p class="lead">{lead}</p>')
@@ -102,7 +120,7 @@ def write_report(path: str, pdd: Result) -> None:
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>Uncertainty study</title><style>{_STYLE}</style></head><body>\n"
+        f"<title>{heading}</title><style>{_STYLE}</style></head><body>\n"
     ) + "\n".join([*body, "</body></html>\n"])
     with replacing(path) as file:
         file.write(page.encode())
@@ -112,15 +130,6 @@ def _output(panel: Panel, topic: str, titled: bool) -> Markup:
     parts = getattr(panel, topic)() if np.any(panel.pdd.std) else ["It is constant."]
     title = f"<h3>{escaped(panel.name)}</h3>" if titled else ""
     return Markup(f'<div class="output">{title}{"".join(map(as_block, parts))}</div>')
-
-
-def _verdict(pdd: Result, summary: Summary) -> str:
-    what, verdict = summary.heading().split("\n", 1)
-    outcome = pdd._outcome
-    met = pdd.converged or (not outcome.goal and outcome.signal_error.max() <= pdd._provenance.tol)
-    kind = "sound" if met and not pdd.notes else "doubtful"
-    parts = map(as_html, [verdict, *summary.remarks(), what])
-    return f'<section id="verdict" class="{kind}">{"".join(parts)}</section>'
 
 
 def _laws(pdd: Result, summary: Summary) -> list[Part]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._answers.bounds import Events
 from ...._answers.events import Surrogate
-from ...._answers.goals import Finding, Goal, Quantile, events_of
+from ...._answers.goals import Finding, Quantile, TailGoal, events_of
 from ...._answers.outcome import Outcome
 from ...._base import Floats
 from ...._posterior.average import ScoredFit
@@ -39,7 +39,7 @@ class GoalTarget(Target):
     _events: Events
     _doubtful: Doubtful  # of all events
 
-    def __init__(self, experiment: Experiment, goal: Goal) -> None:
+    def __init__(self, experiment: Experiment, goal: TailGoal) -> None:
         super().__init__(experiment)
         self._goal, self._pursuits = goal, list[Pursuit]()  # once the outputs' shape is known
         self._failures = GoalFailureCheck(experiment, self._pursuits, goal.rtol)
