@@ -24,7 +24,8 @@ class Task:
     max_evals: int | None
     seed: int
     goal: Goal | None = None
-    n_recorded: int = 0  # runs that a journal already has, so that they cost nothing
+    n_recorded: int = 0  # runs that a journal or the user already has, so that they cost nothing
+    n_given: int = 0  # the first of those, which were made elsewhere
 
 
 class Batch(Protocol):

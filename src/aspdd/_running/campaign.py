@@ -2,22 +2,27 @@
 
 import contextlib
 import logging
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._answers.outcome import Outcome
-from .._base import Integers, Results, blocks
+from .._base import Integers, Results, Values, blocks, sort_out
 from .._files.journal import Journal
+from .._inputs import SeenPoints
+from .._methods.bayesian.method import Bayesian
 from .._methods.partial import PartialRunsSearch
 from .._methods.protocol import Asking, Batch, CannotSkipError, DenseBatch, Method, Runs, Task
 from .failures import ModelError, model_error
 from .ledger import FAILED, GOOD, PENDING, Ledger
 from .matching import PointIndex
+from .tables.given import GivenRuns
 
 logger = logging.getLogger("aspdd")
 
+_GIVEN = "given"  # in a journal, in place of a method, for a run that was made elsewhere
 _FAILURES_AT_START = 16  # with no good run among them, they show a broken model, not bad luck
 _MEND_OR_SKIP = "Mend the model, or pass on_failure='skip' to go on without such points."
 
@@ -33,7 +38,9 @@ class Round(NamedTuple):
 class Campaign:
     """The state behind a `Study`, in terms of the points' numbers."""
 
-    def __init__(self, method: Method, task: Task, journal: str | None, skip: bool) -> None:
+    def __init__(
+        self, method: Method, task: Task, journal: str | None, skip: bool, given: GivenRuns | None
+    ) -> None:
         self.method, self.task, self.skip = method, task, skip
         self._method_name = type(method).__name__
         self._by_output = skip and task.goal is None  # an event needs a run's outputs together
@@ -41,15 +48,15 @@ class Campaign:
         self.rounds: list[Round] = []
         self.journal: Journal | None = None
         self._index: PointIndex | None = None
-        self._may_stand_in = np.empty(0, bool)  # for each point that the journal had
+        self._stand_ins = np.empty(0, np.intp)  # recorded points, in the order of their use
         self._start_search()  # a wrong argument must not leave a journal behind
-        if journal is not None:
-            self.journal = Journal(journal, task.inputs, task.seed)
-            try:
-                self._resume(self.journal)
-            except BaseException:
-                self.close()
-                raise
+        try:
+            self.journal = Journal(journal, task.inputs, task.seed) if journal is not None else None
+            methods = self._resume(self.journal) if self.journal else []
+            self._use_recorded(methods, self._add_given(given) if given else np.empty(0, np.intp))
+        except BaseException:
+            self.close()
+            raise
 
     def _start_search(self) -> None:
         method, task = self.method, self.task
@@ -59,21 +66,46 @@ class Campaign:
         self.finished = False
         self._alive = True
 
-    def _resume(self, journal: Journal) -> None:
+    def _resume(self, journal: Journal) -> list[str]:
+        """Gives the method that asked for each of its points."""
         contents = journal.read()
-        # A fit by outputs is several searches in turn, and the first does not own all the runs.
-        n_recorded = list(contents.methods).count(self._method_name) * (not self._by_output)
-        if journal.seed != self.task.seed or n_recorded:
-            self.task = replace(self.task, seed=journal.seed, n_recorded=n_recorded)
-            self._start_search()
         if count := len(contents.points):
             self.ledger.extend(DenseBatch(np.array(contents.points)), np.arange(count))
             self.ledger.n_asked = count
             self._enter(contents.results())
-            self.index()
-            # Another method's points lie differently: an average over a grid would be wrong.
-            self._may_stand_in = np.array(contents.methods) == self._method_name
             logger.info("Resuming from %r, with %d runs", journal.path, len(contents.values))
+        return contents.methods
+
+    def _add_given(self, given: GivenRuns) -> Integers:
+        """Record those of the runs that the journal lacks, and give the numbers of all."""
+        ledger, (array, names) = self.ledger, given.values.arranged_as(self.ledger.output_names)
+        ledger.conformed(sort_out(np.arange(len(array)), given.values))
+        numbers, old = np.full(len(array), -1), np.arange(len(ledger))
+        # A point may be there several times, and each of those records stands for one given run.
+        recorded, seen = defaultdict[int, list[int]](list), SeenPoints()
+        for number, point in zip(old.tolist(), seen.add(ledger.points(old)), strict=True):
+            recorded[point].insert(0, number)
+        for row, point in enumerate(seen.find(given.points)):
+            numbers[row] = recorded[point].pop() if recorded[point] else -1
+        new = np.flatnonzero(numbers < 0)
+        numbers[new] = ledger.extend(DenseBatch(given.points), new)
+        self.hand_out(method=_GIVEN)
+        if (is_open := ledger.state[numbers] == PENDING).any():
+            self.record(sort_out(numbers[is_open], Values(array[is_open], names)))
+        return numbers
+
+    def _use_recorded(self, methods: list[str], given: Integers) -> None:
+        """Another method's points lie differently: an average over a grid would be wrong."""
+        own = np.flatnonzero(np.isin(methods, self._method_name))
+        if isinstance(self.method, Bayesian):
+            given = np.setdiff1d(np.r_[np.flatnonzero(np.isin(methods, _GIVEN)), given], own)
+        self._stand_ins, self._n_at_start = np.r_[given, own], len(self.ledger)
+        self.ledger.is_lenient = bool(len(given))
+        seed, count = (self.journal or self.task).seed, len(self._stand_ins)
+        if self._n_at_start or seed != self.task.seed:
+            self.task = replace(self.task, seed=seed, n_recorded=count, n_given=len(given))
+            self._start_search()
+            self.index()
 
     def index(self) -> PointIndex:
         """Of the points handed out. It is made on demand, so a plain fit never pays for it."""
@@ -129,13 +161,13 @@ class Campaign:
         """A fit uses up the points of its journal before it asks for any others."""
         ledger, rows = self.ledger, np.arange(len(batch))
         ledger.drop_unasked()  # of a numbering that was interrupted
-        if self._index is None or not len(self._may_stand_in):
+        if self._index is None or not self._n_at_start:
             return Round(batch, ledger.extend(batch, rows))
         parts = blocks(len(batch), ledger.block_size)
         found = np.concatenate([self._index.find(batch.take(rows[part])) for part in parts])
         new, used = rows[found < 0], numbers_in(self.rounds)
         if batch.replaceable:
-            spare = np.setdiff1d(np.flatnonzero(self._may_stand_in), used)[: len(batch)]
+            spare = self._stand_ins[~np.isin(self._stand_ins, used)][: len(batch)]
             agrees = np.isin(spare, found).all() and not np.isin(found, used).any()
             if not agrees and len(spare) + len(new):
                 # The last rows, so that a sequence goes on from where the record left it.
@@ -155,7 +187,7 @@ class Campaign:
         state[numbers[state[numbers] == FAILED]] = PENDING
         return error
 
-    def hand_out(self, count: int | None = None) -> Integers:
+    def hand_out(self, count: int | None = None, method: str | None = None) -> Integers:
         """Mark the next points as asked, once the journal has them."""
         if self.journal and not self.finished:
             self.journal.claim()
@@ -164,7 +196,9 @@ class Campaign:
         if self.journal:
             for block in blocks(len(numbers), ledger.block_size):
                 first = int(numbers[block.start])
-                self.journal.write_points(first, ledger.points(numbers[block]), self._method_name)
+                self.journal.write_points(
+                    first, ledger.points(numbers[block]), method or self._method_name
+                )
         ledger.n_asked += len(numbers)
         return numbers
 
@@ -208,6 +242,11 @@ class Campaign:
         with contextlib.suppress(StopIteration, CannotSkipError):
             steps.send(Runs(part.batch, self.ledger.values(numbers), self.ledger.output_shape))
         return search.outcome(), [part]
+
+    def unused(self, rounds: list[Round]) -> int:
+        """The good runs that were there at the start, and are in none of those batches."""
+        had = np.flatnonzero(self.ledger.state[: self._n_at_start] == GOOD)
+        return len(np.setdiff1d(had, numbers_in(rounds)))
 
     def close(self) -> None:
         if self.journal:

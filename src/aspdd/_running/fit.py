@@ -30,6 +30,7 @@ def fit(
     truncation: Truncation | None = None,
     tol: float = 1e-4,
     max_evals: int | None = None,
+    runs: tuple[Any, Any] | None = None,
     vectorized: bool = True,
     by_name: bool | None = None,
     chunk_size: int | None = None,
@@ -60,8 +61,11 @@ def fit(
     tol : float
         The share of each output's variance that may be missed. 0 spends the whole budget.
     max_evals : int, optional
-        A cap on the runs, counting failed ones and those taken from the journal. Each adaptive
-        method documents its default.
+        A cap on the runs, counting failed ones and those taken from ``runs`` or the journal. Each
+        adaptive method documents its default.
+    runs : (x, y), optional
+        Runs that were made elsewhere, to go on from: a table as `fit_data` takes it, or the
+        ``runs`` of an earlier result. None of them is run again.
     vectorized : bool
         If false, the model is given one point at a time, and returns one run's output.
     by_name : bool, optional
@@ -117,6 +121,7 @@ def fit(
         truncation=truncation,
         tol=tol,
         max_evals=max_evals,
+        runs=runs,
         journal=journal,
         on_failure=on_failure,
         rng=rng,

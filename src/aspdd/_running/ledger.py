@@ -1,6 +1,7 @@
 """Every point of a study, by number, and what became of it."""
 
 import contextlib
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,7 @@ class Ledger:
         self.reasons: dict[int, str] = {}
         self.output_shape: tuple[int, ...] | None = None
         self.output_names: OutputNames | None = None
+        self.is_lenient = False  # whether a single output may come with or without an axis
         self._values = np.empty((0, 1))
         self._partial: dict[int, Values] = {}
         self._sources: list[tuple[int, Batch, Integers]] = []
@@ -83,6 +85,8 @@ class Ledger:
         if not len(results.numbers):
             return results
         values, names = Values(results.values, results.names).arranged_as(self.output_names)
+        if self.is_lenient and values[0].size == math.prod(self.output_shape or ()) == 1:
+            values = values.reshape(-1, *self.output_shape or ())
         shape = values.shape[1:]
         if self.output_shape not in (None, shape):
             raise ValueError(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._answers.goals import Goal
 from .._answers.outcome import KeptRuns, Provenance, can_keep
 from .._base import FitWarning, Floats, Integers, checks, index_note, limits, warn
-from .._inputs.reduce import hints_on, reduce_inputs
+from .._inputs.reduce import hints_on, is_named, reduce_inputs
 from .._methods.bayesian.method import Bayesian
 from .._methods.protocol import Method, Task
 from .._polynomial import Truncation, require_truncation
@@ -21,6 +21,7 @@ from .campaign import Campaign, numbers_in
 from .ledger import GOOD, PENDING
 from .skipped import describe_skipped
 from .tables.doubts import absent_levels
+from .tables.given import read_given
 from .telling import parse_told
 
 logger = logging.getLogger("aspdd")
@@ -36,7 +37,7 @@ class Study:
 
     Parameters
     ----------
-    inputs, goal, method, truncation, tol, max_evals, journal, on_failure, rng
+    inputs, goal, method, truncation, tol, max_evals, runs, journal, on_failure, rng
         As for `fit`.
 
     Examples
@@ -57,6 +58,7 @@ class Study:
         truncation: Truncation | None = None,
         tol: float = 1e-4,
         max_evals: int | None = None,
+        runs: tuple[Any, Any] | None = None,
         journal: str | os.PathLike[str] | None = None,
         on_failure: Literal["raise", "skip"] = "raise",
         rng: Any = 0,
@@ -85,9 +87,18 @@ class Study:
                 f"{type(method).__name__} assumes independent inputs, and these are dependent. "
                 "Leave out method, for the default, Bayesian()."
             )
+        if runs is not None and not isinstance(method, Bayesian | None):
+            raise ValueError(
+                f"{type(method).__name__} needs its own points, and cannot start from other runs. "
+                "Leave out method, for the default, Bayesian()."
+            )
+        given = None if runs is None else read_given(runs, laws, is_named(inputs), skip)
         task = Task(laws, truncation, tol, max_evals, checks.seed("rng", rng), goal)
-        self._campaign = Campaign(method or Bayesian(), task, path, skip)
+        self._campaign = Campaign(method or Bayesian(), task, path, skip, given)
         self._notes = list(hints_on(inputs))
+        if given and given.doubt:
+            self._notes.append(given.doubt)
+            warn(given.doubt, FitWarning)
         self._lock = threading.RLock()  # schedulers often tell from their callbacks
 
     def ask(self, n: int | None = None) -> Floats:
@@ -197,16 +208,22 @@ class Study:
                 runs=runs,
                 output_names=ledger.output_names,
             )
-            inputs, sentences = campaign.task.inputs, []
+            inputs, sentences, remarks = campaign.task.inputs, [], list(self._notes)
             doubts = absent_levels(runs.x, inputs) if runs else []
             if not campaign.finished:
                 sentences.append(f"The study is not finished: this uses {len(numbers):,} runs.")
+            elif unused := campaign.unused(rounds):
+                remarks.append(
+                    f"{unused:,} runs that were recorded or given are not in this fit. The default "
+                    "method uses all that max_evals has room for, if it is given them by "
+                    "runs=aspdd.read_journal(path)."
+                )
             skipped, masses = describe_skipped(ledger, inputs, numbers)
             if skipped:
                 logger.warning("%s", skipped)
                 outcome = outcome.extrapolated(masses, skipped)
         message = " ".join([outcome.message, *sentences]).strip()
-        notes = (*outcome.notes, *sentences, *self._notes)
+        notes = (*outcome.notes, *sentences, *remarks)
         return conclude(replace(outcome, message=message, notes=notes), provenance, doubts)
 
     def close(self) -> None:

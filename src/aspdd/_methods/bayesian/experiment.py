@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._base import Flags, Floats, limits
+from ..._inputs import SeenPoints
 from ..._inputs.choice import RUNS_A_LEVEL
 from ..._posterior import finite
 from ..._posterior.learner import FitOptions
@@ -47,7 +48,7 @@ class Experiment:
     def __init__(self, task: Task, batch_size: int | None) -> None:
         self.task, self.batch_size, inputs = task, batch_size, task.inputs
         most = min(limits.MAX_POINTS, limits.MAX_BYTES // 8 // len(inputs))
-        self.budget = min(task.max_evals or settings.DEFAULT_BUDGET, most)
+        self.budget = min(task.max_evals or max(settings.DEFAULT_BUDGET, task.n_given), most)
         spread = int(np.clip(2 * inputs.n_varying + 4, *settings.FIRST_RUNS))
         self.first_size = max(spread, RUNS_A_LEVEL * inputs.most_levels)
         self.design, self.regression = Design(inputs, task.seed), Regression(inputs, task.seed)
@@ -73,18 +74,28 @@ class Experiment:
     @property
     def is_exhaustive(self) -> bool:
         """Whether every point that the inputs can take has been run."""
-        return finite.is_complete(self.task.inputs, len(self.values))
+        if not finite.is_complete(self.task.inputs, len(self.x)):
+            return False
+        return len(SeenPoints().unseen(self.x)) == len(self.x)  # given runs may repeat a point
 
     def record(self, runs: Runs) -> None:
         x, values = runs.batch.take(np.arange(len(runs.batch))), runs.values
         good, self.output_shape = ~np.isnan(values[:, 0]), runs.output_shape or self.output_shape
         self.design.record(x, good)
+        if self.task.n_given:
+            good &= self._are_news(x, values)
         for check in self.checks:
             good &= ~check.read(x, values)
         if good.any():
             earlier = self.values.reshape(-1, values.shape[1])  # the first good run tells
             self.x, self.values = np.vstack([self.x, x[good]]), np.vstack([earlier, values[good]])
             self.t = np.vstack([self.t, self.design.standardise(x[good])])
+
+    def _are_news(self, x: Floats, values: Floats) -> Flags:
+        """An exact repeat of a run says nothing new, and would pass for a perfect forecast."""
+        known = SeenPoints()
+        known.add(np.hstack([self.x, self.values.reshape(-1, values.shape[1])]))
+        return np.isin(np.arange(len(x)), known.unseen(np.hstack([x, values])))
 
     def refit(self, options: FitOptions) -> None:
         self.regression.update(self.t, self.values, options)

@@ -6,6 +6,7 @@ from ..._answers.goals import TailGoal
 from ..._base import checks, limits
 from ..._polynomial.truncation import Fixed, fixed_shapes
 from ..protocol import Method, Search, Task
+from .checks.given import GivenRunsCheck
 from .experiment import Experiment
 from .goal.target import GoalTarget
 from .search import BatchSearch
@@ -45,4 +46,6 @@ class Bayesian(Method):
         if isinstance(task.truncation, Fixed):
             fixed_shapes(task.truncation, task.inputs.max_orders)
         experiment = Experiment(task, self.batch_size)
-        return BatchSearch(experiment, target_for(task.goal, experiment))
+        target = target_for(task.goal, experiment)
+        experiment.checks.append(GivenRunsCheck(experiment))
+        return BatchSearch(experiment, target)

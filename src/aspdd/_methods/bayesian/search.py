@@ -43,7 +43,7 @@ class BatchSearch(Search):
 
     def _refit(self) -> Reason | None:
         """Fit the runs so far, and give the reason to end with that fit, if there is one."""
-        experiment, n_recorded = self._experiment, self._experiment.task.n_recorded
+        experiment, task = self._experiment, self._experiment.task
         experiment.refit(self._target.fit_options())
         review = self._target.review()
         reason = review.reason
@@ -53,8 +53,10 @@ class BatchSearch(Search):
             reason = reason or Reason.BUDGET
         elif reason and len(experiment.required()):
             reason = None
-        elif reason and self._uses_whole_journal and experiment.n_evals < n_recorded:
-            reason, self._last_run = None, n_recorded
+        elif reason and self._uses_whole_journal and experiment.n_evals < task.n_recorded:
+            reason, self._last_run = None, task.n_recorded
+        elif task.n_given and experiment.n_evals < task.n_given + settings.SMALLEST_BATCH:
+            reason = None  # new runs must test those that were made elsewhere
         self._latest = review._replace(reason=reason)
         self._history.append(review.estimate.step(experiment.n_evals))
         return reason
@@ -64,8 +66,9 @@ class BatchSearch(Search):
         experiment, required = self._experiment, self._experiment.required()
         size, n_required = self._target.plan(len(required))
         size = min(size, max(experiment.budget - experiment.n_evals, 0))
-        if self._last_run > experiment.n_evals:
-            size = min(size, self._last_run - experiment.n_evals)
+        for last_run in experiment.task.n_given, self._last_run:
+            if last_run > experiment.n_evals:
+                size = min(size, last_run - experiment.n_evals)
         required = required[: min(n_required, size)]
         count = size - len(required)
         has_fit = experiment.first_size <= experiment.n_evals and 0 < len(experiment.t) < MOST_HELD

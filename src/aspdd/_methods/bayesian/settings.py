@@ -53,6 +53,11 @@ MOST_SEEDS = 12  # inputs that are each tried as the cause of what looks like no
 RUNS_TO_TELL = 10  # for each input, from which given runs can tell without replicates
 NOISY_SHARE = 0.25  # of the error, from which it matters
 
+# New runs contradict those that a fit started from if this share of them miss their forecasts.
+MISSED_SHARE = 0.75
+MISSED_FORECAST = 16.0  # a squared error over the expected one
+LEAST_CHANGE = 1e-6  # of the variance; less may be the rounding of a text file
+
 # What given runs cannot show, as shares of their variance.
 FEW_LEVELS = 3  # with more, the orders that can be seen say how fast the rest fall
 NEXT_ORDER = 0.3  # the variance of an order that cannot be seen, over that of the one before

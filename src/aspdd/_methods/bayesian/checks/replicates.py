@@ -24,18 +24,19 @@ class ReplicateCheck(Check):
         self._differences: list[Floats] = []  # of each good replicate from its original
 
     def read(self, x: Floats, values: Floats) -> Flags:
-        experiment = self._experiment
-        if not len(experiment.t) or not len(self._movable):
-            return np.zeros(len(x), bool)
-        distances, nearest = scipy.spatial.KDTree(experiment.t).query(
-            experiment.design.standardise(x),
-            p=np.inf,
-            distance_upper_bound=2 * settings.REPLICATE_STEP,
-        )
-        replicates = np.isfinite(distances)
+        experiment, replicates = self._experiment, np.zeros(len(x), bool)
+        # A run's original may be in the same batch, if that comes from a record.
+        t, first = np.vstack([experiment.t, experiment.design.standardise(x)]), len(experiment.t)
+        y = np.vstack([experiment.values.reshape(-1, values.shape[1]), values])
+        pairs = scipy.spatial.KDTree(t).query_pairs(2 * settings.REPLICATE_STEP, p=np.inf)
+        for original, row in sorted(pairs):
+            if row < first or np.isnan(y[original, 0]):
+                continue
+            # Given runs may repeat a point. If their values differ, each tells of the mean there.
+            replicates[row - first] |= (t[original] != t[row]).any()
+            if not np.isnan(y[row, 0]):
+                self._differences.append(np.abs(y[row] - y[original]))
         self._n_run += int(replicates.sum())
-        for row in np.flatnonzero(replicates & ~np.isnan(values[:, 0])):
-            self._differences.append(np.abs(values[row] - experiment.values[nearest[row]]))
         return replicates
 
     def wanted(self) -> Floats:

@@ -13,6 +13,7 @@ Tail = tuple[int, int]  # an input, and 0 for its lower side or 1 for its upper 
 
 _DEPTHS = np.array([settings.EDGE, *settings.STEPS, settings.PROBE])
 _PROBE = len(_DEPTHS) - 1
+_SAME_STATION = 0.01  # of the step between two depths, which leaves room for another release's
 
 
 class TailCheck(Check):
@@ -48,6 +49,8 @@ class TailCheck(Check):
             gaps = np.abs(x[row] - self._stations[:, 1:]) / steps
             gaps[:, :, x[row] == self._middle] = np.inf
             side, step, i = map(int, np.unravel_index(gaps.argmin(), gaps.shape))
+            if gaps.min() > _SAME_STATION:  # a run that was made elsewhere
+                continue
             if np.isnan(values[row]).any():
                 self._closed.add((i, side))
             elif step + 1 == _PROBE:
