@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 
 from . import plot, quadrature
 from ._answers.goals import Event, Quantile
+from ._answers.precision import Statistics
 from ._base.runtime import show_config
 from ._base.warning import FitWarning
 from ._files.export import get_include
@@ -39,6 +40,7 @@ __all__ = [
     "Quantile",
     "QuasiMonteCarlo",
     "SparseGrid",
+    "Statistics",
     "Study",
     "TensorGrid",
     "anchored",

@@ -52,6 +52,8 @@ def side_by_side(parts: list[tuple[Integers, Outcome]], history: tuple[Step, ...
     if any(outcome.law for outcome in outcomes):
         laws = [outcome.law or OutputLaw.free(len(outcome.error)) for outcome in outcomes]
         joined = replace(joined, law=OutputLaw.joined(laws))
+    if worst.wanted_precision is not None:
+        joined = replace(joined, wanted_precision=_joined([o.wanted_precision for o in outcomes]))
     if any(outcome.sampled for outcome in outcomes):
         moments = ((o.moments.mean, o.moments.std, o.moments.indices) for o in outcomes)
         joined = replace(joined, sampled=Sampled(*map(_joined, zip(*moments, strict=True))))

@@ -71,7 +71,9 @@ class Outcome:
     follows_posterior: bool = False
     goal: Finding | None = None
     verdict: Verdict | None = None
+    wanted_precision: Floats | None = None  # of each output, under the goal `Statistics`
     law: OutputLaw | None = None
+    learning_curve: Floats | None = None  # (n_fits, 2): the runs, and the posterior's worst error
 
     @property
     def noise(self) -> Noise | None:
@@ -205,6 +207,7 @@ class Outcome:
             residual=self.residual and self.residual.outputs(columns),
             law=self.law and self.law.outputs(columns),
             goal=self.goal and self.goal.outputs(columns),
+            wanted_precision=own([self.wanted_precision])[0],
         )
 
 

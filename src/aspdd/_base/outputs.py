@@ -34,6 +34,14 @@ class OutputNames:
             parts = np.split(every, np.cumsum(list(map(math.prod, self.shapes)))[:-1])
         return dict(zip(self.names, map(np.reshape, parts, self.shapes), strict=True))
 
+    @cached_property
+    def series(self) -> Integers:
+        """For each column, the number of its entry."""
+        numbers = np.empty(self.size, np.intp)
+        for number, columns in enumerate(self.columns.values()):
+            numbers[columns] = number
+        return numbers
+
     def find(self, name: str) -> Integers:
         if name not in self.columns:
             raise KeyError(f"there is no output named {name!r}; there are {some(self.names)}")

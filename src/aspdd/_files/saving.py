@@ -51,6 +51,9 @@ def save(path: str, outcome: Outcome, provenance: Provenance) -> None:
         arrays |= grouped("goal", outcome.goal.to_arrays())
     if outcome.residual:
         arrays |= grouped("noise", outcome.residual.to_arrays())
+    for name in "wanted_precision", "learning_curve":
+        if (array := getattr(outcome, name)) is not None:
+            arrays[name] = array
     optional = {
         "uncertainty": outcome.uncertainty,
         "sampled": outcome.sampled,
@@ -97,6 +100,10 @@ def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
     if min(output_shape, default=1) < 1:
         raise ValueError(f"its output_shape is {output_shape}")
     n_inputs, n_outputs = len(inputs), math.prod(output_shape)
+
+    def optional(name: str, *shape: int) -> Any:
+        return member(name, "f", *shape) if name in member else None
+
     uncertainty = posterior = runs = goal = verdict = noise = law = None
     if "mean" in (known := member.within("uncertainty")):
         names = ["root_first", "root_total", *["root_shapley"] * ("root_shapley" in known)]
@@ -139,6 +146,8 @@ def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
         notes=_notes(member) if version > 1 else (),
         residual=noise,
         law=law,
+        wanted_precision=optional("wanted_precision", n_outputs),
+        learning_curve=optional("learning_curve", -1, 2),
     )
     provenance = Provenance(
         method=member("method", "U"),

@@ -32,7 +32,9 @@ class PartialRunsSearch(Search):
             next(steps)
             points = np.vstack([batch.take(np.arange(len(batch))) for batch, *_ in self._runs])
             starts = tuple(np.cumsum([len(batch) for batch, *_ in self._runs[:-1]], dtype=int))
-            so_far = Runs(DenseBatch(points, starts=starts), self._values())
+            so_far = Runs(
+                DenseBatch(points, starts=starts), self._values(), None, self._runs[-1].series
+            )
             yield from self._drive(steps, columns, so_far)
             self._further.append((columns, search))
 
@@ -50,7 +52,7 @@ class PartialRunsSearch(Search):
     def _values(self) -> Floats:
         """Those from before the first good run have one column."""
         width = self._runs[-1].values.shape[1]
-        return np.vstack([np.broadcast_to(y, (len(y), width)) for _, y, _ in self._runs])
+        return np.vstack([np.broadcast_to(y, (len(y), width)) for _, y, *_ in self._runs])
 
     def outcome(self) -> Outcome | None:
         whole = self._whole.outcome()
@@ -66,12 +68,15 @@ class PartialRunsSearch(Search):
     def error(self) -> float | None:
         return self._whole.error()
 
+    def precision(self) -> float | None:
+        return self._whole.precision()
+
 
 def _complete(runs: Runs, columns: slice | Integers) -> Runs:
     """As a search expects them: a run that lacks any of its outputs lacks all."""
     values = runs.values[:, columns].copy()
     values[np.isnan(values).any(axis=1)] = np.nan
-    return Runs(runs.batch, values)
+    return Runs(runs.batch, values, series=None if runs.series is None else runs.series[columns])
 
 
 def _better_served(values: Floats) -> list[Integers]:

@@ -26,6 +26,7 @@ class Task:
     goal: Goal | None = None
     n_recorded: int = 0  # runs that a journal or the user already has, so that they cost nothing
     n_given: int = 0  # the first of those, which were made elsewhere
+    is_default: bool = False  # whether none of tol, max_evals, goal and truncation was given
 
 
 class Batch(Protocol):
@@ -70,15 +71,15 @@ class Runs(NamedTuple):
     batch: Batch  # the one asked for or, if that was replaceable, any others of any number
     values: Floats  # (len(batch), n_outputs); a row of NaN is a failed run that was skipped
     output_shape: tuple[int, ...] | None = None  # of one run, where a search needs it
+    series: Integers | None = None  # for each column, the number of its named output
 
     def by_batch(self) -> list["Runs"]:
         """As they were first asked for, for a search that compares runs with earlier ones."""
         if not isinstance(self.batch, DenseBatch) or not self.batch.starts:
             return [self]
         points, values = (np.split(a, self.batch.starts) for a in (self.batch.points, self.values))
-        return [
-            Runs(DenseBatch(x), y, self.output_shape) for x, y in zip(points, values, strict=True)
-        ]
+        pairs = zip(points, values, strict=True)
+        return [self._replace(batch=DenseBatch(x), values=y) for x, y in pairs]
 
 
 _Found = TypeVar("_Found")
@@ -106,6 +107,10 @@ class Search(Protocol):
         """That fit's largest, which a method may know at less cost."""
         outcome = self.outcome()
         return None if outcome is None else float(outcome.error.max())
+
+    def precision(self) -> float | None:
+        """Roughly that fit's worst, if a method knows it at no cost."""
+        return None
 
 
 class Method(ABC):

@@ -34,6 +34,7 @@ class Regression:
         self.t = np.empty((0, len(inputs)))
         self.values: Floats
         self.outputs: Compression
+        self.learning_curve: tuple[tuple[int, float], ...] = ()  # each fit's runs and `error`
         self._sampled = slice(None, None, 1)  # the outputs that were last fitted
         self._fits: Fits = {}
         self._leading: list[int] = []  # of many outputs, those with priors of their own
@@ -81,11 +82,12 @@ class Regression:
         self.t, self.outputs = t, compress(values[:, self._sampled], most)
         if self.outputs.are_few:
             self._fits = self._one_by_one(self.outputs, values, n_held, options)
-            return
-        bands = self._bands(t[:n_held], self.outputs.y[:, :n_held], options, split=not trial)
-        self._fits = {self._shared: bands}
-        if len(t) == n_held:
-            self._try_leading(values, options)
+        else:
+            bands = self._bands(t[:n_held], self.outputs.y[:, :n_held], options, split=not trial)
+            self._fits = {self._shared: bands}
+            if len(t) == n_held:
+                self._try_leading(values, options)
+        self.learning_curve += ((len(t), self.error),)
 
     def _one_by_one(
         self,

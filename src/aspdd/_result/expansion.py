@@ -14,8 +14,10 @@ from .._answers import distribution, quantiles
 from .._answers.bounds import numbers
 from .._answers.dependent import averaged_over_blocks, require_separate
 from .._answers.events import Surrogate
+from .._answers.forecast import growth_for_precision, growth_for_tol
 from .._answers.intervals import Intervals, intervals
 from .._answers.outcome import KeptRuns, Outcome, Provenance, Step
+from .._answers.precision import checked_precision, judged, precision_of, vary_visibly
 from .._answers.probability import Probability, probability
 from .._answers.shape import skewness_and_kurtosis
 from .._answers.sobol import Sobol, subset_of
@@ -24,6 +26,7 @@ from .._base import FitWarning, Floats, Integers, OutputNames, checks, read_only
 from .._files import saving
 from .._files.export import export
 from .._files.listing import Listing
+from .._methods.bayesian.settings import POOR_ERROR
 from .._methods.under.transferring import under
 from .._polynomial import Component
 from .._polynomial.code import polynomial_calls
@@ -32,8 +35,6 @@ from .picking import pick_output
 from .posterior import PosteriorView
 from .report.page import write_report
 from .summary import Summary
-
-_POOR_ERROR = 0.01
 
 
 class Expansion:
@@ -124,6 +125,44 @@ class Expansion:
     def error(self) -> Any:
         """The estimated mean squared error over the variance, shaped like one output."""
         return self._shaped(read_only(self._outcome.error))
+
+    @cached_property
+    def precision(self) -> Any:
+        """How well the mean, the std and the indices are known, shaped like one output.
+
+        It is the largest half-width among their 95% `intervals`, with the first two in units of the
+        std. Under dependence the Shapley effects take the place of the first and total indices.
+        """
+        return self._shaped(read_only(precision_of(self._answers)))
+
+    def runs_needed(
+        self, *, precision: float | None = None, tol: float | None = None
+    ) -> tuple[int, float]:
+        """The total of runs that a `precision` or an `error` would likely take, by the fit so far.
+
+        Parameters
+        ----------
+        precision, tol : float
+            Give one of them, as to `Statistics` or to `fit`.
+
+        Returns
+        -------
+        low, high
+            Both are `n_evals` if that is reached already. ``high`` is ``inf`` if the fit's history
+            cannot tell, as under the paper's methods, after `under`, and for older files.
+        """
+        if (precision is None) == (tol is None):
+            raise TypeError("runs_needed takes either precision or tol")
+        outcome, names, growth = self._outcome, self._provenance.output_names, np.ones(2)
+        if precision is not None:
+            series = names.series if names else np.zeros(len(outcome.error), np.intp)
+            own = np.where(vary_visibly(outcome.moments.std, series), np.ravel(self.precision), 0)
+            if own.max() > (precision := checked_precision(precision)):
+                growth = growth_for_precision(outcome, int(own.argmax()), own.max(), precision)
+        elif outcome.error.max() > (tol := checks.real("tol", tol, 0, 1)):
+            growth = growth_for_tol(outcome, tol)
+        low, high = np.ceil(self.n_evals * growth).tolist()
+        return int(low), int(high) if high < np.inf else high
 
     @property
     def converged(self) -> bool:
@@ -513,7 +552,7 @@ class Expansion:
             runs=runs and KeptRuns(runs.x, runs.y.reshape(len(runs.y), -1)[:, columns]),
             output_names=None if name is None else OutputNames((name,), (columns.shape,)),
         )
-        return Expansion(self._answers.outputs(flat), provenance)
+        return Expansion(judged(self._answers.outputs(flat)), provenance)
 
     def _output(self, column: int) -> "Expansion":
         """One of the flattened outputs, as a scalar expansion."""
@@ -551,7 +590,7 @@ def load(path: str | os.PathLike[str]) -> Expansion:
 
 def conclude(outcome: Outcome, provenance: Provenance, doubts: Sequence[str] = ()) -> Expansion:
     """The result of a new fit. `doubts` join its notes, and each is warned of once."""
-    doubts = [*doubts, *outcome.doubts]
+    outcome, doubts = judged(outcome), [*doubts, *outcome.doubts]
     for doubt in doubts:
         warn(doubt, FitWarning)
     if shortfall := _shortfall(outcome, provenance.tol):
@@ -571,6 +610,6 @@ def _shortfall(outcome: Outcome, tol: float) -> str | None:
         return None if verdict.is_met else verdict.text
     worst = outcome.error.max()
     missed = tol > 0 and not outcome.signal_error.max() <= tol
-    if missed and (outcome.out_of_budget or not worst <= _POOR_ERROR):
+    if missed and (outcome.out_of_budget or not worst <= POOR_ERROR):
         return f"The fit has not converged: its error is {worst:.1e}, tol {tol:g}."
     return None

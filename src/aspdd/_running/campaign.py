@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._answers.outcome import Outcome
+from .._answers.precision import Statistics
 from .._base import Integers, Results, Values, blocks, sort_out
 from .._files.journal import Journal
 from .._inputs import SeenPoints
@@ -43,7 +44,8 @@ class Campaign:
     ) -> None:
         self.method, self.task, self.skip = method, task, skip
         self._method_name = type(method).__name__
-        self._by_output = skip and task.goal is None  # an event needs a run's outputs together
+        # Any other goal needs a run's outputs together.
+        self._by_output = skip and isinstance(task.goal, Statistics | None)
         self.ledger = Ledger(len(task.inputs))
         self.rounds: list[Round] = []
         self.journal: Journal | None = None
@@ -144,7 +146,8 @@ class Campaign:
         state = self.ledger.state[numbers_in(self.rounds[: self._n_yielded])]
         if (state == GOOD).any():
             values = self.ledger.known_values if self._by_output else self.ledger.values
-            return Runs(batch, values(numbers), self.ledger.output_shape)
+            shape, names = self.ledger.output_shape, self.ledger.output_names
+            return Runs(batch, values(numbers), shape, names.series if names else None)
         if batch.replaceable and len(state) < _FAILURES_AT_START:
             return Runs(batch, np.full((len(numbers), 1), np.nan))
         raise CannotSkipError("every run so far has failed, so there is nothing to go on from")

@@ -28,7 +28,7 @@ def fit(
     goal: Goal | None = None,
     method: Method | None = None,
     truncation: Truncation | None = None,
-    tol: float = 1e-4,
+    tol: float | None = None,
     max_evals: int | None = None,
     runs: tuple[Any, Any] | None = None,
     vectorized: bool = True,
@@ -52,14 +52,16 @@ def fit(
     inputs : list, dict or Joint
         The N laws, a dict of them by name, or a `Joint`. In the dict, a list of laws is a vector,
         and a tuple of names makes a dependent block.
-    goal : Event or Quantile, optional
+    goal : Statistics, Event or Quantile, optional
         What to choose the runs for, in place of the variance. ``tol`` then plays no part.
     method : Bayesian, FullGrid, SparseGrid, TensorGrid or QuasiMonteCarlo, optional
         How to get the coefficients.
     truncation : Adaptive or Fixed, optional
         Which terms to keep.
-    tol : float
-        The share of each output's variance that may be missed. 0 spends the whole budget.
+    tol : float, optional
+        The share of each output's variance that may be missed. 0 spends the whole budget. The
+        default is 1e-4. If that is out of reach, a fit that is given none of ``tol``,
+        ``max_evals``, ``goal`` and ``truncation`` ends once its `Expansion.precision` is 0.02.
     max_evals : int, optional
         A cap on the runs, counting failed ones and those taken from ``runs`` or the journal. Each
         adaptive method documents its default.

@@ -85,6 +85,8 @@ class Progress:
         # It can take a fit of its own, so it is made once for a batch, and only to be shown.
         if not self._error_is_current and (error := self._campaign.search.error()) is not None:
             self._error = f"{error:.1e}"
+            if (precision := self._campaign.search.precision()) is not None:
+                self._error += f", precision {precision:.2g}"
         self._error_is_current = True
 
     def _draw(self) -> None:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._answers.goals import Goal
 from .._answers.outcome import KeptRuns, Provenance, can_keep
+from .._answers.precision import Statistics
 from .._base import FitWarning, Floats, Integers, checks, index_note, limits, warn
 from .._inputs.reduce import hints_on, is_named, reduce_inputs
 from .._methods.bayesian.method import Bayesian
@@ -26,6 +27,7 @@ from .telling import parse_told
 
 logger = logging.getLogger("aspdd")
 
+_DEFAULT_TOL = 1e-4
 _ASK_VALUES = 2**26  # the most coordinates that one `ask` returns
 
 
@@ -56,7 +58,7 @@ class Study:
         goal: Goal | None = None,
         method: Method | None = None,
         truncation: Truncation | None = None,
-        tol: float = 1e-4,
+        tol: float | None = None,
         max_evals: int | None = None,
         runs: tuple[Any, Any] | None = None,
         journal: str | os.PathLike[str] | None = None,
@@ -80,7 +82,9 @@ class Study:
             max_evals = checks.integer("max_evals", max_evals, 1)
         path = None if journal is None else checks.path("journal", journal)
         skip = checks.choice("on_failure", on_failure, ["raise", "skip"]) == "skip"
-        tol = checks.real("tol", tol, 0, 1)
+        is_default = all(option is None for option in (tol, max_evals, goal, truncation))
+        tol = checks.real("tol", _DEFAULT_TOL if tol is None else tol, 0, 1)
+        tol = 0.0 if isinstance(goal, Statistics) else tol
         laws = reduce_inputs(inputs)
         if laws.blocks and not isinstance(method, Bayesian | None):
             raise ValueError(
@@ -93,7 +97,9 @@ class Study:
                 "Leave out method, for the default, Bayesian()."
             )
         given = None if runs is None else read_given(runs, laws, is_named(inputs), skip)
-        task = Task(laws, truncation, tol, max_evals, checks.seed("rng", rng), goal)
+        task = Task(
+            laws, truncation, tol, max_evals, checks.seed("rng", rng), goal, is_default=is_default
+        )
         self._campaign = Campaign(method or Bayesian(), task, path, skip, given)
         self._notes = list(hints_on(inputs))
         if given and given.doubt:

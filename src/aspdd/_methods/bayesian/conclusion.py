@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._answers.dependent import notes_on
 from ..._answers.moments import Moments
-from ..._answers.outcome import Outcome, Step
+from ..._answers.outcome import Outcome
 from ..._answers.sampled import SampledMoments
 from ..._answers.uncertainty import Errors, draw_count, uncertainty
 from ..._base import STANDARD_ERRORS, Floats
@@ -14,18 +14,20 @@ from ..._posterior.draws import ErrorDraws
 from .estimate import Estimate, holds
 
 
-def outcome_of(estimate: Estimate, message: str, history: list[Step]) -> Outcome:
+def outcome_of(estimate: Estimate) -> Outcome:
+    """It has no history yet, and its message has only the notes."""
     posterior, caveats, noise = estimate.posterior, estimate.caveats, estimate.noise
     is_whole = estimate.task.truncation is None
     outcome = Outcome(
         estimate.polynomial,
         estimate.error,
-        message,
-        tuple(history),
+        "",
+        (),
         posterior=posterior,
         notes=notes_on(posterior.inputs),
         residual=noise.noise,
         law=estimate.law,
+        learning_curve=np.array(estimate.regression.learning_curve),
         doubts=(*caveats.doubts, *noise.doubts),
         follows_posterior=is_whole and posterior.is_transformed,
     ).with_notes(caveats.notes)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from ..._answers.forecast import rough_precision
 from ..._answers.outcome import Step
 from ..._base import Floats, limits, relative_error
 from ..._polynomial import Polynomial, Terms, union
@@ -70,6 +71,12 @@ class Estimate:
     @property
     def is_constant(self) -> bool:
         return not self.regression.outputs.scale.any()
+
+    @property
+    def precision(self) -> Floats:
+        """Roughly, for each output."""
+        noisy, n_runs = self.caveats.noisy, len(self.regression.t)
+        return rough_precision(self.posterior_error, n_runs, 1.0 if noisy is None else 1.0 * ~noisy)
 
     def step(self, n_evals: int) -> Step:
         n_terms = len((self._truncated or self.by_column).terms)

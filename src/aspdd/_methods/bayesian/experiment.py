@@ -54,6 +54,7 @@ class Experiment:
         self.design, self.regression = Design(inputs, task.seed), Regression(inputs, task.seed)
         self.checks: list[Check] = []
         self.output_shape: tuple[int, ...] = ()
+        self.series = np.zeros(0, np.intp)  # for each output, the number of the one it belongs to
         # These three are of the runs in the fit.
         self.x = self.t = np.empty((0, len(inputs)))
         self.values = np.empty((0, 0))
@@ -81,6 +82,7 @@ class Experiment:
     def record(self, runs: Runs) -> None:
         x, values = runs.batch.take(np.arange(len(runs.batch))), runs.values
         good, self.output_shape = ~np.isnan(values[:, 0]), runs.output_shape or self.output_shape
+        self.series = np.zeros(values.shape[1], np.intp) if runs.series is None else runs.series
         self.design.record(x, good)
         if self.task.n_given:
             good &= self._are_news(x, values)

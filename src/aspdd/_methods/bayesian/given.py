@@ -34,7 +34,7 @@ def fit_runs(
     """With `at_rows`, the errors are those of cases like the rows, and not of the inputs' law."""
     with serial_blas():
         estimate = estimate_of_runs(task, x, values, is_designed)
-        outcome = outcome_of(estimate, "The fit is to the runs that were given.", [])
+        outcome = outcome_of(estimate)
         posterior = estimate.posterior
         if at_rows and posterior.n_runs >= posterior_settings.FEWEST_RUNS:
             error, own = _errors_at_rows(estimate)
@@ -45,7 +45,9 @@ def fit_runs(
     gap, least = outcome.error - posterior.error, max(task.tol, settings.NOTED_GAP)
     if not (is_designed or task.truncation) and (gap > np.maximum(posterior.error, least)).any():
         notes += (_POSTERIOR_IS_BETTER,)
-    return replace(outcome, history=(step,)).with_notes(notes)
+    return replace(
+        outcome, message="The fit is to the runs that were given.", history=(step,)
+    ).with_notes(notes)
 
 
 def _errors_at_rows(estimate: Estimate) -> tuple[Floats, Floats]:

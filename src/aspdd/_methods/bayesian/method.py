@@ -3,17 +3,30 @@
 from dataclasses import dataclass
 
 from ..._answers.goals import TailGoal
+from ..._answers.precision import Statistics
 from ..._base import checks, limits
 from ..._polynomial.truncation import Fixed, fixed_shapes
 from ..protocol import Method, Search, Task
+from . import settings
 from .checks.given import GivenRunsCheck
 from .experiment import Experiment
 from .goal.target import GoalTarget
 from .search import BatchSearch
-from .target import target_for
+from .statistics import DefaultTarget, StatisticsTarget
+from .target import Target, target_for
 from .variance import VarianceTarget
 
-target_for.register(type(None), lambda _, experiment: VarianceTarget(experiment))
+
+@target_for.register
+def _without_goal(goal: None, experiment: Experiment) -> Target:
+    if experiment.task.is_default:
+        return DefaultTarget(experiment, settings.DEFAULT_PRECISION)
+    return VarianceTarget(experiment)
+
+
+target_for.register(
+    Statistics, lambda goal, experiment: StatisticsTarget(experiment, goal.precision)
+)
 target_for.register(TailGoal, lambda goal, experiment: GoalTarget(experiment, goal))
 
 

@@ -47,13 +47,14 @@ class BatchSearch(Search):
         experiment.refit(self._target.fit_options())
         review = self._target.review()
         reason = review.reason
+        uses_whole_journal = self._uses_whole_journal or reason == Reason.ENOUGH
         if experiment.is_exhaustive:
             reason = Reason.EXHAUSTED
         elif experiment.is_spent:
             reason = reason or Reason.BUDGET
         elif reason and len(experiment.required()):
             reason = None
-        elif reason and self._uses_whole_journal and experiment.n_evals < task.n_recorded:
+        elif reason and uses_whole_journal and experiment.n_evals < task.n_recorded:
             reason, self._last_run = None, task.n_recorded
         elif task.n_given and experiment.n_evals < task.n_given + settings.SMALLEST_BATCH:
             reason = None  # new runs must test those that were made elsewhere
@@ -87,14 +88,21 @@ class BatchSearch(Search):
     def error(self) -> float | None:
         return self._latest.distance if self._latest else None
 
+    def precision(self) -> float | None:
+        return self._latest.precision if self._latest else None
+
     def outcome(self) -> Outcome | None:
         if self._latest is None:
             return None
-        (estimate, _, reason), history = self._latest, self._history
+        estimate, reason = self._latest.estimate, self._latest.reason
         with serial_blas():
             if not estimate.is_thorough:
                 estimate = self._experiment.estimate(thorough=True, tol=self._target.tol)
-                history = [*history[:-1], estimate.step(history[-1].n_evals)]
-            found = outcome_of(estimate, reason.value if reason else "", history)
-            found = replace(found, out_of_budget=reason == Reason.BUDGET)
+            found = self._latest.outcome or outcome_of(estimate)
+            found = replace(
+                found,
+                message=f"{reason.value if reason else ''} {found.message}".strip(),
+                history=(*self._history[:-1], estimate.step(self._history[-1].n_evals)),
+                out_of_budget=reason == Reason.BUDGET,
+            )
             return self._target.completed(found, reason)

@@ -32,6 +32,12 @@ RECENT, EARLIER = 1.55, (2, 3.4)  # ratios of runs, which span two batches each
 PATIENCE, PATIENCE_EACH = 150, 10  # runs, at least and for each input, before it may stall
 CLUELESS, CLUELESS_PATIENCE = 0.5, 3  # from that error, structure may yet be found all at once
 
+# Ending on the answers.
+DEFAULT_PRECISION = 0.02  # at which a default fit may end short of tol
+POOR_ERROR = 0.01  # over which it may not, and a fit that misses tol is warned of
+NEAR_PRECISION = 1.3  # the rough precision over the wanted one, from which intervals are worked out
+LEAST_GROWTH = 0.1  # of the runs, in a batch that is meant to be the last
+
 # The corners and tails that every fit meets, in Gaussian standard deviations.
 CORNER = 2.4  # just past the 1% quantile
 TAIL = 4.0  # within the promised reach, with three in 100,000 beyond

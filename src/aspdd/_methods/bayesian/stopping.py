@@ -9,13 +9,21 @@ from . import settings
 from .estimate import Estimate
 from .experiment import Experiment
 
-_ROUGH = 0.01  # an error under which a lack of runs is not worth a word
 NO_CORNERS = "The runs were too few to meet the inputs' tails and corners, where more may hide."
 
 
 class Reason(Enum):
     TOLERANCE = "The estimated error is within tol."
     POSTERIOR = "The posterior is within tol, but the model needs more terms than can be held."
+    PRECISION = "The intervals are within the precision that was asked for."
+    IMPRECISE = (
+        "The precision has stopped improving: the model has detail that runs cannot resolve."
+    )
+    ENOUGH = (
+        f"The mean, the std and the indices are known to {settings.DEFAULT_PRECISION:g}, and tol "
+        f"is out of reach of {settings.DEFAULT_BUDGET:,} runs. For a better surrogate, give "
+        "max_evals."
+    )
     GOAL = "The goal's interval is within rtol."
     NEVER = "After a wide search, neither a run nor the fit has crossed the event's boundary."
     UNKNOWN = "The rest of the goal's doubt lies where the model could not be run."
@@ -35,7 +43,7 @@ class Stopping:
         self._experiment, task = experiment, experiment.task
         self._tol = task.tol
         self._errors: dict[int, float] = {}  # each posterior's, by the number of its runs
-        self._patience = max(settings.PATIENCE, settings.PATIENCE_EACH * task.inputs.n_varying)
+        self.patience = max(settings.PATIENCE, settings.PATIENCE_EACH * task.inputs.n_varying)
         rule = task.truncation
         self._threshold = rule.component_tol if isinstance(rule, Adaptive) else None
 
@@ -64,26 +72,27 @@ class Stopping:
         noise = self._experiment.regression.noise
         noisy = noise > settings.MOSTLY_NOISE * estimate.posterior_missed.max()
         share = settings.NOISY_STALL_SHARE if noisy else settings.STALL_SHARE
-        return Reason.STALLED if self._has_stalled(share) else None
+        return Reason.STALLED if self.has_stalled(self._errors, share) else None
 
     @property
     def _may_end(self) -> bool:
         return self._tol > 0 and len(self._experiment.values) >= self._experiment.fewest_runs
 
-    def _has_stalled(self, share: float) -> bool:
+    def has_stalled(self, by_runs: dict[int, float], share: float) -> bool:
         """Several fits are compared on either side, since the estimates scatter."""
-        runs, errors = np.transpose(list(self._errors.items()))
+        runs, errors = np.transpose(list(by_runs.items()))
         age, (youngest, oldest) = runs[-1] / runs, settings.EARLIER
         recent, earlier = errors[age < settings.RECENT], errors[(youngest <= age) & (age <= oldest)]
-        patience = settings.CLUELESS_PATIENCE if errors[-1] > settings.CLUELESS else 1
-        if runs[-1] < patience * self._patience or not len(earlier):
+        is_clueless = self._errors[runs[-1]] > settings.CLUELESS
+        patience = self.patience * (settings.CLUELESS_PATIENCE if is_clueless else 1)
+        if runs[-1] < patience or not len(earlier):
             return False
         return bool(recent.min() > share * np.median(earlier))
 
 
 def too_few_runs(n_runs: int, n_varying: int, error: float) -> tuple[str, ...]:
     """A note if there are too few runs to see each input's effect."""
-    if n_runs >= 2 * n_varying + 2 or error < _ROUGH:
+    if n_runs >= 2 * n_varying + 2 or error < settings.POOR_ERROR:
         return ()
     return (
         f"The fit is rough, since there are too few runs ({n_runs:,}) for the number of inputs "

@@ -20,6 +20,8 @@ class Review(NamedTuple):
     estimate: Estimate
     distance: float  # from the end, as the progress bar shows it
     reason: Reason | None  # to end, if no check objects
+    precision: float | None = None  # roughly, if the runs are for the moments and the indices
+    outcome: Outcome | None = None  # of the estimate, if the target had to work it out
 
 
 class BatchPlan(NamedTuple):

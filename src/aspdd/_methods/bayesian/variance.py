@@ -26,12 +26,15 @@ class VarianceTarget(Target):
         super().__init__(experiment)
         self.tol, self._stopping = experiment.task.tol, Stopping(experiment)
         self._corners = CornerCheck(experiment)
-        self._networks = NetworkCheck(experiment, self._stopping)
+        self._networks = NetworkCheck(experiment, self.is_near)
         replicates = ReplicateCheck(experiment, lambda: self.tol)
         experiment.checks += [TailCheck(experiment), self._networks, self._corners]
         experiment.checks += [SeedCheck(experiment, replicates), replicates]
         experiment.checks.append(FailureCheck(experiment))
         experiment.first_size += len(self._corners.remaining)
+
+    def is_near(self, error: float, slack: float = 1.0) -> bool:
+        return self._stopping.is_near(error, slack)
 
     def fit_options(self) -> FitOptions:
         if self._experiment.is_spent:
@@ -42,7 +45,7 @@ class VarianceTarget(Target):
         """A quick projection on terms will do, unless this fit may be the last."""
         experiment, regression = self._experiment, self._experiment.regression
         may_end = experiment.is_spent or not len(experiment.required())
-        is_near = self._stopping.is_near(regression.error) and regression.has_closed_form
+        is_near = self.is_near(regression.error) and regression.has_closed_form
         review = self._reviewed(thorough=experiment.is_spent or (may_end and is_near))
         if review.reason and may_end and not review.estimate.is_thorough:
             return self._reviewed(thorough=True)
@@ -50,7 +53,8 @@ class VarianceTarget(Target):
 
     def _reviewed(self, thorough: bool) -> Review:
         estimate = self._experiment.estimate(thorough, self.tol)
-        return Review(estimate, float(estimate.error.max()), self._stopping.reason(estimate))
+        reason, precision = self._stopping.reason(estimate), float(estimate.precision.max())
+        return Review(estimate, float(estimate.error.max()), reason, precision)
 
     def plan(self, n_required: int) -> BatchPlan:
         experiment = self._experiment
@@ -64,7 +68,7 @@ class VarianceTarget(Target):
     def _wanted_size(self, n_required: int) -> int:
         experiment = self._experiment
         n, error = experiment.n_evals, experiment.regression.error
-        if n_required and len(self._networks.wanted()) and self._stopping.is_near(error):
+        if n_required and len(self._networks.wanted()) and self.is_near(error):
             return n_required
         if n < experiment.first_size:
             return experiment.first_size - n

@@ -45,7 +45,7 @@ class Budget:
         if self.spent or self._repeats:
             return points, (yield from self.run(DenseBatch(points)))
         asked = DenseBatch(points, replaceable=True)
-        batch, values, _ = yield asked
+        batch, values, *_ = yield asked
         self.spent += len(batch)
         return points if batch is asked else batch.take(np.arange(len(batch))), self._scaled(values)
 
