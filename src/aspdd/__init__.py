@@ -2,7 +2,7 @@
 
 from importlib import import_module as _import_module
 
-from . import plot, quadrature
+from . import design, plot, quadrature
 from ._answers.goals import Event, Quantile
 from ._answers.precision import Statistics
 from ._base.runtime import show_config
@@ -44,6 +44,7 @@ __all__ = [
     "Study",
     "TensorGrid",
     "anchored",
+    "design",
     "fit",
     "fit_data",
     "get_include",

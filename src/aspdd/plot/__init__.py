@@ -5,6 +5,7 @@ several outputs, ``output`` is the name of one, or its position as in ``pdd.mean
 value of a named series is ``"curve[3]"``.
 """
 
+from ._design import design_history, feasible_region
 from ._goal import failure_region, goal
 from ._law import bands, density, joint_density, tail
 from ._quality import convergence, predicted
@@ -15,7 +16,9 @@ __all__ = [
     "component",
     "convergence",
     "density",
+    "design_history",
     "failure_region",
+    "feasible_region",
     "goal",
     "indices",
     "interactions",

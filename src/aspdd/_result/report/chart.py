@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base import Floats
+from ..._base import Flags, Floats
 from ..markup import FIRST_COLOUR, Markup, escaped
 
 # Told apart by most colour-blind readers; the dashes serve a print in grey.
@@ -69,11 +69,21 @@ class Chart:
         self._name(name, f'<path d="M0 5H24" {stroke}/>')
 
     def band(self, x: Floats, low: Floats, high: Floats, opacity: float, name: str = "") -> None:
-        fill = f'fill="{COLOURS[0]}" fill-opacity="{opacity}"'
         # An unknown end reaches the frame.
         low, high = np.nan_to_num(low, nan=-np.inf), np.nan_to_num(high, nan=np.inf)
-        outline = self._path(np.r_[x, x[::-1]], np.r_[low, high[::-1]])
-        self._marks.append(f'<path d="{outline}Z" {fill}/>')
+        self._fill(self._path(np.r_[x, x[::-1]], np.r_[low, high[::-1]]) + "Z", opacity, name)
+
+    def region(self, x: Floats, y: Floats, within: Flags, opacity: float, name: str) -> None:
+        """Of the points of a grid, (len(y), len(x)), as a strip for each run along a row."""
+        rows, ends = np.nonzero(np.diff(within, prepend=False, append=False))
+        across, up = x[ends.clip(max=len(x) - 1)], np.r_[y, y[-1]]
+        strips = zip(across[::2], across[1::2], up[rows[::2]], up[rows[::2] + 1], strict=True)
+        outline = "".join(self._path([a, b, b, a], [c, c, d, d]) for a, b, c, d in strips)
+        self._fill(outline, opacity, name)
+
+    def _fill(self, outline: str, opacity: float, name: str) -> None:
+        fill = f'fill="{COLOURS[0]}" fill-opacity="{opacity}"'
+        self._marks.append(f'<path d="{outline}" {fill}/>')
         self._name(name, f'<path d="M0 0H24V10H0Z" {fill}/>')
 
     def dots(self, x: Floats, y: Floats, reach: Floats | None = None) -> None:

@@ -1,5 +1,7 @@
 """How far a posterior's own variance can be trusted near a boundary, by its forecasts there."""
 
+from typing import Any
+
 import numpy as np
 
 from ...._answers.events import EventMargin
@@ -34,8 +36,15 @@ class ForecastRecord:
                 misses = np.fmax(misses, np.where(counts, (after - before) ** 2, np.nan))
         self._misses += misses[~np.isnan(misses)].clip(max=settings.INFLATION[1]).tolist()
 
+    def score_all(self, experiment: Experiment) -> None:
+        """Every new run counts, and each output has a record of its own."""
+        posterior, n_fitted = self._estimate.posterior, len(self._estimate.regression.t)
+        t, y = experiment.t[n_fitted:], experiment.values[n_fitted:]
+        misses = np.abs(y - posterior.evaluate_standard(t)) / (posterior.std(t) + 1e-100)
+        self._misses += list(misses.clip(max=settings.INFLATION[1] ** 0.5) ** 2)
+
     @property
-    def inflation(self) -> float:
+    def inflation(self) -> Any:
         """The factor for its variance: the mean of the latest misses, and of two imagined ones."""
         misses = [settings.UNTESTED] * 2 + self._misses[-settings.FORECASTS :]
-        return float(np.clip(np.mean(misses), *settings.INFLATION))
+        return np.clip(sum(misses) / len(misses), *settings.INFLATION)

@@ -1,0 +1,1 @@
+"""Design under uncertainty: one fit over all designs, aimed at what decides the optimum."""
