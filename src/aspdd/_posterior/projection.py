@@ -11,11 +11,13 @@ from .._base import BLOCK_ENTRIES, Flags, Floats
 from .._inputs.inputs import Inputs
 from .._polynomial.polynomial import Polynomial
 from .._polynomial.terms import Terms
+from .._sampling.integrate import WORK
 from . import settings
 from .average import Average
 from .learner import Group
 from .prior_fit import PriorFit
 from .priors.products import Products
+from .pursuit import pursued
 from .stand_in import Sample, stand_in
 
 
@@ -51,6 +53,14 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: b
     fits = fits or [(constant, constant.coefficients.T)]
     whole = functools.reduce(operator.add, [polynomial for polynomial, _ in fits])
     gap = (sample.y - sum(values for _, values in fits)) ** 2 @ sample.weights
+    is_single = explore and len(gap) == 1 and whole.is_orthonormal
+    if thorough and is_single and not average.has_closed_form:
+        within_tol = settings.STAND_IN_SHARE * tol * sample.variance[0]
+        enough = max(
+            settings.STAND_IN_SHARE * mse.reducible[0], settings.NEGLIGIBLE_GAP, within_tol
+        )
+        whole, gap = _refined(whole, gap, average, sample, enough)
+        allowed = np.minimum(allowed, settings.STAND_IN_SHARE * max(gap[0], enough))
     keep = worth_keeping(whole.coefficients, allowed / settings.GAP_SHARE + gap)
     if whole.is_orthonormal:
         gap += (whole.coefficients[~keep] ** 2).sum(axis=0)
@@ -62,6 +72,20 @@ def project(inputs: Inputs, group: Group, thorough: bool, tol: float, explore: b
     residuals = leader.process.loo_residuals * np.sqrt(mse.total / leader.loo_chi2)[:, None]
     spectrum = parts[0][0].spectrum if parts else None
     return Projection(whole.take(keep), residuals, gap, spectrum and spectrum.variances, len(keep))
+
+
+def _refined(
+    fit: Polynomial, gap: Floats, average: Average, test: Sample, enough: float
+) -> tuple[Polynomial, Floats]:
+    """With its new gap. The dearer the fit has been in runs, the more its terms are worth."""
+    work = sum(member.fit.mean.work_per_point for member in average.members)
+    count = min(settings.PURSUIT_POINTS * average.n_runs, settings.MOST_PURSUIT_POINTS, WORK / work)
+    rounds = pursued(fit, average.predict, int(count))
+    with np.errstate(all="ignore"):  # a round that overflows is not taken
+        while gap[0] > enough and (found := next(rounds, None)):
+            if (own := (test.y - found.evaluate_standard(test.t).T) ** 2 @ test.weights) < gap:
+                fit, gap = found, own
+    return fit, gap
 
 
 def _closed_parts(average: Average) -> list[tuple[PriorFit, float]]:

@@ -87,14 +87,16 @@ ROUND_OFF = 1e-24  # a mean square that is not worth any term
 
 # A stand-in with a closed form, for a mean that has none.
 STAND_IN_GROWTH = 2.5  # of its runs, from one stage to the next
-STAND_IN_RUNS = 700  # at which it usually ends, and the most that it learns from
-MOST_STAND_IN_RUNS = 2400  # if tol is in sight
+STAND_IN_RUNS = 700  # the fewest at which it ends short of its aim, and the most it learns from
+MOST_STAND_IN_RUNS = 2400  # for a fit of many runs, or if tol is in sight
 STAND_IN_EXPLORED = 400  # runs, beyond which it tries no other structures
-POOR_START = 0.1  # of the variance: with a larger gap, it starts from the model's first runs only
+CLOSE_GAP = 3.0  # times the least gap, within which a prior goes on to the next stage
+POOR_START = 0.01  # of the variance: with a larger gap, it starts from the model's first runs only
 EXPLORING_GROUPS = 4  # with more separately fitted outputs, it tries no other structures at all
 STAND_IN_POINTS = 2**12  # on which it is tested, and as many that it picks its runs from
 STAND_IN_REACH = 7.0  # Gaussian standard deviations
 STAND_IN_SHARE = 0.3  # of the posterior's error, at which it is near enough
+PURSUIT_POINTS, MOST_PURSUIT_POINTS = 256, 2**16  # for each run and in all, that then refine it
 
 # The correction by runs beyond those held.
 CANDIDATE_TERMS = 20_000  # of each product, which are screened against the residuals

@@ -81,7 +81,7 @@ def stand_in(
         return None
     latest, t, pool, rng = best.fit, best.fit.t, None, np.random.default_rng(0)
     growth, largest = settings.STAND_IN_GROWTH, settings.MOST_STAND_IN_RUNS
-    most = usual = np.clip(growth * len(t), settings.STAND_IN_RUNS, largest)
+    most = usual = np.clip(growth**2 * len(t), settings.STAND_IN_RUNS, largest)
     # Runs that crowd into a peak leave these priors little better than a constant. The first ones
     # are more spread out, and few enough to try other structures on.
     if best.gap > settings.POOR_START * test.variance.sum():
@@ -90,11 +90,12 @@ def stand_in(
         pool = pool or Sample.of(inputs, average, 1)
         count = int(growth * n if stages > 1 else most)
         t = np.unique(np.vstack([t, _worst_points(latest, pool, count - n, rng)]), axis=0)
-        fits = _learnt(priors, t, average.predict(t), best.gap, explore)
+        fits = list(_learnt(priors, t, average.predict(t), best.gap, explore))
         if (found := _closest(fits, test, enough)) is None:
             break
         before, best = best.gap, min(best, found, key=_gap)
-        latest, priors = found.fit, (found.fit.prior,)
+        latest = found.fit
+        priors = tuple(fit.prior for fit in fits if test.gap(fit) <= settings.CLOSE_GAP * found.gap)
         if len(t) < (n + count) / 2:  # discrete inputs have few more points
             break
         # It goes on to the largest size if tol is in sight, with the gap as a power of the runs.

@@ -76,7 +76,9 @@ class Estimate:
     def precision(self) -> Floats:
         """Roughly, for each output."""
         noisy, n_runs = self.caveats.noisy, len(self.regression.t)
-        return rough_precision(self.posterior_error, n_runs, 1.0 if noisy is None else 1.0 * ~noisy)
+        return rough_precision(
+            self.posterior_error, n_runs, 1.0 if noisy is None else np.where(noisy, 0, 1.0)
+        )
 
     def step(self, n_evals: int) -> Step:
         n_terms = len((self._truncated or self.by_column).terms)

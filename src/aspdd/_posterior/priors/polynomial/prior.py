@@ -87,15 +87,14 @@ class PolynomialPrior(Prior):
         orders = np.minimum(limits, np.clip(n // n_inputs, *settings.COLD_ORDERS))
         warm = starts.best and starts.best.evidence
         is_settled = warm and warm.cost <= -settings.SETTLED * y.size
-        explore = options.may_explore and n <= settings.MOST_SEARCHED and not is_settled
+        explore = options.may_explore and not is_settled
 
         has_room = warm and len(warm.kernel.layout.orders) < settings.MOST_PRODUCTS
         if warm and explore and has_room and max(schedule.add_at, settings.RUNS_FOR_ADDING) <= n:
             starts.descend_from(revision.with_new_product(warm, orders), steps)
             schedule = schedule._replace(add_at=n * shared.SEARCH_GROWTH)
 
-        affordable = n * n * n_inputs <= settings.MOST_COLD_WORK
-        if not warm or (explore and affordable and schedule.restart_at <= n):
+        if not warm or (explore and schedule.restart_at <= n):
             before, orders = starts.best, np.tile(orders, (schedule.products, 1))
             fresh = ProductKernel.initial(Layout(self.inputs, orders, np.zeros_like(orders)))
             plain = starts.descend_from(fresh, steps, must_win=False)

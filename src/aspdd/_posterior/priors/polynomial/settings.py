@@ -27,9 +27,7 @@ TOP_SHAPED_ORDER = 24  # the highest order that enters a shape
 MOST_SHAPE_ENTRIES = 300  # from which no more factors get shapes; each is a row in Newton's system
 
 # When other layouts are tried. These save time alone.
-MOST_SEARCHED = 700  # runs, beyond which the factorisations of any try are too dear
 SETTLED = 9.0  # log evidence for each value, at which the residuals are about 1e-4: no try pays
-MOST_COLD_WORK = 6e6  # runs squared times inputs, of a fresh start
 
 # Screening, where the inputs are too many for a prior to hold.
 INPUTS_HELD = 150, 1200  # the least and the most; between, one for each run
