@@ -145,7 +145,8 @@ def lags_of(members: list[ScoredFit]) -> Floats:
     """
     size = members[0].process.loo_residuals.size
     by_evidence = np.array([m.fit.cost for m in members]) / size
-    by_variance = np.log([m.judged_error for m in members]) / 2
+    biases = [settings.PARAMETRIC_BIAS**m.prior.is_parametric for m in members]
+    by_variance = np.log(np.multiply(biases, [m.judged_error for m in members])) / 2
     lags = (np.minimum(by_evidence - by_evidence.min(), settings.MOST_EVIDENCE) + by_variance) / 2
     # Under noise that grows with the output, the evidence alone ranks the transformed fits. It does
     # not choose the scale, since it favours a transform that only takes the skew out of even noise.

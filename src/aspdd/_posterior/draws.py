@@ -105,5 +105,6 @@ def _shares(projection: Projection) -> Floats:
     ceiling = np.mean(residuals**2) / residuals.shape[1] + 1e-300
     uncertain = np.clip(prior.values(terms), 1e-300, ceiling)
     first, shapley, total = terms.by_input((uncertain / uncertain.sum())[:, None])[:, :, 0]
-    # What a prior misses, such as an oblique jump, involves more inputs than it expects.
-    return np.array([first, shapley, np.sqrt(total)])
+    # Detail that a prior cannot resolve, such as a simulator's switches, involves far more inputs
+    # than it expects.
+    return np.array([first, shapley, total**settings.DETAIL_POWER])

@@ -16,6 +16,7 @@ LAST_EFFORT = 1.5  # the networks' budget in a fit's last batch, as a multiple o
 WEIGHT_RATE = 6.0  # a weight is exp(-this * lag); far under the runs, since no prior is the truth
 NEGLIGIBLE_LAG = 0.5  # from which a weight, under 5%, is not worth its cost
 TIED_LAG = 0.03  # within which the simpler choice is kept: exact terms, and the present scale
+PARAMETRIC_BIAS = 3.0  # the true error over the expected one, of such a prior beside the others
 MOST_EVIDENCE = 2.0  # that counts: fitting a flat stretch exactly earns much, and gains little
 MOSTLY_NOISE = 0.85  # of the error under a transform, from which the evidence alone judges
 NOISY_EVIDENCE = 3.0  # the evidence's weight there, since a prior with noise can be the truth
@@ -107,6 +108,7 @@ HELD_OUT_SHARE = 0.1  # of the runs, to measure the error
 
 # Draws.
 SCALE_SPREAD = 0.5  # of the log of a draw's size: half that of `error` about the true one
+DETAIL_POWER = 0.25  # from an input's expected part in the error to that in its total effect
 COHERENT_SHARE = 0.2  # of the draws, which err the same way everywhere, as along a missed ridge
 HOLDING_GAP = 0.5  # of the posterior's error: with no larger gap, the polynomial answers for it
 NEGLIGIBLE_GAP = 1e-10  # as it does with this share of the variance, which no sample could show
