@@ -10,6 +10,7 @@ from ._files.export import get_include
 from ._files.journal import read_journal
 from ._inputs.choice import Choice
 from ._inputs.dependence.statements import Joint
+from ._inputs.field import Field
 from ._inputs.lognormal import lognormal
 from ._methods.bayesian.method import Bayesian
 from ._methods.paper.anchored import anchored
@@ -20,6 +21,7 @@ from ._polynomial.truncation import Adaptive, Fixed
 from ._result.expansion import Expansion, load
 from ._running.failures import ModelError
 from ._running.fit import fit
+from ._running.program.program import Program
 from ._running.study import Study
 from ._running.tables.fit_data import fit_data
 
@@ -31,11 +33,13 @@ __all__ = [
     "Choice",
     "Event",
     "Expansion",
+    "Field",
     "FitWarning",
     "Fixed",
     "FullGrid",
     "Joint",
     "ModelError",
+    "Program",
     "Quantile",
     "QuasiMonteCarlo",
     "SparseGrid",

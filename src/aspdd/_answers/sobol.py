@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from .._base import Floats, checks
@@ -80,7 +81,7 @@ class Sobol:
         groups : dict, optional
             A list of inputs or vectors, by name or position, for each group's name. No input may
             be in two groups. One that is in none is not listed, but keeps its own Shapley share.
-            By default each dependent block is a group, as is each vector and each other input.
+            By default each dependent block is a group, as is each vector, field or other input.
 
         Returns
         -------
@@ -89,6 +90,12 @@ class Sobol:
         found = grouping(self._outcome.polynomial.inputs, groups)
         shares = Shares(self._outcome, found, self._shares.aggregated)
         return type(self)(self._outcome, self._provenance, shares)
+
+    @cached_property
+    def _by_field(self) -> Self:
+        """With each field as one input, and all others as they are."""
+        inputs = self._outcome.polynomial.inputs
+        return self.groups({n: n for n in inputs.by_field.names}) if inputs.fields else self
 
     def aggregated(self) -> Self:
         """The indices of all outputs at once, each weighted by its variance.

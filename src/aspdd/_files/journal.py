@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from .._base import Floats, OutputNames, Results, Values, checks
+from .._base import Floats, OutputNames, Results, Values, checks, listed
 from .._inputs import Inputs
+from .._inputs.modes import same_field
 from .logfile import Line, LogWriter, read_lines
 
 FORMAT = "aspdd journal"
@@ -34,6 +35,7 @@ class Contents:
     failures: dict[int, str] = field(default_factory=dict)
     partial: dict[int, Values] = field(default_factory=dict)
     names: OutputNames | None = None
+    programs: list[dict[str, str]] = field(default_factory=list)  # that made the good runs
 
     def results(self) -> Results:
         numbers = np.array(sorted(self.values), np.intp)
@@ -52,6 +54,7 @@ class Contents:
             (self.values[number],), names = _values(line, "y")
             self.names = self.names or names
             self.failures.pop(number, None)
+            self.programs += [dict(line["program"])] if "program" in line else []
         elif number not in self.values:
             self.failures[number] = line["failed"]
             self.partial.pop(number, None)
@@ -104,6 +107,8 @@ class Journal:
         self._inputs = inputs
         self._log = LogWriter(path)
         self._has_header = self._has_names = False
+        self._programs: list[dict[str, str]] = []
+        self._program: dict[str, str] = {}  # until a run has recorded it
         self.claim, self.close = self._log.claim, self._log.close
 
     def read(self) -> Contents:
@@ -117,7 +122,14 @@ class Journal:
                 )
             self.seed = contents.header["seed"]
             self._has_header, self._has_names = True, contents.names is not None
+        self._programs = contents.programs
         return contents
+
+    def attribute_to(self, program: dict[str, str]) -> str:
+        """Mark further runs with a program's digests. Lists its parts that differ from before."""
+        self._program = {} if program in self._programs else program
+        changed = {part for old in self._programs for part, _ in old.items() ^ program.items()}
+        return listed(sorted(changed))
 
     def write_points(self, first: int, points: Floats, method: str) -> None:
         if not self._has_header:
@@ -134,6 +146,8 @@ class Journal:
         lines = [{"run": number, "y": y.tolist()} for number, y in good]
         if lines and results.names and not self._has_names:
             lines[0]["outputs"] = results.names.to_json()
+        if lines and self._program:
+            lines[0]["program"] = self._program
         for number, why in results.failures.items():
             lines.append({"run": number, "failed": why})
             if number in results.partial:
@@ -141,6 +155,7 @@ class Journal:
                 lines[-1]["partial"] = np.where(np.isnan(y), np.array(None), y).tolist()
                 lines[-1] |= {"outputs": names.to_json()} if names else {}
         self._log.append(lines)
+        self._program = {} if len(results.numbers) else self._program
         self._has_names |= bool(len(results.numbers) and results.names)
 
 
@@ -177,6 +192,8 @@ def _fingerprint(inputs: Inputs) -> dict[str, Any]:
     if inputs.blocks:
         found["dependent"] = np.flatnonzero(inputs.dependent).tolist()
         found["dependence"] = _joint_means(inputs).tolist()
+    if inputs.fields:
+        found["fields"] = {name: own._fingerprint().tolist() for name, own in inputs.fields.items()}
     if inputs.levels:
         found["levels"] = {inputs.names[i]: list(own) for i, own in inputs.levels.items()}
     return found
@@ -197,6 +214,10 @@ def _joint_means(inputs: Inputs) -> Floats:
 def _difference(recorded: dict[str, Any], inputs: Inputs) -> str | None:
     """The first way in which a recorded fingerprint is not that of these inputs, as a clause."""
     own, levels = _fingerprint(inputs), recorded.get("levels", {})
+    then, now = recorded.get("fields", {}), own.get("fields", {})
+    for name in then | now:
+        if not (name in then and name in now and same_field(then[name], now[name])):
+            return f"the field {name!r} is not the recorded one"
     if len(recorded["names"]) != len(inputs):
         return f"it has {len(recorded['names'])} inputs, not {len(inputs)}"
     for theirs, ours in zip(recorded["names"], inputs.names, strict=True):

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from .._base import Flags, Floats, Integers, Members, grouped, read_only, some
 from . import packing
 from .dependence.block import Dependent
 from .marginal import Marginal
+from .modes import Modes, read_field
 from .points import Levels, read_matrix, vectors_among
 from .quantiles import QuantileTables
 
@@ -30,23 +31,23 @@ class Inputs:
     names: tuple[str, ...]
     marginals: tuple[Marginal, ...]
     blocks: tuple[Dependent, ...] = ()
+    fields: Mapping[str, Modes] = field(default_factory=dict)  # by the name of a vector
 
     def __len__(self) -> int:
         return len(self.names)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Inputs, (self.names, self.marginals, self.blocks)  # without the caches
+        return Inputs, (self.names, self.marginals, self.blocks, self.fields)  # without the caches
 
     def __add__(self, other: "Inputs") -> "Inputs":
         later = tuple(replace(own, positions=own.positions + len(self)) for own in other.blocks)
-        return Inputs(
-            self.names + other.names, self.marginals + other.marginals, self.blocks + later
-        )
+        names, marginals = self.names + other.names, self.marginals + other.marginals
+        return Inputs(names, marginals, self.blocks + later, {**self.fields, **other.fields})
 
     @cached_property
     def apart(self) -> "Inputs":
         """The same laws, independent."""
-        return Inputs(self.names, self.marginals) if self.blocks else self
+        return replace(self, blocks=()) if self.blocks else self
 
     @cached_property
     def dependent(self) -> Flags:
@@ -121,6 +122,14 @@ class Inputs:
     @cached_property
     def vectors(self) -> dict[str, list[int]]:
         return vectors_among(self.names)
+
+    @cached_property
+    def by_field(self) -> "Inputs":
+        """With each field as one input, that has the law of its values. They are not linked."""
+        field_of = {i: name for name in self.fields for i in self.vectors[name]}
+        laws = {field_of.get(i, name): self.marginals[i] for i, name in enumerate(self.names)}
+        laws |= {name: own._law for name, own in self.fields.items()}
+        return Inputs(tuple(laws), tuple(laws.values()))
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -228,7 +237,8 @@ class Inputs:
 
     def with_marginals(self, marginals: tuple[Marginal, ...]) -> "Inputs":
         """Other laws, with the same dependence."""
-        return Inputs(self.names, marginals, tuple(own.within(marginals) for own in self.blocks))
+        blocks = tuple(own.within(marginals) for own in self.blocks)
+        return replace(self, marginals=marginals, blocks=blocks)
 
     def as_formerly(self) -> "Inputs":
         """As older journals recorded them."""
@@ -242,6 +252,8 @@ class Inputs:
         arrays = packing.pack(self.names, self.marginals)
         for number, block in enumerate(self.blocks):
             arrays |= grouped(f"block_{number}", block.to_arrays())
+        for number, (name, own) in enumerate(self.fields.items()):
+            arrays |= grouped(f"field_{number}", own._to_arrays(name))
         return arrays
 
     @classmethod
@@ -250,4 +262,9 @@ class Inputs:
         (names, marginals), blocks = packing.unpack(arrays), list[Dependent]()
         while "positions" in (own := Members(arrays).within(f"block_{len(blocks)}")):
             blocks.append(Dependent.from_arrays(own, marginals))
-        return cls(names, marginals, tuple(blocks))
+        fields, vectors = dict[str, Modes](), vectors_among(names)
+        while "modes" in (own := Members(arrays).within(f"field_{len(fields)}")):
+            name, found = read_field(own)
+            own.require(name not in fields and len(vectors.get(name, [])) == found.n_modes, "modes")
+            fields[name] = found
+        return cls(names, marginals, tuple(blocks), fields)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base import limits, silenced
+from . import classical
 from .choice import Choice, reduce_choice
 from .dependence.block import Dependent
 from .dependence.statements import Link, block_statement, whole_statement
@@ -17,10 +18,12 @@ from .discrete import reduce_listed
 from .inputs import Inputs
 from .law import LawError
 from .marginal import Marginal
+from .modes import Modes
 from .points import default_names, entry_names
 
 # Doubles per standard deviation, below which rounding the points would distort the law.
 _LEAST_RESOLUTION = 4096
+_MOST_LEFT_OUT = 0.25  # of a field's variance at a point; an even mesh loses less at its corners
 
 
 def reduce_inputs(laws: Any) -> Inputs:
@@ -43,13 +46,14 @@ def reduce_inputs(laws: Any) -> Inputs:
         limits.require("A block", max(map(len, blocks)), "inputs", limits.MAX_BLOCK, way_out)
         most = limits.MAX_BESIDE_DEPENDENT
         limits.require("A model with dependent inputs", len(apart), "inputs", most, way_out)
-    return replace(apart, blocks=tuple(blocks))
+    return replace(apart, blocks=tuple(blocks), fields=fields_among(laws))
 
 
 def separated(laws: Any) -> tuple[Any, list[tuple[tuple[str, ...], Link]]]:
     """Each input's own law, in a list or a dict, and what links some names or, if none, all."""
     if isinstance(laws, Inputs):
-        named = dict(zip(laws.names, laws.marginals, strict=True))
+        named: Any = dict(zip(laws.by_field.names, laws.by_field.marginals, strict=True))
+        named |= laws.fields
         return [*named.values()] if laws.names == default_names(len(laws)) else named, []
     if whole := whole_statement(laws):
         own, links = separated(whole.laws)
@@ -73,7 +77,7 @@ def separated(laws: Any) -> tuple[Any, list[tuple[tuple[str, ...], Link]]]:
 def as_plain_data(laws: Any) -> Any:
     """The same inputs without SciPy's objects, and still in a list or a dict if independent."""
     inputs = reduce_inputs(laws)
-    if inputs.blocks:
+    if inputs.blocks or inputs.fields:
         return inputs
     named = dict(zip(inputs.names, inputs.marginals, strict=True))
     return named if is_named(laws) else list(inputs.marginals)
@@ -88,15 +92,22 @@ def is_vector(law: Any) -> bool:
     return isinstance(law, list | tuple) and any(map(_is_law, law))
 
 
+def fields_among(laws: Any) -> dict[str, Modes]:
+    names = laws if isinstance(laws, Mapping) else default_names(len(laws))
+    pairs = zip(names, laws.values() if isinstance(laws, Mapping) else laws, strict=True)
+    return {name: law for name, law in pairs if isinstance(law, Modes)}
+
+
 def _is_law(law: Any) -> bool:
     return isinstance(law, Choice | Marginal) or hasattr(law, "cdf") or hasattr(law, "computeCDF")
 
 
 def hints_on(laws: Any) -> tuple[str, ...]:
     """Notes on inputs that are valid, but may not be what was meant."""
+    laws = separated(laws)[0]
     pairs = {
         name: np.asarray(law).tolist()
-        for name, law in flattened(separated(laws)[0]).items()
+        for name, law in flattened(laws).items()
         if getattr(law, "shape", None) == (2,)
     }
     return tuple(
@@ -104,6 +115,11 @@ def hints_on(laws: Any) -> tuple[str, ...]:
         f"give stats.uniform({low:g}, {high - low:g})."
         for name, (low, high) in pairs.items()
         if low < high
+    ) + tuple(
+        f"The modes of {name!r} leave out {field.left_out.max():.0%} of its variance at "
+        f"{field.points[field.left_out.argmax()]}. If that matters, raise its variance_share."
+        for name, field in fields_among(laws).items()
+        if field.left_out.max() > _MOST_LEFT_OUT
     )
 
 
@@ -127,6 +143,7 @@ def flattened(laws: Any) -> dict[str, Any]:
     limits.require("The model", len(laws), "inputs", limits.MAX_INPUTS, "Fix or group some.")
     named: dict[str, Any] = {}
     for name, law in zip(map(str, names), laws, strict=True):
+        law = [classical.normal()] * law.n_modes if isinstance(law, Modes) else law
         entries = zip(entry_names(name, len(law)), law, strict=True) if is_vector(law) else None
         for key, entry in entries or [(name, law)]:
             if key in named:

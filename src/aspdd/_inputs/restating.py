@@ -11,6 +11,7 @@ from .choice import Choice, label_of
 from .discrete import reduce_unordered
 from .inputs import Inputs
 from .marginal import Marginal
+from .modes import same_field
 from .reduce import is_named, reduce_inputs
 
 
@@ -28,6 +29,10 @@ def restated(old: Inputs, laws: Any) -> tuple[Inputs, list[str]]:
         given = replace(given, names=old.names)
     if unknown := [name for name in given.names if name not in old.names]:
         raise ValueError(f"there is no input {some(unknown)}; there are {some(old.names)}")
+    for name, field in given.fields.items():
+        known = old.fields.get(name)
+        if not known or not same_field(field._fingerprint(), known._fingerprint()):
+            raise ValueError(f"{name!r} must stay the same field: the fit knows only its modes")
     stated = np.isin(old.names, given.names)
     doubts = []
     for block in (own for own in old.blocks if np.ptp(1 * stated[own.positions])):
@@ -43,7 +48,7 @@ def restated(old: Inputs, laws: Any) -> tuple[Inputs, list[str]]:
     for name, before, after in zip(old.names, old.marginals, new.marginals, strict=True):
         if before.levels != after.levels:
             raise ValueError(f"input {name!r} must keep its levels, {list(before.levels)}")
-    return new, doubts
+    return replace(new, fields=old.fields), doubts
 
 
 def _among(old: Marginal, name: str, law: Any) -> Marginal:

@@ -72,7 +72,7 @@ class Summary:
         self, outcome: Outcome, provenance: Provenance, sobol: Sobol, bounds: Intervals
     ) -> None:
         self._outcome, self._provenance = outcome, provenance
-        self._sobol, self._bounds = sobol, bounds
+        self._sobol, self._bounds = sobol._by_field, bounds
         # Whether the moments are not the terms'.
         self._from_posterior = bool(outcome.sampled and outcome.follows_posterior)
         self.presentation = presentation_of(outcome.polynomial.inputs)
@@ -104,7 +104,7 @@ class Summary:
                 f"(tol {provenance.tol:g})"
             )
         return (
-            f"PDD of {_counted(len(polynomial.inputs), 'input')} by {provenance.method}: "
+            f"PDD of {_counted(len(self._sobol.names), 'input')} by {provenance.method}: "
             f"{_counted(len(polynomial.terms), 'term')} from "
             f"{_counted(provenance.n_evals, 'run')}\n{state}"
         )
@@ -127,6 +127,8 @@ class Summary:
                 f"{outcome.error.max():.1e}."
             )
         message += self.presentation.remark
+        for name, field in outcome.polynomial.inputs.fields.items():
+            message += f" {name!r} is a {field._described}"
         return [*filter(None, [message.strip()]), *(f"Note: {note}" for note in outcome.notes)]
 
     def _shown(self, most: int) -> Integers:
@@ -166,7 +168,7 @@ class Summary:
     def _ranking(self) -> list[Part]:
         sobol, leading = self._sobol, self.presentation.leading
         if len(self._outcome.error) == 1:
-            return index_table(sobol, self._bounds, self.presentation, short_name)
+            return index_table(sobol, sobol.intervals(), self.presentation, short_name)
         outputs, weights = self._shown(SIDE_BY_SIDE).tolist(), largest_indices(sobol, leading)
         labels = [short_name(self._provenance.label(o)) for o in outputs]
         tables = []

@@ -1,21 +1,24 @@
 """The loop that runs a model for a study."""
 
 import contextlib
+import inspect
 import os
+from collections.abc import Iterator
 from typing import Any, Literal
 
 from scipy import LowLevelCallable
 
 from .._answers.goals import Goal
-from .._base import checks
-from .._inputs.reduce import separated
+from .._base import FitWarning, checks, warn
+from .._inputs.reduce import is_named, separated
 from .._methods.protocol import Method
 from .._polynomial import Truncation
 from .._result.expansion import Expansion
 from .calls import CompiledModel, Model
 from .executors import workers_of
 from .failures import ModelError, attach_runs, suggest_single_points
-from .keywords import by_keyword, calling_convention
+from .keywords import KeywordModel, by_keyword, calling_convention, examples
+from .program.program import Program
 from .progress import Progress
 from .runner import Runner
 from .study import Study
@@ -43,7 +46,7 @@ def fit(
 
     Parameters
     ----------
-    model : callable or scipy.LowLevelCallable
+    model : callable, Program or scipy.LowLevelCallable
         It takes each input by keyword as an array of n values, or all points as one array of shape
         (n, N). It returns values of shape (n,) or ``(n, *output_shape)``, or a dict, a named tuple
         or a DataFrame of them. A compiled model is ``double f(int N, double *x)``, optionally with
@@ -107,6 +110,11 @@ def fit(
     progress = None if progress is None else checks.flag("progress", progress)
     chunk_size = None if chunk_size is None else checks.integer("chunk_size", chunk_size, 1)
     by_name = None if by_name is None else checks.flag("by_name", by_name)
+    program = inspect.unwrap(model)  # if it is one
+    if isinstance(model, Program):
+        if by_name is False or not is_named(inputs):
+            raise TypeError("A Program takes its inputs by name, so give them as a dict of laws")
+        vectorized, by_name = False, True
     laws = separated(inputs)[0]
     by_name, notes = calling_convention(model, laws, by_name)
     workers = None if executor is None else workers_of(executor)
@@ -126,7 +134,11 @@ def fit(
     if by_name:
         model = by_keyword(model, laws, campaign.task.inputs)
 
-    with study, contextlib.closing(Progress(campaign, progress)) as bar:
+    with (
+        study,
+        _in_use(program, model, study),
+        contextlib.closing(Progress(campaign, progress)) as bar,
+    ):
         try:
             # Failures in the journal that the method cannot skip get another try.
             with contextlib.suppress(ModelError):
@@ -143,3 +155,23 @@ def fit(
             if vectorized and isinstance(problem, ModelError):
                 suggest_single_points(problem, campaign.ledger)
             raise
+
+
+@contextlib.contextmanager
+def _in_use(program: Any, model: Any, study: Study) -> Iterator[None]:
+    """Check a program before its first run, and end its runs on Ctrl-C."""
+    if not isinstance(program, Program):
+        yield
+        return
+    campaign = study._campaign
+    with program._in_use() as identity:
+        # A wrapper may give the program other inputs than the fit's.
+        if isinstance(model, KeywordModel) and model.function is program:
+            study._notes += program._rehearse(examples(model, campaign.task.inputs))
+        if campaign.journal and (changed := campaign.journal.attribute_to(identity)):
+            study._notes.append(
+                f"The program has changed since some of the journal's runs, in {changed}. They are "
+                "used all the same. If the change affects the outputs, start a new journal."
+            )
+            warn(study._notes[-1], FitWarning)
+        yield

@@ -1,7 +1,7 @@
 """Models that take their inputs by keyword."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from inspect import Parameter
 from typing import Any, NamedTuple
@@ -10,7 +10,8 @@ import numpy as np
 
 from .._base import Floats, some
 from .._inputs import Choice, Inputs, Marginal, Support
-from .._inputs.reduce import is_vector
+from .._inputs.modes import Modes
+from .._inputs.reduce import fields_among, is_vector
 
 _NAMED = Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY
 _VARIADIC = Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD
@@ -34,8 +35,12 @@ class KeywordModel:
 
     function: Callable[..., Any]
     arguments: dict[str, Column | list[Column]]
+    fields: Mapping[str, Modes]
 
     def __call__(self, x: Floats) -> Any:
+        return self.function(**self.keywords(x))
+
+    def keywords(self, x: Floats) -> dict[str, Any]:
         points, given = np.atleast_2d(x), {}
         for name, own in self.arguments.items():
             if isinstance(own, Column):
@@ -46,7 +51,7 @@ class KeywordModel:
             mixed = len({entry.dtype.kind == "U" for entry in entries}) > 1
             vectors = np.stack(entries, axis=1, dtype=object if mixed else None)
             given[name] = vectors if x.ndim == 2 else vectors[0]
-        return self.function(**given)
+        return given | {name: field(given[name]) for name, field in self.fields.items()}
 
 
 def by_keyword(
@@ -55,11 +60,21 @@ def by_keyword(
     arguments: dict[str, Column | list[Column]] = {}
     position = 0
     for name, law in laws.items():
+        law = [inputs.marginals[position]] * law.n_modes if isinstance(law, Modes) else law
         own = list(enumerate(law if is_vector(law) else [law], start=position))
         columns = [_column(i, entry, inputs.marginals[i]) for i, entry in own]
         arguments[name] = columns if is_vector(law) else columns[0]
         position += len(own)
-    return KeywordModel(function, arguments)
+    return KeywordModel(function, arguments, inputs.fields)
+
+
+def examples(model: KeywordModel, inputs: Inputs) -> Iterator[dict[str, Any]]:
+    """The keywords at the inputs' medians, and then with each level of each Choice."""
+    median = inputs.quantiles_at([0.0])[0]
+    yield model.keywords(median)
+    for i in inputs.levels:
+        for level in inputs.marginals[i].atoms[0]:
+            yield model.keywords(np.where(np.arange(len(inputs)) == i, level, median))
 
 
 def _column(position: int, law: Any, marginal: Marginal) -> Column:
@@ -89,7 +104,8 @@ def calling_convention(model: Any, laws: Any, by_name: bool | None) -> tuple[boo
         return bool(by_name), ()
     names, parameters = list(laws), list(signature.parameters.values())
     by_keyword = _refusal(signature, **dict.fromkeys(names))
-    if by_name or _refusal(signature, None):
+    # Otherwise f(k) would get the modes of a field k, and take them for its values.
+    if by_name or _refusal(signature, None) or (fields_among(laws) and not by_keyword):
         if by_keyword:
             raise TypeError(
                 f"The model cannot be called with the inputs {some(names)} as keywords: "

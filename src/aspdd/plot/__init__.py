@@ -5,6 +5,7 @@ several outputs, ``output`` is the name of one, or its position as in ``pdd.mean
 value of a named series is ``"curve[3]"``.
 """
 
+from ._field import field, field_sensitivity
 from ._goal import failure_region, goal
 from ._law import bands, density, joint_density, tail
 from ._quality import convergence, predicted
@@ -16,6 +17,8 @@ __all__ = [
     "convergence",
     "density",
     "failure_region",
+    "field",
+    "field_sensitivity",
     "goal",
     "indices",
     "interactions",

@@ -44,14 +44,15 @@ def figure(function: _Figure) -> _Figure:
     return function
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 4.0)) -> Axes:
+def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 4.0), solid: bool = False) -> Axes:
     if ax is not None:
         return ax
     try:
         from matplotlib import pyplot
     except ImportError as missing:
         raise ImportError("aspdd.plot needs Matplotlib: pip install matplotlib") from missing
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
+    page = pyplot.figure(figsize=size, layout="constrained")
+    return page.add_subplot(projection="3d" if solid else None)
 
 
 def polynomial_of(pdd: Expansion) -> Polynomial:

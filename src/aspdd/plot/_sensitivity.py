@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._answers.dependent import require_separate
 from .._answers.effects import axis_of, main_effect
-from .._answers.sobol import subset_of
+from .._answers.sobol import Sobol, subset_of
 from .._base import Floats, Integers, checks
 from .._result.curves import NEGLIGIBLE_SHARE, SIDE_BY_SIDE, fit_side_by_side
 from .._result.expansion import Expansion
@@ -30,7 +30,8 @@ def indices(
     Under dependence the Shapley effects lead, and set the ranking.
     """
     single, label = varying(pdd, output)
-    sobol, bounds = single.sobol, single.intervals()
+    sobol = single.sobol._by_field
+    bounds = sobol.intervals()
     leading = presentation_of(polynomial_of(pdd).inputs).leading
     shown = _leading(getattr(sobol, leading), top)
     kinds = list(dict.fromkeys([leading, "total", "first"]))
@@ -41,10 +42,10 @@ def indices(
         value, (low, high) = getattr(sobol, name)[shown], getattr(bounds, name)
         reach = np.fmax([value - low[shown], high[shown] - value], 0)
         ax.barh(places + offset, value, height, xerr=reach, label=name, error_kw={"linewidth": 1})
-    ax.set_yticks(places, _input_labels(pdd, shown))
+    ax.set_yticks(places, _input_labels(sobol, shown))
     ax.set(xlabel=f"share of the variance of {label}", xlim=0, ylim=(len(shown) - 0.4, -0.6))
     ax.legend(loc="lower right")
-    _say_how_many(ax, len(shown), pdd)
+    _say_how_many(ax, len(shown), sobol)
     return ax
 
 
@@ -155,14 +156,15 @@ def series(
     index : {"total", "first", "shapley"}
     """
     pdd, where = series_of(pdd, output, along)
-    values = getattr(pdd.sobol, checks.choice("index", index, ["total", "first", "shapley"]))
-    shown = _leading(largest_indices(pdd.sobol, index), top)
+    sobol = pdd.sobol._by_field
+    values = getattr(sobol, checks.choice("index", index, ["total", "first", "shapley"]))
+    shown = _leading(largest_indices(sobol, index), top)
     ax = axes(ax, (7.5, 4.0))
     lines = ax.plot(where, values[shown].T, marker="." if len(where) < 30 else "")
     ax.set(xlabel="output" if along is None else "", ylabel=f"{index} index", ylim=0)
-    names = _input_labels(pdd, shown)
+    names = _input_labels(sobol, shown)
     ax.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    _say_how_many(ax, len(shown), pdd)
+    _say_how_many(ax, len(shown), sobol)
     return ax
 
 
@@ -170,7 +172,7 @@ def _leading(weights: Floats, top: int) -> Integers:
     return ranked(weights)[: checks.integer("top", top, 1)]
 
 
-def _say_how_many(ax: Axes, shown: int, pdd: Expansion) -> None:
+def _say_how_many(ax: Axes, shown: int, pdd: Expansion | Sobol) -> None:
     if shown < len(pdd.names):
         ax.set_title(f"the leading {shown} of {len(pdd.names):,} inputs", fontsize="medium")
 
@@ -180,7 +182,7 @@ def _level_labels(pdd: Expansion, position: int) -> list[str]:
     return [as_label(short_name(str(level), _LONGEST_NAME)) for level in levels]
 
 
-def _input_labels(pdd: Expansion, positions: Iterable[int]) -> list[str]:
+def _input_labels(pdd: Expansion | Sobol, positions: Iterable[int]) -> list[str]:
     """Short names, with the input's position where shortening has made two alike."""
     short = {i: short_name(pdd.names[i], _LONGEST_NAME) for i in positions}
     uses = Counter(short.values())

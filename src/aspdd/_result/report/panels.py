@@ -36,7 +36,8 @@ class Panel:
     pdd: Result
 
     def indices(self) -> list[Part]:
-        sobol, style = self.pdd.sobol, presentation_of(self.pdd._outcome.polynomial.inputs)
+        sobol = self.pdd.sobol._by_field
+        style = presentation_of(self.pdd._outcome.polynomial.inputs)
         # `groups` would also join the members of each dependent block.
         crowded = len(sobol.names) > MAX_INPUT_ROWS and not style.links
         if crowded and len((grouped := sobol.groups()).names) < len(sobol.names):
@@ -101,10 +102,10 @@ class SeriesPanel(Panel):
         return f"position in {self.name}" + ", flattened" * (self.pdd.mean.ndim > 1)
 
     def indices(self) -> list[Part]:
-        sobol = self._drawn.sobol
+        sobol = self._drawn.sobol._by_field
         chart = Chart(Axis.over(self._along), Axis(0, 1.02))
         for style, i in enumerate(ranked(largest_indices(sobol, "total"))[: curves.SIDE_BY_SIDE]):
-            chart.line(self._along, sobol.total[i], style, self.pdd.names[i])
+            chart.line(self._along, sobol.total[i], style, sobol.names[i])
         lead = "Over the whole series, with each value weighted by its variance:"
         return [lead, *super().indices(), grid([chart.html("Total index", self._x_label)])]
 
