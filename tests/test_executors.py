@@ -7,6 +7,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from formats.write_samples import echo, with_field
 from studies import (
     FIXED_GRID,
     INPUTS,
@@ -57,6 +59,10 @@ def check(executor, names=("full grid", "Bayesian")):
     with pytest.raises(aspdd.ModelError, match=r"Unpicklable: no mesh \(3\)") as caught:
         aspdd.fit(fails, INPUTS, executor=executor, vectorized=False, **SETTINGS["Bayesian"])
     assert caught.value.y.tolist() == model(caught.value.x).tolist()
+    with tempfile.TemporaryDirectory() as folder:
+        inputs = with_field()
+        x, y = aspdd.fit(echo(folder), inputs, executor=executor, tol=0, max_evals=16).runs
+    np.testing.assert_allclose(y, np.c_[inputs["k"](x[:, :-1])[:, 8], x[:, -1]], rtol=1e-11)
 
 
 @extrapolates

@@ -34,7 +34,7 @@ def test_the_external_program_resumes_from_its_journal(tmp_path, monkeypatch):
 def test_a_run_that_hangs_is_timed_out(tmp_path):
     inputs = dict(zip(study_pipe.INPUTS, [0.02, 5e-5, 1e-6, 12.0], strict=True))
     with pytest.raises(aspdd.ModelError, match="timed out"):
-        aspdd.fit(lambda x: study_pipe.flow_rate(x, tmp_path, 0.3), inputs, vectorized=False)
+        aspdd.fit(study_pipe.flow_rate(tmp_path, 0.3), inputs)
 
 
 @pytest.fixture(scope="module")

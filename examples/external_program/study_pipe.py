@@ -5,19 +5,15 @@ more --runs, and it makes only the further ones.
 """
 
 import argparse
-import subprocess
 import sys
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 from scipy import stats
 
 import aspdd
 
-SOLVER = [sys.executable, "-S", Path(__file__).resolve().with_name("pipe_solver.py")]
-
+HERE = Path(__file__).resolve().parent
 INPUTS = {
     "diameter": stats.uniform(0.019, 0.002),
     "roughness": aspdd.lognormal(mean=5e-5, cov=0.5),
@@ -26,15 +22,16 @@ INPUTS = {
 }
 
 
-def flow_rate(point, work, timeout):
-    """One run. A time-out, a non-zero exit status or a missing output raises, and so fails it."""
-    # Always a new folder: a run that was killed may have left files, or may even still be going.
-    folder = Path(tempfile.mkdtemp(prefix="run-", dir=work))
-    lines = [f"{name} {value:.17g}\n" for name, value in zip(INPUTS, point, strict=True)]
-    (folder / "input.txt").write_text("".join(lines))
-    with (folder / "log.txt").open("w") as log:
-        subprocess.run(SOLVER, cwd=folder, stdout=log, stderr=log, timeout=timeout, check=True)
-    return float((folder / "output.txt").read_text())
+def flow_rate(work, timeout):
+    """A time-out, a non-zero exit status or a missing output fails a run."""
+    return aspdd.Program(
+        [sys.executable, "-S", HERE / "pipe_solver.py"],
+        templates=[HERE / "input.txt"],
+        read=lambda folder: float((folder / "output.txt").read_text()),
+        timeout=timeout,
+        folder=work,
+        keep="all",
+    )
 
 
 def main():
@@ -49,9 +46,8 @@ def main():
     # Threads are enough, since each only waits for its program.
     with ThreadPoolExecutor(options.workers) as pool:
         pdd = aspdd.fit(
-            partial(flow_rate, work=options.work, timeout=options.timeout),
+            flow_rate(options.work, options.timeout),
             INPUTS,
-            vectorized=False,
             tol=0,
             max_evals=options.runs,
             executor=pool,

@@ -1,5 +1,6 @@
 """Write a sample of each format. Run it for a new version; never replace a released sample."""
 
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -48,8 +49,27 @@ def write_awkward(folder):
     pdd.save(folder / f"awkward-expansion-{saving.VERSION}.npz")
 
 
+def with_field():
+    """A square grid, on which pairs of modes have equal eigenvalues."""
+    grid = np.reshape(np.meshgrid(*[np.linspace(0, 1, 7)] * 2), (2, -1)).T
+    return {"k": aspdd.Field(grid, aspdd.lognormal(2, 0.2), length=1), "c": stats.uniform()}
+
+
+def echo(folder, entry=8):
+    read = {"y": ("stdout", r"(\S+) (\S+)")}
+    return aspdd.Program(["echo", f"{{{{k[{entry}]}}}}", "{{c}}"], read=read, folder=folder)
+
+
+def write_field(folder):
+    runs = folder / f"field-journal-{journal.VERSION}.jsonl"
+    with tempfile.TemporaryDirectory() as work:
+        pdd = aspdd.fit(echo(work), with_field(), tol=0, max_evals=20, journal=runs)
+    pdd.save(folder / f"field-expansion-{saving.VERSION}.npz")
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parent
+    write_field(folder)
     write_awkward(folder)
     runs = folder / f"journal-{journal.VERSION}.jsonl"  # one that exists is only read
     pdd = aspdd.fit(model, INPUTS, tol=0, max_evals=RUNS, journal=runs, on_failure="skip")
