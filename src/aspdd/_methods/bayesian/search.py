@@ -43,18 +43,21 @@ class BatchSearch(Search):
 
     def _refit(self) -> Reason | None:
         """Fit the runs so far, and give the reason to end with that fit, if there is one."""
-        experiment, n_recorded = self._experiment, self._experiment.task.n_recorded
+        experiment, task = self._experiment, self._experiment.task
         experiment.refit(self._target.fit_options())
         review = self._target.review()
         reason = review.reason
+        uses_whole_journal = self._uses_whole_journal or reason == Reason.ENOUGH
         if experiment.is_exhaustive:
             reason = Reason.EXHAUSTED
         elif experiment.is_spent:
             reason = reason or Reason.BUDGET
         elif reason and len(experiment.required()):
             reason = None
-        elif reason and self._uses_whole_journal and experiment.n_evals < n_recorded:
-            reason, self._last_run = None, n_recorded
+        elif reason and uses_whole_journal and experiment.n_evals < task.n_recorded:
+            reason, self._last_run = None, task.n_recorded
+        elif task.n_given and experiment.n_evals < task.n_given + settings.SMALLEST_BATCH:
+            reason = None  # new runs must test those that were made elsewhere
         self._latest = review._replace(reason=reason)
         self._history.append(review.estimate.step(experiment.n_evals))
         return reason
@@ -64,8 +67,9 @@ class BatchSearch(Search):
         experiment, required = self._experiment, self._experiment.required()
         size, n_required = self._target.plan(len(required))
         size = min(size, max(experiment.budget - experiment.n_evals, 0))
-        if self._last_run > experiment.n_evals:
-            size = min(size, self._last_run - experiment.n_evals)
+        for last_run in experiment.task.n_given, self._last_run:
+            if last_run > experiment.n_evals:
+                size = min(size, last_run - experiment.n_evals)
         required = required[: min(n_required, size)]
         count = size - len(required)
         has_fit = experiment.first_size <= experiment.n_evals and 0 < len(experiment.t) < MOST_HELD
@@ -84,14 +88,21 @@ class BatchSearch(Search):
     def error(self) -> float | None:
         return self._latest.distance if self._latest else None
 
+    def precision(self) -> float | None:
+        return self._latest.precision if self._latest else None
+
     def outcome(self) -> Outcome | None:
         if self._latest is None:
             return None
-        (estimate, _, reason), history = self._latest, self._history
+        estimate, reason = self._latest.estimate, self._latest.reason
         with serial_blas():
             if not estimate.is_thorough:
                 estimate = self._experiment.estimate(thorough=True, tol=self._target.tol)
-                history = [*history[:-1], estimate.step(history[-1].n_evals)]
-            found = outcome_of(estimate, reason.value if reason else "", history)
-            found = replace(found, out_of_budget=reason == Reason.BUDGET)
+            found = self._latest.outcome or outcome_of(estimate)
+            found = replace(
+                found,
+                message=f"{reason.value if reason else ''} {found.message}".strip(),
+                history=(*self._history[:-1], estimate.step(self._history[-1].n_evals)),
+                out_of_budget=reason == Reason.BUDGET,
+            )
             return self._target.completed(found, reason)
