@@ -71,6 +71,11 @@ class Expansion:
         return self._answers.polynomial.inputs.names
 
     @property
+    def fields(self) -> dict[str, Any]:
+        """Each `Field` among the inputs, by name. It turns a point's modes into values."""
+        return dict(self._answers.polynomial.inputs.fields)
+
+    @property
     def output_names(self) -> tuple[str, ...]:
         """The outputs' names, if the model or the table gave any."""
         names = self._provenance.output_names

@@ -133,10 +133,11 @@ def _output(panel: Panel, topic: str, titled: bool) -> Markup:
 
 
 def _laws(pdd: Result, summary: Summary) -> list[Part]:
-    inputs, links = pdd._outcome.polynomial.inputs, summary.presentation.links[:_MOST_LAWS]
+    inputs, sobol = pdd._outcome.polynomial.inputs.by_field, pdd.sobol._by_field
+    links = summary.presentation.links[:_MOST_LAWS]
     if len(inputs) <= _MOST_LAWS:
         return [table_of_laws(inputs), *links]
-    shown = ranked(largest_indices(pdd.sobol, summary.presentation.leading))[:_MOST_LAWS]
+    shown = ranked(largest_indices(sobol, summary.presentation.leading))[:_MOST_LAWS]
     table = table_of_laws(inputs.take(np.sort(shown)))
     return [f"The {_MOST_LAWS} that matter most, of {len(inputs):,}:", table, *links]
 

@@ -149,7 +149,7 @@ def read_points_of(x: Any, laws: Inputs, named: bool) -> tuple[Inputs, Floats]:
     own = _own_names(labels)
     one_each = own is not None and len(set(own)) == len(labels) == len(laws)
     if own and one_each and not named and set(own) != set(laws.names):
-        laws = replace(laws, names=own)
+        laws = replace(laws, names=own, fields={})
     if (columns := find_columns(x, laws.names, "x")) is None:
         return laws, laws.columns(x)
     read = {
