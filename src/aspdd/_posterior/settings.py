@@ -16,6 +16,7 @@ LAST_EFFORT = 1.5  # the networks' budget in a fit's last batch, as a multiple o
 WEIGHT_RATE = 6.0  # a weight is exp(-this * lag); far under the runs, since no prior is the truth
 NEGLIGIBLE_LAG = 0.5  # from which a weight, under 5%, is not worth its cost
 TIED_LAG = 0.03  # within which the simpler choice is kept: exact terms, and the present scale
+PARAMETRIC_BIAS = 3.0  # the true error over the expected one, of such a prior beside the others
 MOST_EVIDENCE = 2.0  # that counts: fitting a flat stretch exactly earns much, and gains little
 MOSTLY_NOISE = 0.85  # of the error under a transform, from which the evidence alone judges
 NOISY_EVIDENCE = 3.0  # the evidence's weight there, since a prior with noise can be the truth
@@ -87,14 +88,16 @@ ROUND_OFF = 1e-24  # a mean square that is not worth any term
 
 # A stand-in with a closed form, for a mean that has none.
 STAND_IN_GROWTH = 2.5  # of its runs, from one stage to the next
-STAND_IN_RUNS = 700  # at which it usually ends, and the most that it learns from
-MOST_STAND_IN_RUNS = 2400  # if tol is in sight
+STAND_IN_RUNS = 700  # the fewest at which it ends short of its aim, and the most it learns from
+MOST_STAND_IN_RUNS = 2400  # for a fit of many runs, or if tol is in sight
 STAND_IN_EXPLORED = 400  # runs, beyond which it tries no other structures
-POOR_START = 0.1  # of the variance: with a larger gap, it starts from the model's first runs only
+CLOSE_GAP = 3.0  # times the least gap, within which a prior goes on to the next stage
+POOR_START = 0.01  # of the variance: with a larger gap, it starts from the model's first runs only
 EXPLORING_GROUPS = 4  # with more separately fitted outputs, it tries no other structures at all
 STAND_IN_POINTS = 2**12  # on which it is tested, and as many that it picks its runs from
 STAND_IN_REACH = 7.0  # Gaussian standard deviations
 STAND_IN_SHARE = 0.3  # of the posterior's error, at which it is near enough
+PURSUIT_POINTS, MOST_PURSUIT_POINTS = 256, 2**16  # for each run and in all, that then refine it
 
 # The correction by runs beyond those held.
 CANDIDATE_TERMS = 20_000  # of each product, which are screened against the residuals
@@ -105,6 +108,7 @@ HELD_OUT_SHARE = 0.1  # of the runs, to measure the error
 
 # Draws.
 SCALE_SPREAD = 0.5  # of the log of a draw's size: half that of `error` about the true one
+DETAIL_POWER = 0.25  # from an input's expected part in the error to that in its total effect
 COHERENT_SHARE = 0.2  # of the draws, which err the same way everywhere, as along a missed ridge
 HOLDING_GAP = 0.5  # of the posterior's error: with no larger gap, the polynomial answers for it
 NEGLIGIBLE_GAP = 1e-10  # as it does with this share of the variance, which no sample could show

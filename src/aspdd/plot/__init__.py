@@ -6,6 +6,7 @@ value of a named series is ``"curve[3]"``.
 """
 
 from ._design import design_history, feasible_region
+from ._field import field, field_sensitivity
 from ._goal import failure_region, goal
 from ._law import bands, density, joint_density, tail
 from ._quality import convergence, predicted
@@ -19,6 +20,8 @@ __all__ = [
     "design_history",
     "failure_region",
     "feasible_region",
+    "field",
+    "field_sensitivity",
     "goal",
     "indices",
     "interactions",
