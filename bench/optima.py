@@ -37,7 +37,9 @@ def optimum(problem, seed, **options):
         return {k: law for k, law in problem.inputs(**variables).items() if k != problem.noise}
 
     def noisy(**x):
-        return problem.model(**x, **{problem.noise: noise.normal(size=len([*x.values()][0]))})
+        return problem.model(
+            **x, **{problem.noise: noise.normal(size=np.broadcast(*x.values()).size)}
+        )
 
     return design.optimize(
         noisy if problem.noise else model,
@@ -53,7 +55,7 @@ def optimum(problem, seed, **options):
 
 
 def scored(name, seed, problems=PROBLEMS, judge=score):
-    """The runs, whether it converged, `design.score`, the share of intervals that cover, and CPU s."""
+    """The runs, whether it converged, `design.score`, the intervals' cover, and the CPU time."""
     problem, begun = problems[name], time.process_time()
     best = optimum(problem, seed)
     seconds, truth, covers = time.process_time() - begun, Truth(problem, best.x), []

@@ -9,6 +9,8 @@ may be left out if there is only one.
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from ._answers.goals import Event, Quantile
 from ._base import checks, some
 from ._methods.bayesian.optimum.quantities import Aim, Quantity, Statistic
@@ -16,6 +18,7 @@ from ._methods.bayesian.optimum.space import DesignSpace
 from ._methods.bayesian.optimum.target import BestDesign
 from ._result.optimum import Optimum
 from ._running.fit import fit
+from ._running.program.program import Program
 
 __all__ = ["mean", "optimize", "probability", "quantile", "std"]
 
@@ -44,6 +47,8 @@ def probability(
     list with a number for each.
     """
     event = Event(above, below, joint)
+    if not joint and (np.ndim(output) or np.ndim(above) or np.ndim(below)):
+        raise ValueError("without joint='any' or 'all', give one output and one number as a bound")
     options = {"above": event.above, "below": event.below, "joint": joint}
     return Quantity(((1.0, Statistic("probability", output, options)),))
 
@@ -87,19 +92,22 @@ def optimize(
         own = space.function(text, function)
         return Aim(text, lambda u: sign * checks.real(f"{text} at {space.named(u)}", own(u)), sign)
 
-    is_statistic = isinstance(minimize, Quantity)
-    aims = [
-        Aim(repr(minimize), minimize) if is_statistic else formula("the objective", minimize, 1)
-    ]
+    aims = [Aim(repr(minimize), minimize)]
+    if not isinstance(minimize, Quantity):
+        aims = [formula("the objective", minimize, 1)]
+        aims[0].excess(space.middle)  # a mistake in it should cost no run
     for k, each in enumerate([subject_to] if isinstance(subject_to, Aim) else subject_to):
         if isinstance(each, Quantity):
             raise TypeError(f"constraint {k} needs a limit, as in {each} <= 1")
         aims.append(each if isinstance(each, Aim) else formula(f"constraint {k}", each, -1))
     if space.unused:
         raise ValueError(f"bounds has {some(sorted(space.unused))}, which no function takes")
-    if not any(
-        [aim.excess(space.middle) is None if callable(aim.excess) else True for aim in aims]
-    ):
+    statistics = [each for aim in aims for _, each in getattr(aim.excess, "terms", ())]
+    if not statistics:
         raise ValueError("neither the objective nor a constraint is a statistic of the model")
+    if isinstance(model, Program) and isinstance(known := model._read, dict):
+        for name in (str(name) for each in statistics for name in np.ravel(each.output or [])):
+            if name not in known and name.rpartition("[")[0] not in known:
+                raise ValueError(f"there is no output {name!r}; there are {some(list(known))}")
     goal = BestDesign(space, aims)
     return Optimum(goal, fit(model, space.envelope, goal=goal, **options))

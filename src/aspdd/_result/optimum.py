@@ -51,9 +51,9 @@ class Optimum:
     def __init__(self, goal: BestDesign, fit: Expansion) -> None:
         self._goal, self._fit, self._best = goal, fit, goal.solution
         self.converged, self.n_evals, self.notes = fit.converged, fit.n_evals, fit.notes
-        self._runs = np.array([step.n_evals for step in fit.history])
+        self._runs = np.array(list(goal.trace))
         # (aims, 3, batches): each estimate and its interval, in the terms that the user wrote
-        pairs = zip(goal.aims, np.transpose(goal.trace, (1, 2, 0)), strict=True)
+        pairs = zip(goal.aims, np.transpose([*goal.trace.values()], (1, 2, 0)), strict=True)
         self._trace = np.array([aim.limit + aim.sign * own for aim, own in pairs])
         self._trace[:, 1:].sort(axis=1)
         figures = zip(self._trace[:, :, -1].tolist(), self._best.prices.tolist(), strict=True)
@@ -66,7 +66,7 @@ class Optimum:
         """The result under this design's laws, with all its usual answers."""
         outcome, provenance = replace(self._fit._answers, notes=()), self._fit._provenance
         with silenced():  # the runs are meant to cover only what decides the design
-            found = under(outcome, provenance, self._goal.space.laws(self._best.design))
+            found = under(outcome, provenance, self._goal.space.laws(self._best.design), True)
             return conclude(replace(found, verdict=outcome.verdict), provenance)
 
     def report(self, path: str | os.PathLike[str]) -> None:
@@ -148,7 +148,8 @@ class Optimum:
         limits, gains = Table(["constraint", "estimate", "95% interval", ""], []), []
         for k, (estimate, (low, high), active) in enumerate(self.constraints, start=1):
             value, *ends = (rounded(each, (high - low) / 2) for each in (estimate, low, high))
-            limits.rows.append([goal.aims[k].text, value, " to ".join(ends), "active" * active])
+            interval = " to ".join(ends) if low < high else "exact"
+            limits.rows.append([goal.aims[k].text, value, interval, "active" * active])
             if active and not violation:
                 step = np.array([0, readings[k].scatter / 10 or goal.units[k] / 100])
                 gain = np.ptp(readings[0].natural(readings[0](design) - prices[k] * step))

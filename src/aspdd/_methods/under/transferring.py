@@ -24,7 +24,8 @@ _FAMILIAR = 10.0
 _BEYOND = "The new laws reach where no run has been"
 
 
-def under(outcome: Outcome, provenance: Provenance, laws: Any) -> Outcome:
+def under(outcome: Outcome, provenance: Provenance, laws: Any, is_aimed: bool = False) -> Outcome:
+    """If the runs were aimed at those laws, the fit's error elsewhere does not count."""
     current, runs, notes = outcome.polynomial.inputs, provenance.runs, outcome.notes
     new, separated = restated(current, laws)
     if outcome.posterior is None:
@@ -43,7 +44,7 @@ def under(outcome: Outcome, provenance: Provenance, laws: Any) -> Outcome:
             raise ValueError(f"input {name!r} was fixed, so the runs say nothing of its effect")
     with serial_blas():
         old_spots, spots = _blind_spots(base, new, notes)
-        posterior = Transferred.of(base, new)
+        posterior = replace(Transferred.of(base, new), is_aimed=is_aimed)
         if old_spots:
             posterior = replace(posterior, unseen=base.scale * sum(s.share for s in spots) ** 0.5)
         posterior, beyond = _with_error(posterior, provenance.tol)

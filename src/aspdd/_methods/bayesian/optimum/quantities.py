@@ -21,8 +21,9 @@ class Statistic(NamedTuple):
     def columns(self, names: OutputNames | None, count: int) -> Integers:
         """Among so many flattened outputs."""
         labels: list[Any] = names.labels() if names else list(range(count))
-        known: dict[Any, Any] = {label: column for column, label in enumerate(labels)}
-        known |= {None: range(count), **(names.columns if names else {})}
+        known: dict[Any, Any] = dict(zip(labels, range(count), strict=True))
+        known.update(names.columns if names else {})
+        known[None] = range(count)
         keys = self.output if isinstance(self.output, list | tuple) else [self.output]
         if unknown := [key for key in keys if key not in known]:
             raise ValueError(f"there is no output {some(unknown)}; there are {some(labels)}")

@@ -112,7 +112,7 @@ class Reading(Formula):
     ) -> None:
         self._response, self._design, self._rng = response, design, np.random.default_rng(seed)
         self._columns = np.unique(np.hstack([response.columns(each) for _, each in quantity.terms]))
-        self._fit = response.fit.predictor.outputs(self._columns)
+        self._fit: Any = response.fit.predictor.outputs(self._columns)
         self._gain, self._measure = response.gain[self._columns], response.measure(*design)
         self._constant, self._terms = quantity.constant, self._terms_of(quantity, is_limit)
         tails = [term for term in self._terms if isinstance(term, Tail)]

@@ -16,7 +16,7 @@ from .readings import PRECISION, Formula
 
 NEAR = 0.05  # of each variable's range: how far readings are taken to hold
 _RADII = 1.0, 0.3, 0.1, NEAR  # of the trust region, for each new set of readings
-_EXACT = 1e-7  # of its unit: how well the solver can meet a constraint
+_EXACT = 1e-6  # of its unit: how well the solver can meet a constraint
 _NEIGHBOURS = 4  # that a start must beat
 
 Attitude = Callable[[Formula, Floats], float]  # safe, hopeful or extreme
@@ -104,7 +104,7 @@ class Solver:
                 method="SLSQP",
                 bounds=[*box, (weight * s, s + 1e-12)],
                 constraints=limits,
-                options={"ftol": 1e-8, "maxiter": 25},
+                options={"ftol": _EXACT, "maxiter": 25},
             )
 
         with contextlib.suppress(StopIteration):

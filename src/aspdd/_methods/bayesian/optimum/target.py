@@ -4,6 +4,7 @@ Runs go where the fit's error moves either of the two, until that gap is small.
 """
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -24,7 +25,7 @@ from ..settings import WIDTHS
 from ..stopping import Reason
 from ..target import Review, target_for
 from .quantities import Aim, Quantity
-from .readings import Formula, Reading, Response
+from .readings import PRECISION, Formula, Reading, Response
 from .sides import OtherSidesCheck
 from .solver import NEAR, Solution, Solver, is_near
 from .space import DesignSpace
@@ -35,7 +36,8 @@ _TOLERANCE, _NOISY_TOLERANCE = 0.005, 0.01
 _FEWEST_FIRST, _FEWEST_AIMED = 10, 7  # runs in the first batch, and later ones that test the fit
 _SCREENED = 128  # designs, among which starts are sought
 _STARTS, _LAST_STARTS = 2, 8  # after each batch, and before the end
-_PATIENCE = 2  # batches in a row that must show a problem to be hopeless
+# The batches in a row that must give a reason, for the fit to end with it.
+_PATIENCE = {Reason.GOAL: 1, Reason.NEVER: 2, Reason.UNKNOWN: 4}
 _UNRUN = 0.2  # of a probability, or of 5% for a moment, that may lie where the model fails
 
 
@@ -46,7 +48,7 @@ class BestDesign(Goal):
     # Its target fills in the rest.
     solution: Solution = field(init=False)
     units: Floats = field(init=False)
-    trace: list[Floats] = field(init=False)  # after each batch, the figures of each aim
+    trace: dict[int, Any] = field(init=False)  # by the number of runs, the figures of each aim
 
 
 class DesignTarget(FocusedTarget):
@@ -54,7 +56,7 @@ class DesignTarget(FocusedTarget):
 
     def __init__(self, goal: BestDesign, experiment: Experiment) -> None:
         super().__init__(experiment)
-        self._goal, self._space, goal.trace, task = goal, goal.space, [], experiment.task
+        self._goal, self._space, goal.trace, task = goal, goal.space, {}, experiment.task
         experiment.budget = task.max_evals or max(_BUDGET + task.n_given, task.n_recorded)
         least = max(_FEWEST_FIRST, RUNS_A_LEVEL * self._inputs.most_levels)
         experiment.first_size = max(min(experiment.first_size, 2 * len(self._inputs) + 4), least)
@@ -80,6 +82,10 @@ class DesignTarget(FocusedTarget):
             self._forecasts.score_all(experiment)
         estimate = experiment.estimate(thorough=False, tol=self.tol)
         self._forecasts.remember(estimate)
+        # Given runs may lack the outputs' names, which the first new run then tells.
+        is_early = experiment.n_evals < experiment.task.n_given + (not experiment.output_names)
+        if is_early and not experiment.is_spent:
+            return Review(estimate, np.inf, None)
         fit, inflation = surrogate_of(estimate), self._forecasts.inflation
         self._response = Response(self._space, experiment, fit, inflation)
         start = earlier[0].design if earlier else self._space.middle
@@ -88,7 +94,7 @@ class DesignTarget(FocusedTarget):
         is_tested = (self._offered.find(experiment.x) >= 0).sum() >= _FEWEST_AIMED
         best, rival = self._solutions = self._solved(solver, start, is_tested)
         goal.solution, before, self._gap = best, self._gap, self._gap_between(best, rival)
-        goal.trace.append(np.array([each.figures(best.design) for each in best.readings]))
+        goal.trace[experiment.n_evals] = [each.figures(best.design) for each in best.readings]
         self._aim()
         if self._gap < np.inf:
             self._sides.surround(best, self._response)
@@ -103,7 +109,7 @@ class DesignTarget(FocusedTarget):
         elif best.violation and rival.violation and is_tested:
             reason = Reason.NEVER
         self._reasons.append(reason)
-        is_final = reason == Reason.GOAL or self._reasons[-_PATIENCE:] == [reason] * _PATIENCE
+        is_final = reason and self._reasons[-_PATIENCE[reason] :] == [reason] * _PATIENCE[reason]
         return Review(estimate, self._gap, reason if is_final else None)
 
     def _read(self, design: Floats) -> list[Formula]:
@@ -117,15 +123,12 @@ class DesignTarget(FocusedTarget):
 
     def _solved(self, solver: Solver, start: Floats, may_end: bool) -> list[Solution]:
         """The best safe design, and its rival: the best that the intervals allow."""
-        best = solver.descend(
-            solver.descend(start, Formula.safe, solver.first).design, Formula.safe
-        )
+        start = solver.descend(start, Formula.safe, solver.first).design
+        best = solver.descend(start, Formula.safe)  # whose readings are then taken very near it
         rival = local = solver.descend(best.design, Formula.hopeful, best.readings)
         may_end &= bool(rival.violation or self._gap_between(best, rival) <= 1)
-        starts, known = (
-            solver.starts[: _LAST_STARTS if may_end else _STARTS],
-            [best.design, rival.design],
-        )
+        starts = solver.starts[: _LAST_STARTS if may_end else _STARTS]
+        known = [best.design, rival.design]
         for start in [each.design for each in self._solutions[1:]] + list(starts):
             end = solver.solve(start, Formula.extreme, best.readings, known=known)
             if end[:2] < rival[:2] and not is_near(end.design, known):
@@ -141,10 +144,8 @@ class DesignTarget(FocusedTarget):
         """Over its tolerance. It is infinite unless the best design is feasible at 95%."""
         own = [(each(best.design), each.reach[1], each.scatter) for each in best.readings]
         values, reaches, scatters = np.transpose(own)
-        if (
-            best.violation
-            or (values + reaches > 0.01 * scatters + 1e-6 * self._goal.units)[1:].any()
-        ):
+        overshoots = values + reaches - PRECISION * scatters - 1e-6 * self._goal.units
+        if best.violation or (overshoots[1:] > 0).any():
             return np.inf
         # To first order too, in case the search for the rival has stalled.
         falls = values - [each.hopeful(best.design) for each in best.readings]
@@ -158,11 +159,11 @@ class DesignTarget(FocusedTarget):
         for each in solution.readings:
             if isinstance(each, Reading) and design.failed_region:
                 t = design.standardise(self._response.points(solution.design, each.z)[0])
-                shares.append(each.weights @ design.would_fail(t) / min(each.mass, 0.05))
+                shares.append(each.weights[design.would_fail(t)].sum() / min(each.mass, 0.05))
         return max(shares)
 
     def _aim(self) -> None:
-        """Each statistic counts by how far its doubt moves the objective, and both designs alike."""
+        """Both designs count alike, and a statistic by how far its doubt moves the objective."""
         units, parts = self._goal.units, []
         for _, _, design, readings, prices in self._solutions:
             doubts = np.array([each.reach.mean() for each in readings]) + 1e-100
@@ -183,17 +184,16 @@ class DesignTarget(FocusedTarget):
         return self._x
 
     def candidates(self, count: int) -> tuple[Floats, int]:
+        if not self._solutions:
+            return self.spread(count), 0
         found = super().candidates(count)
         self._offered.add(found[0])
         return found
 
     def spread(self, count: int) -> Floats:
         """Each point has a design of its own, and widened scores under that one's laws."""
-        n, design, points = (
-            len(self._space.middle),
-            self._experiment.design,
-            [self._experiment.x[:0]],
-        )
+        n, design = len(self._space.middle), self._experiment.design
+        points = [np.empty((0, len(self._inputs)))]
         for k in range(design.n_evals, design.n_evals + count):
             u, z = np.split(self._sequence[k % len(self._sequence)], [n])
             points.append(within_reach(self._space.laws(u), WIDTHS[k % 2] * ndtri(z[None]), REACH))
@@ -201,10 +201,9 @@ class DesignTarget(FocusedTarget):
 
     def completed(self, outcome: Outcome, reason: Reason | None) -> Outcome:
         best, rival = self._solutions
-        gain = np.ptp(
-            best.readings[0].natural(np.array([best.readings[0](best.design), rival.objective]))
-        )
-        text = f"The design is feasible, and none is better by more than {gain:.1g}."
+        ends = best.readings[0].natural(np.r_[best.readings[0](best.design), rival.objective])
+        gain = np.format_float_positional(np.ptp(ends), 2, fractional=False, trim="-")
+        text = f"The design is feasible, and none is better by more than {gain}."
         if self._reasons[-1] == Reason.UNKNOWN:
             text = (
                 "The model could not be run where much of this design's probability lies, so its "
@@ -212,17 +211,13 @@ class DesignTarget(FocusedTarget):
             )
         elif best.violation:
             texts = [aim.text for aim, p in zip(self._goal.aims, best.prices, strict=True) if p]
-            text = (
-                f"There is no feasible design{' on the runs so far' * (reason != Reason.NEVER)}. "
-                f"This one comes nearest. Within the bounds, these cannot all hold: {listed(texts)}."
-            )
+            text = f"There is no feasible design, since {listed(texts)} cannot be met"
+            text += " together" * (len(texts) > 1) + " within the bounds. This one is the nearest."
+            text += " More runs may yet find one: raise max_evals." * (reason != Reason.NEVER)
+        elif self._gap == np.inf:
+            text = "The design may not be feasible. Raise max_evals."
         elif reason != Reason.GOAL:
-            doubt = (
-                f"Another may be better by {gain:.1g}"
-                if self._gap < np.inf
-                else "It may not be feasible"
-            )
-            text = f"The design is not confirmed. {doubt}. Raise max_evals."
+            text = f"The design is not confirmed: another may be {gain} better. Raise max_evals."
         return replace(outcome, message="", verdict=Verdict(reason == Reason.GOAL, text))
 
 
