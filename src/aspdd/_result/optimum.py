@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -51,6 +51,8 @@ class Optimum:
     def __init__(self, goal: BestDesign, fit: Expansion) -> None:
         self._goal, self._fit, self._best = goal, fit, goal.solution
         self.converged, self.n_evals, self.notes = fit.converged, fit.n_evals, fit.notes
+        self._verdict: Any = fit._answers.verdict
+        self._doubts = tuple(note for note in fit.notes if note != self._verdict.text)
         self._runs = np.array(list(goal.trace))
         # (aims, 3, batches): each estimate and its interval, in the terms that the user wrote
         pairs = zip(goal.aims, np.transpose([*goal.trace.values()], (1, 2, 0)), strict=True)
@@ -64,7 +66,7 @@ class Optimum:
     @cached_property
     def pdd(self) -> Expansion:
         """The result under this design's laws, with all its usual answers."""
-        outcome, provenance = replace(self._fit._answers, notes=()), self._fit._provenance
+        outcome, provenance = replace(self._fit._answers, notes=self._doubts), self._fit._provenance
         with silenced():  # the runs are meant to cover only what decides the design
             found = under(outcome, provenance, self._goal.space.laws(self._best.design), True)
             return conclude(replace(found, verdict=outcome.verdict), provenance)
@@ -87,8 +89,8 @@ class Optimum:
         if len(self.x) > 1:
             (first, second), (x, y), regions = self._plane(None, None)
             chart = Chart(Axis.over(x), Axis.over(y))
-            for name, region in regions.items():
-                chart.region(x, y, region, 0.15 + 0.25 * (name == "feasible"), name)
+            for (name, region), opacity in zip(regions.items(), (0.15, 0.4), strict=True):
+                chart.region(x, y, region, opacity, name)
             chart.dots(np.array([self.x[first]]), np.array([self.x[second]]))
             sections["region"] = "Feasible region", _ON_PLANE, [grid([chart.html(second, first)])]
         is_sound, path = self.converged and not self.notes, checks.path("path", path)
@@ -97,11 +99,8 @@ class Optimum:
     def _axis(self, k: int) -> Axis:
         """For one aim's history. The first intervals may be too wide to show."""
         (estimates, *ends), aim = self._trace[k], self._goal.aims[k]
-        is_log = (
-            getattr(aim.excess, "is_probability", False)
-            and 0 < ends[1].max() <= 1
-            and aim.limit < 0.1
-        )
+        is_small = ends[0].min() >= 0 and ends[1][-1] > 0 and max(aim.limit, ends[1][-1]) < 0.1
+        is_log = is_small and getattr(aim.excess, "is_probability", False)
         shown = estimates, np.array(ends)[:, len(estimates) // 2 :], [aim.limit] * (k > 0)
         return Axis.over(*shown, logarithmic=is_log, margin=0.1)
 
@@ -118,25 +117,22 @@ class Optimum:
         designs[:, places] = np.reshape(np.meshgrid(steps, steps), (2, -1)).T
         holds = np.ones((2, _DRAWN, _DRAWN), bool)
         for each in readings[1:]:
-            values = np.reshape([(each.extreme(u), each(u)) for u in designs], (_READ, _READ, 2))
-            holds &= [
-                scipy.ndimage.zoom(own, _DRAWN / _READ, order=1) <= 0
-                for own in values.transpose(2, 0, 1)
-            ]
+            for own, doubt in zip(holds, (2, 0), strict=True):
+                values = np.reshape([each(u, doubt) for u in designs], (_READ, _READ))
+                own &= scipy.ndimage.zoom(values, _DRAWN / _READ, order=1) <= 0
         ticks = [self._goal.space.named(u + 0 * design) for u in np.linspace(0, 1, _DRAWN)]
         values = np.array([[each[name] for each in ticks] for name in pair])
-        return pair, values, {"perhaps feasible": holds[0], "feasible": holds[1]}
+        return pair, values, {"perhaps feasible": holds[0], "likely feasible": holds[1]}
 
     def _opening(self) -> list[str]:
-        (fun, (low, high), _), verdict = self._figures[0], self._fit._answers.verdict
-        assert verdict is not None
+        fun, (low, high), _ = self._figures[0]
         design = ", ".join(f"{name} = {value:.5g}" for name, value in self.x.items())
         state = f"{'Converged' if self.converged else 'Not converged'} after {self.n_evals:,} runs."
         return [
             f"The {'nearest' if self._best.violation else 'best'} design is {design}. There, "
             f"{self._goal.aims[0].text} is {rounded(fun, (high - low) / 2)}.",
-            f"{state} {verdict.text}",
-            *(f"Note: {note}" for note in self.notes if note != verdict.text),
+            f"{state} {self._verdict.text}",
+            *(f"Note: {note}" for note in self._doubts),
         ]
 
     def _tables(self) -> list[Part]:

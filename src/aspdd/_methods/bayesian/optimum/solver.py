@@ -40,19 +40,21 @@ class Solver:
     def __init__(
         self, read: Callable[[Floats], list[Formula]], start: Floats, designs: Floats, step: float
     ) -> None:
-        """`designs` are spread over the box, and `step` is that of the finite differences."""
+        """`designs` are spread over the box, to set the units; `step` is that of the finite differences."""
         self._read, self._step, self.first = read, step, read(start)
-        values = np.array([[each.extreme(u) for each in self.first] for u in designs])
-        own = np.array([each(start) for each in self.first])
-        apart = np.abs(values - own)
+        own, *others = np.array([[each(u) for each in self.first] for u in (start, *designs)])
+        apart = np.abs(others - own)
         self.units = np.median(apart, axis=0) + 1e-9 * (apart.max(axis=0) + abs(own)) + 1e-100
         # The objective's own size, unless that is nearly 0 or mostly a constant.
         self.units[0] = np.clip(abs(own[0]), 1e-3 * self.units[0], 4 * self.units[0])
-        # Törn's topographical method starts from the best design of each neighbourhood.
+
+    def starts(self, designs: Floats, readings: list[Formula]) -> Floats:
+        """The best of each neighbourhood, as in Törn's topographical method; the best first."""
+        values = np.array([[each.extreme(u) for each in readings] for u in designs])
         violations = np.max(values[:, 1:] / self.units[1:], axis=1, initial=0)
         designs = designs[np.lexsort([values[:, 0], violations])]
         nearest = scipy.spatial.KDTree(designs).query(designs, 1 + _NEIGHBOURS)[1]
-        self.starts = designs[nearest.min(axis=1) == np.arange(len(designs))]
+        return designs[nearest.min(axis=1) == np.arange(len(designs))]
 
     def descend(
         self, start: Floats, attitude: Attitude, readings: list[Formula] | None = None

@@ -15,7 +15,7 @@ from ...._base import Floats, listed
 from ...._inputs import SeenPoints, within_reach
 from ...._inputs.choice import RUNS_A_LEVEL, with_unmet_levels
 from ...._posterior.settings import REACH
-from ...._sampling.proposal import uniforms
+from ...._sampling.proposal import POINTS, uniforms
 from ...._sampling.resampling import thinned
 from ..experiment import Experiment
 from ..goal.focused import FocusedTarget, surrogate_of
@@ -34,8 +34,8 @@ _BUDGET = 300
 # For the gap, as shares of the objective. Under noise it falls only as the root of the runs.
 _TOLERANCE, _NOISY_TOLERANCE = 0.005, 0.01
 _FEWEST_FIRST, _FEWEST_AIMED = 10, 7  # runs in the first batch, and later ones that test the fit
-_SCREENED = 128  # designs, among which starts are sought
-_STARTS, _LAST_STARTS = 2, 8  # after each batch, and before the end
+# The designs that are screened for other optima, and the most starts among them.
+_QUICK_SEARCH, _LAST_SEARCH = (32, 1), (128, 8)  # after each batch, and before the end
 # The batches in a row that must give a reason, for the fit to end with it.
 _PATIENCE = {Reason.GOAL: 1, Reason.NEVER: 2, Reason.UNKNOWN: 4}
 _UNRUN = 0.2  # of a probability, or of 5% for a moment, that may lie where the model fails
@@ -61,8 +61,8 @@ class DesignTarget(FocusedTarget):
         least = max(_FEWEST_FIRST, RUNS_A_LEVEL * self._inputs.most_levels)
         experiment.first_size = max(min(experiment.first_size, 2 * len(self._inputs) + 4), least)
         n, rng = len(goal.space.middle), np.random.default_rng([task.seed, 9])
-        sequence = uniforms(8 * _SCREENED, n + len(self._inputs), rng)
-        self._screened = sequence[:_SCREENED, :n]
+        sequence = uniforms(POINTS // 4, n + len(self._inputs), rng)
+        self._designs = sequence[:, :n]
         # A model may well break down at a design that the user's own formulae rule out.
         rules = [aim.excess for aim in goal.aims[1:] if callable(aim.excess)]
         allowed = sequence[[all(rule(u[:n]) <= 0 for rule in rules) for u in sequence]]
@@ -89,7 +89,7 @@ class DesignTarget(FocusedTarget):
         fit, inflation = surrogate_of(estimate), self._forecasts.inflation
         self._response = Response(self._space, experiment, fit, inflation)
         start = earlier[0].design if earlier else self._space.middle
-        solver = Solver(self._read, start, self._screened, self._space.step)
+        solver = Solver(self._read, start, self._designs[:16], self._space.step)
         goal.units = solver.units
         is_tested = (self._offered.find(experiment.x) >= 0).sum() >= _FEWEST_AIMED
         best, rival = self._solutions = self._solved(solver, start, is_tested)
@@ -127,7 +127,9 @@ class DesignTarget(FocusedTarget):
         best = solver.descend(start, Formula.safe)  # whose readings are then taken very near it
         rival = local = solver.descend(best.design, Formula.hopeful, best.readings)
         may_end &= bool(rival.violation or self._gap_between(best, rival) <= 1)
-        starts = solver.starts[: _LAST_STARTS if may_end else _STARTS]
+        count, most = _LAST_SEARCH if may_end else _QUICK_SEARCH
+        designs = np.roll(self._designs, count * len(self._reasons), axis=0)[:count]
+        starts = solver.starts(designs, best.readings)[:most]
         known = [best.design, rival.design]
         for start in [each.design for each in self._solutions[1:]] + list(starts):
             end = solver.solve(start, Formula.extreme, best.readings, known=known)
