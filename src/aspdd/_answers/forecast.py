@@ -18,7 +18,7 @@ _SCATTER = 0.4  # the std of the log of an estimated error, about the curve
 _RECENT = 0.3  # of the runs: fits with fewer say little of what is to come
 _GROWTH = np.geomspace(1, 100, 200)  # of the runs; no curve is trusted further
 _SCATTER_GAIN = 2.8  # the widest interval over the standard error of a mean of the residuals
-_LIKELY = 0.08, 0.92
+_LIKELY = 0.08, 0.92  # the quantiles of a forecast that are reported
 
 
 def rough_precision(error: Floats, n_runs: Floats | int, unresolved: Floats | float = 1) -> Floats:
@@ -32,11 +32,15 @@ def rough_precision(error: Floats, n_runs: Floats | int, unresolved: Floats | fl
 
 
 def likely_growth(
-    curve: Floats, error: float, is_enough: Callable[[Floats, Floats], np.ndarray]
+    curve: Floats,
+    error: float,
+    is_enough: Callable[[Floats, Floats], np.ndarray],
+    quantiles: tuple[float, ...] = _LIKELY,
 ) -> Floats:
-    """The least and the most by which the runs are likely to grow until they are enough.
+    """Those quantiles of the factor by which the runs must grow until they are enough.
 
-    `curve` has the runs and the error of each fit, and `error` is the last one's, in any unit.
+    `curve` has the runs and the error of each fit, in any unit, and `error` is the last one's.
+    `is_enough` judges errors, given the growth at which each is met.
     """
     runs, errors = np.log(curve[curve[:, 0] >= _RECENT * curve[-1, 0]] + 1e-300).T
     runs, errors = runs - runs[-1], errors - errors[-1]
@@ -51,8 +55,8 @@ def likely_growth(
     enough = is_enough(np.minimum(ahead, 1), _GROWTH)
     growth = np.where(enough.any(axis=1), _GROWTH[enough.argmax(axis=1)], np.inf)
     weights = np.exp(misfit.min() - misfit)
-    low, high = np.quantile(growth, _LIKELY, weights=weights, method="inverted_cdf")
-    return np.array([min(low, _GROWTH[-1]), high if len(runs) > 1 else np.inf])
+    found = np.quantile(growth, quantiles, weights=weights, method="inverted_cdf")
+    return np.r_[min(found[0], _GROWTH[-1]), found[1:] * (1 if len(runs) > 1 else np.inf)]
 
 
 def growth_for_tol(outcome: Outcome, tol: float) -> Floats:

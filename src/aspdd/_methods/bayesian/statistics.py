@@ -100,8 +100,11 @@ class DefaultTarget(PrecisionTarget):
     def _is_out_of_reach(self, review: Review) -> bool:
         """A prior may yet find a model's form all at once, so an early fit is given time."""
         experiment, error = self._experiment, review.estimate.posterior_error.max()
-        if len(experiment.values) < self._stopping.patience or error > 2 * settings.POOR_ERROR:
+        fewest = max(settings.FORECAST_FROM, self._stopping.patience)
+        if len(experiment.values) < fewest or error > 2 * settings.POOR_ERROR:
             return False
         curve = np.array(experiment.regression.learning_curve)
-        least, _ = likely_growth(curve, error, lambda ahead, _: ahead <= self.tol)
-        return bool(least * experiment.n_evals > experiment.budget)
+        (growth,) = likely_growth(
+            curve, error, lambda ahead, _: ahead <= self.tol, (settings.HOPE,)
+        )
+        return bool(growth * experiment.n_evals > experiment.budget)
