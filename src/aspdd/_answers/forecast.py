@@ -12,9 +12,9 @@ from .._base import Floats
 from .outcome import Outcome
 
 _DRAWS = 1000
-_POWER, _POWER_SPREAD = 1.4, 0.7  # the prior's median, and the std of its logarithm
-_DRIFT = 0.3  # the std of the log of the power from here on, about that so far
-_SCATTER = 0.4  # the std of the log of an estimated error, about the curve
+_POWER, _POWER_SPREAD = 1.4, 0.5  # the prior's median, and the std of its logarithm
+_DRIFT = 0.5  # the std of the log of the power from here on, about that so far
+_SCATTER = 0.55  # the std of the log of an estimated error, about the curve
 _RECENT = 0.3  # of the runs: fits with fewer say little of what is to come
 _GROWTH = np.geomspace(1, 100, 200)  # of the runs; no curve is trusted further
 _SCATTER_GAIN = 2.8  # the widest interval over the standard error of a mean of the residuals
@@ -81,5 +81,5 @@ def growth_for_precision(outcome: Outcome, output: int, now: float, wanted: floa
         return gain * rough_precision(error, n_runs * growth, unresolved) <= wanted
 
     low, high = likely_growth(curve, error, is_enough)
-    # Far wider intervals have another cause, such as a region where runs fail.
+    # Far wider intervals have another cause, such as a law that was fitted to few rows.
     return np.array([low, high if gain < _SCATTER_GAIN else np.inf])

@@ -188,6 +188,7 @@ class Outcome:
             history=(*self.history[:-1], self.history[-1]._replace(error=float(error.max()))),
             posterior=posterior,
             uncertainty=known,
+            learning_curve=None,
             doubts=(note, *self.doubts),
         )
 
