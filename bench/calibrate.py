@@ -58,8 +58,9 @@ def log_ratios(weights, rows):
 
 def best_weights(rows):
     def loss(weights):
+        """A pseudo-Huber loss, which is smooth where its two weights meet."""
         off = log_ratios(weights, rows)
-        return np.mean(np.where(off < 0, LOW_WEIGHT, 1) * np.hypot(off, 0.7))
+        return np.mean(np.where(off < 0, LOW_WEIGHT, 1) * (np.hypot(off, 0.7) - 0.7))
 
     return optimize.minimize(loss, np.zeros(rows.shape[1] - 4)).x
 

@@ -51,21 +51,22 @@ def diagnose(average: Average, t: Floats, optimism: float) -> Diagnosis:
     variance = shares @ [m.loo_chi2.mean() * m.prediction.variance for m in members]
     nearest = scipy.spatial.distance.cdist(points, t, "sqeuclidean").argmin(axis=1)
     occam = shares @ [m.process.occam / m.process.loo_residuals.size for m in members]
+    disagreement = np.log(np.clip(min(apart, default=expected) / expected, 0.1, 30))
     # Each is kept within the range on which its weight was fitted.
     signs = {
         "constant": 1.0,
-        "parametric": average.weights @ [m.prior.is_parametric for m in members],
         "trained": average.weights @ [m.prior.is_trained for m in members],
         "optimism": np.log(optimism),
         "occam": min(occam, 1.5),
         "kurtosis": np.clip(np.log(np.mean(chi2**2) / 3), -1, 1),
         "isolated_chi2": np.log(np.clip(chi2[isolated].mean(), 0.2, 4)),
-        "disagreement": np.log(np.clip(min(apart, default=expected) / expected, 0.1, 30)),
         "local_chi2": np.log(np.clip((weights * variance) @ chi2[nearest] / expected, 0.1, 10)),
         "runs": np.log(np.clip(len(t), 24, 300) / 80),
         "size": np.log(np.clip(expected, 1e-6, 1)) / 10,
     }
-    signs["trained_disagreement"] = signs["trained"] * signs["disagreement"]
+    signs["trained_occam"] = signs["trained"] * min(occam, 0.4)
+    signs["trained_disagreement"] = signs["trained"] * disagreement
+    signs["sharp_disagreement"] = -np.log10(noise.mean() / expected + 1e-3) * disagreement
     return Diagnosis(
         near, far, noise, np.array([signs[name] for name in settings.INFLATION_WEIGHTS])
     )

@@ -57,18 +57,19 @@ FAR_FLATTENING = 0.25  # the power of their prior variance by which they are dra
 # From the posterior variance to `error`: the log of the factor is a weighted sum of some signs.
 # `bench/calibrate.py` fits these weights.
 INFLATION_WEIGHTS = {
-    "constant": 0.35,
-    "parametric": 0.57,  # the weight of priors that trust one form everywhere
-    "trained": -0.76,  # the same of networks
-    "optimism": 0.1,  # how much worse new runs were forecast than runs left out, as a log
-    "occam": 0.81,  # how far the runs have narrowed down the parameters, for each value
-    "kurtosis": 0.17,  # of the residuals, as a log: a few surprising runs outweigh the rest
-    "isolated_chi2": 0.2,  # of the most isolated quarter of the runs, over that of all, as a log
-    "local_chi2": 0.24,  # the same of the runs nearest to where the error is expected
-    "disagreement": 0.22,  # of the nearest other prior, over the expected error, as a log
-    "size": -0.16,  # a tenth of the log of the expected error
-    "runs": -0.32,  # as a log
-    "trained_disagreement": 0.49,  # the product of those two
+    "constant": 0.15,
+    "trained": -1.66,  # the weight of networks
+    "optimism": 0.12,  # how much worse new runs were forecast than runs left out, as a log
+    "occam": 1.29,  # how far the runs have narrowed down the parameters, for each value
+    "kurtosis": 0.21,  # of the residuals, as a log: a few surprising runs outweigh the rest
+    "isolated_chi2": 0.06,  # of the most isolated quarter of the runs, over that of all, as a log
+    "local_chi2": 0.3,  # the same of the runs nearest to where the error is expected
+    "size": -0.36,  # a tenth of the log of the expected error
+    "runs": -0.08,  # as a log
+    "trained_occam": 7.06,  # the product of those two: a large network can fit anything
+    # The disagreement is the distance of the nearest other prior over the expected error, as a log.
+    "trained_disagreement": 0.33,
+    "sharp_disagreement": 0.13,  # times the decades by which the noise is under the error
 }
 NOISE_POWER = 0.25  # of that factor, for what looks like noise, which the runs measure well
 UNTESTED_OPTIMISM = 4.0  # before any batch has been forecast

@@ -64,7 +64,7 @@ class Prior(ABC):
     """
 
     name: ClassVar[str]  # in saved files
-    # These two kinds are more often too sure of themselves, which the error's calibration counts.
+    # These two kinds are more often too sure of themselves, which the average and its error count.
     is_parametric: ClassVar[bool] = False  # it extrapolates one form from the runs to all points
     is_trained: ClassVar[bool] = False  # its features are themselves fitted to the runs
 
