@@ -10,7 +10,7 @@ import warnings
 from functools import partial
 
 import numpy as np
-from design import PROBLEMS, SMOOTH, Truth, score
+from design import LINES, PROBLEMS, SMOOTH, Truth, score
 from scipy import stats
 
 from aspdd import design
@@ -58,7 +58,8 @@ def scored(name, seed, problems=PROBLEMS, judge=score):
     """The runs, whether it converged, `design.score`, the intervals' cover, and the CPU time."""
     problem, begun = problems[name], time.process_time()
     best = optimum(problem, seed)
-    seconds, truth, covers = time.process_time() - begun, Truth(problem, best.x), []
+    seconds, covers = time.process_time() - begun, []
+    truth = Truth(problem, best.x, LINES if name in SMOOTH else 8 * LINES)  # kinks take more
     for (statistic, _, _), found in zip(problem.constraints, best.constraints, strict=True):
         value, (low, high) = truth.value(statistic), found.interval
         slack = KNOWN_TO * value * (statistic[0][1] == "below")

@@ -234,6 +234,34 @@ def test_the_shares_of_a_choice_as_the_variable():
     assert found.converged and found.x["p"] == pytest.approx(0.4, abs=0.003)
 
 
+def test_inputs_whose_every_point_can_be_run():
+    found = optimize(
+        lambda kind: 3.0 * (kind == "b"),
+        lambda p: {"kind": aspdd.Choice(list("ab"), [1 - p, p])},
+        {"p": (0.1, 0.9)},
+        minimize=lambda p: -p,
+        subject_to=[mean() <= 1.2],
+        by_name=True,
+    )
+    assert found.converged and found.n_evals == 2 and found.x["p"] == pytest.approx(0.4, abs=0.003)
+
+
+@slow
+def test_a_series_of_a_dependent_block_in_small_batches():
+    times = np.linspace(0, 1, 30)
+    found = optimize(
+        lambda a, b: {"curve": a - b * times},
+        lambda d: {("a", "b"): stats.multivariate_normal([d, 2], [[1, 0.2], [0.2, 1]])},
+        {"d": (0, 10)},
+        minimize=mean("curve[0]"),
+        subject_to=[probability("curve", below=0, joint="any") <= 1e-3],
+        vectorized=False,
+        method=aspdd.Bayesian(batch_size=3),
+    )
+    # Failure at the start alone is far too rare to count.
+    assert found.converged and found.fun == pytest.approx(2 - ndtri(1e-3) * 1.6**0.5, rel=0.005)
+
+
 def test_a_probability_that_falls_in_steps():
     found = along(
         lambda d, n: d - n, probability(below=0) <= 0.005, laws={"n": stats.binom(10, 0.3)}

@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -50,9 +50,9 @@ class Optimum:
 
     def __init__(self, goal: BestDesign, fit: Expansion) -> None:
         self._goal, self._fit, self._best = goal, fit, goal.solution
-        self.converged, self.n_evals, self.notes = fit.converged, fit.n_evals, fit.notes
-        self._verdict: Any = fit._answers.verdict
-        self._doubts = tuple(note for note in fit.notes if note != self._verdict.text)
+        self.converged, self.n_evals, self.notes = bool(fit.converged), fit.n_evals, fit.notes
+        self._verdict = fit._answers.verdict.text if fit._answers.verdict else ""
+        self._doubts = tuple(note for note in fit.notes if note != self._verdict)
         self._runs = np.array(list(goal.trace))
         # (aims, 3, batches): each estimate and its interval, in the terms that the user wrote
         pairs = zip(goal.aims, np.transpose([*goal.trace.values()], (1, 2, 0)), strict=True)
@@ -100,9 +100,9 @@ class Optimum:
         """For one aim's history. The first intervals may be too wide to show."""
         (estimates, *ends), aim = self._trace[k], self._goal.aims[k]
         is_small = ends[0].min() >= 0 and ends[1][-1] > 0 and max(aim.limit, ends[1][-1]) < 0.1
-        is_log = is_small and getattr(aim.excess, "is_probability", False)
+        is_log = bool(is_small) and getattr(aim.excess, "is_probability", False)
         shown = estimates, np.array(ends)[:, len(estimates) // 2 :], [aim.limit] * (k > 0)
-        return Axis.over(*shown, logarithmic=is_log, margin=0.1)
+        return Axis.over(*shown, [ends[1][-1] / 10] * is_log, logarithmic=is_log, margin=0.1)
 
     def _plane(self, *given: str | None) -> tuple[list[str], Floats, dict[str, Flags]]:
         """Two variables, a grid of their values, and where the constraints may and do hold."""
@@ -131,7 +131,7 @@ class Optimum:
         return [
             f"The {'nearest' if self._best.violation else 'best'} design is {design}. There, "
             f"{self._goal.aims[0].text} is {rounded(fun, (high - low) / 2)}.",
-            f"{state} {self._verdict.text}",
+            f"{state} {self._verdict}",
             *(f"Note: {note}" for note in self._doubts),
         ]
 

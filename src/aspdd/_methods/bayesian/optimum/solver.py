@@ -40,7 +40,7 @@ class Solver:
     def __init__(
         self, read: Callable[[Floats], list[Formula]], start: Floats, designs: Floats, step: float
     ) -> None:
-        """`designs` are spread over the box, to set the units; `step` is that of the finite differences."""
+        """`designs` all over the box set the units. `step` is that of finite differences."""
         self._read, self._step, self.first = read, step, read(start)
         own, *others = np.array([[each(u) for each in self.first] for u in (start, *designs)])
         apart = np.abs(others - own)
@@ -104,7 +104,8 @@ class Solver:
                 np.r_[design, s],
                 jac=lambda v: np.r_[weight * slopes(v[:n])[0], 1],
                 method="SLSQP",
-                bounds=[*box, (weight * s, s + 1e-12)],
+                # First to a little inside the limits, since a sample's values may move in steps.
+                bounds=[*box, (s if weight else -self._step, s + 1e-12)],
                 constraints=limits,
                 options={"ftol": _EXACT, "maxiter": 25},
             )

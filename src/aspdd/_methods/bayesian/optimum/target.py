@@ -83,8 +83,8 @@ class DesignTarget(FocusedTarget):
         estimate = experiment.estimate(thorough=False, tol=self.tol)
         self._forecasts.remember(estimate)
         # Given runs may lack the outputs' names, which the first new run then tells.
-        is_early = experiment.n_evals < experiment.task.n_given + (not experiment.output_names)
-        if is_early and not experiment.is_spent:
+        first = max(experiment.first_size, experiment.task.n_given + (not experiment.output_names))
+        if experiment.n_evals < first and not (experiment.is_spent or experiment.is_exhaustive):
             return Review(estimate, np.inf, None)
         fit, inflation = surrogate_of(estimate), self._forecasts.inflation
         self._response = Response(self._space, experiment, fit, inflation)
@@ -203,7 +203,9 @@ class DesignTarget(FocusedTarget):
 
     def completed(self, outcome: Outcome, reason: Reason | None) -> Outcome:
         best, rival = self._solutions
-        ends = best.readings[0].natural(np.r_[best.readings[0](best.design), rival.objective])
+        objective, value = best.readings[0], best.readings[0](best.design)
+        ends = objective.natural(np.r_[value, min(rival.objective, value - objective.reach[0])])
+        is_met = reason == Reason.GOAL or (reason == Reason.EXHAUSTED and self._is_narrow)
         gain = np.format_float_positional(np.ptp(ends), 2, fractional=False, trim="-")
         text = f"The design is feasible, and none is better by more than {gain}."
         if self._reasons[-1] == Reason.UNKNOWN:
@@ -215,12 +217,12 @@ class DesignTarget(FocusedTarget):
             texts = [aim.text for aim, p in zip(self._goal.aims, best.prices, strict=True) if p]
             text = f"There is no feasible design, since {listed(texts)} cannot be met"
             text += " together" * (len(texts) > 1) + " within the bounds. This one is the nearest."
-            text += " More runs may yet find one: raise max_evals." * (reason != Reason.NEVER)
+            text += " More runs may yet find one: raise max_evals." * (reason == Reason.BUDGET)
         elif self._gap == np.inf:
             text = "The design may not be feasible. Raise max_evals."
-        elif reason != Reason.GOAL:
+        elif not is_met:
             text = f"The design is not confirmed: another may be {gain} better. Raise max_evals."
-        return replace(outcome, message="", verdict=Verdict(reason == Reason.GOAL, text))
+        return replace(outcome, message="", verdict=Verdict(is_met, text))
 
 
 target_for.register(BestDesign, DesignTarget)
