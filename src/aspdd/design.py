@@ -49,7 +49,7 @@ def probability(
     event = Event(above, below, joint)
     if not joint and (np.ndim(output) or np.ndim(above) or np.ndim(below)):
         raise ValueError("without joint='any' or 'all', give one output and one number as a bound")
-    options = {"above": event.above, "below": event.below, "joint": joint}
+    options = {key: np.array(getattr(event, key)).tolist() for key in ("above", "below", "joint")}
     return Quantity(((1.0, Statistic("probability", output, options)),))
 
 

@@ -4,13 +4,21 @@ from typing import Any
 
 from .._base import checks
 from .._result.optimum import Optimum
-from ._canvas import Axes, as_label, axes
+from ._canvas import Axes, as_label, axes, figure
 
 
+@figure
 def design_history(
     best: Optimum, constraint: int | None = None, *, ax: Axes | None = None, **style: Any
 ) -> Axes:
-    """The objective and its 95% interval against the runs, or the constraint at that position."""
+    """The objective and its 95% interval against the number of runs.
+
+    Parameters
+    ----------
+    best : Optimum
+    constraint : int, optional
+        The position of a constraint to show instead.
+    """
     last = len(best.constraints) - 1
     k = 0 if constraint is None else 1 + checks.integer("constraint", constraint, 0, last)
     aim, (estimates, *ends), axis, ax = best._goal.aims[k], best._trace[k], best._axis(k), axes(ax)
@@ -26,10 +34,18 @@ def design_history(
     return ax
 
 
+@figure
 def feasible_region(
     best: Optimum, first: str | None = None, second: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Where all constraints hold in the plane of two variables, with any others at their best."""
+    """Where all constraints hold in the plane of two variables, with any others at their best.
+
+    Parameters
+    ----------
+    best : Optimum
+    first, second : str, optional
+        The horizontal and the vertical variable. By default those off their bounds come first.
+    """
     pair, (x, y), regions = best._plane(first, second)
     ax = axes(ax, (5.8, 5.2))
     for (name, region), alpha in zip(regions.items(), (0.15, 0.4), strict=True):

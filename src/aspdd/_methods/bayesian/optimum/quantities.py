@@ -15,7 +15,7 @@ class Statistic(NamedTuple):
 
     def __str__(self) -> str:
         words = [repr(self.output)] * (self.output is not None)
-        words += [f"{key}={value}" for key, value in self.options.items() if value is not None]
+        words += [f"{key}={value!r}" for key, value in self.options.items() if value is not None]
         return f"{self.kind}({', '.join(words)})"
 
     def columns(self, names: OutputNames | None, count: int) -> Integers:

@@ -157,6 +157,8 @@ class Reading(Formula):
             mass = -quantity.constant / tail.gain
             if not (is_limit and kind == "score"):
                 mass = reconcile(*self._particles(tail, 0).survey()).value
+                if mass > 0.5:  # only the rarer side can be surveyed sharply
+                    mass = 1 - reconcile(*self._particles(Tail(pool, 1, kind), 0).survey()).value
             terms.append(Tail(pool, np.clip(mass, LEAST_TAIL, 1 - LEAST_TAIL), kind))
         return terms
 
