@@ -180,7 +180,7 @@ class Outcome:
             in_mean = worst * np.sqrt(masses)  # by the Cauchy-Schwarz inequality
             pairs = zip(list[Any](known), [in_mean, worst, *[in_roots] * 3], strict=True)
             known = Uncertainty(*(np.array([own[0], np.hypot(own[1], by)]) for own, by in pairs))
-        error = self.error + masses * (1 - self.error)
+        error, curve = self.error + masses * (1 - self.error), self.learning_curve
         return replace(
             self,
             error=error,
@@ -188,7 +188,7 @@ class Outcome:
             history=(*self.history[:-1], self.history[-1]._replace(error=float(error.max()))),
             posterior=posterior,
             uncertainty=known,
-            learning_curve=None,
+            learning_curve=None if curve is None else curve[-1:],  # which forecasts nothing
             doubts=(note, *self.doubts),
         )
 
