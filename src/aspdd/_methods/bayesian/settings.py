@@ -63,7 +63,7 @@ NOISY_SHARE = 0.25  # of the error, from which it matters
 # New runs contradict those that a fit started from if this share of them miss their forecasts.
 MISSED_SHARE = 0.75
 MISSED_FORECAST = 16.0  # a squared error over the expected one
-LEAST_CHANGE = 1e-6  # of the variance; less may be the rounding of a text file
+LEAST_CHANGE = 1e-7  # of the variance; less may be the rounding of a text file
 
 # What given runs cannot show, as shares of their variance.
 FEW_LEVELS = 3  # with more, the orders that can be seen say how fast the rest fall

@@ -40,9 +40,13 @@ class GivenRunsCheck(Check):
         if earlier and earlier.groups and good.any() and not self._is_decided:
             t, y = self._experiment.design.standardise(x[good]), values[good]
             y = earlier.outputs.standardise(y)
-            chi2 = [fit.average.forecast_chi2(t, y[rows]) for rows, fit in earlier.placed]
-            is_visible = np.max((y - earlier.predict(t)) ** 2, axis=0) > settings.LEAST_CHANGE
-            self._missed += list(is_visible & (np.max(chi2, axis=0) > settings.MISSED_FORECAST))
+            squares, missed = (y - earlier.predict(t)) ** 2, np.zeros(len(t), bool)
+            for rows, (average, mse, _) in earlier.placed:
+                # The variance at a point may be too small, so the fit's error sets a bar too.
+                overall = squares[rows] / (mse.total[:, None] + settings.LEAST_CHANGE)
+                surprise = np.minimum(average.forecast_chi2(t, y[rows]), overall.max(axis=0))
+                missed |= surprise > settings.MISSED_FORECAST
+            self._missed += missed.tolist()
             if self.caveats().doubts:  # at once, since the fit may go on for days
                 logger.warning(_CHANGED)
         return super().read(x, values)
