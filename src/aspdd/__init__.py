@@ -3,6 +3,7 @@
 from importlib import import_module as _import_module
 
 from . import plot, quadrature
+from ._answers.calibration.observed import Observed
 from ._answers.goals import Event, Quantile
 from ._base.runtime import show_config
 from ._base.warning import FitWarning
@@ -18,6 +19,7 @@ from ._methods.paper.qmc.method import QuasiMonteCarlo
 from ._polynomial.orthonormal import polynomials
 from ._polynomial.truncation import Adaptive, Fixed
 from ._result.expansion import Expansion, load
+from ._running.calibrate import calibrate
 from ._running.failures import ModelError
 from ._running.fit import fit
 from ._running.study import Study
@@ -36,12 +38,14 @@ __all__ = [
     "FullGrid",
     "Joint",
     "ModelError",
+    "Observed",
     "Quantile",
     "QuasiMonteCarlo",
     "SparseGrid",
     "Study",
     "TensorGrid",
     "anchored",
+    "calibrate",
     "fit",
     "fit_data",
     "get_include",

@@ -5,6 +5,7 @@ several outputs, ``output`` is the name of one, or its position as in ``pdd.mean
 value of a named series is ``"curve[3]"``.
 """
 
+from ._calibration import marginals, pairs, predictive
 from ._goal import failure_region, goal
 from ._law import bands, density, joint_density, tail
 from ._quality import convergence, predicted
@@ -20,7 +21,10 @@ __all__ = [
     "indices",
     "interactions",
     "joint_density",
+    "marginals",
+    "pairs",
     "predicted",
+    "predictive",
     "series",
     "tail",
 ]
