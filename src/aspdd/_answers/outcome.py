@@ -23,6 +23,7 @@ from .._posterior.noise import Noise, Noisy
 from .._posterior.output_law import Lawful, OutputLaw
 from .._posterior.posterior import Posterior
 from .._posterior.transfer import Transferred
+from .calibration.observed import Calibrated
 from .goals import Finding, Verdict
 from .moments import Moments, Sampled
 from .sampled import SampledMoments
@@ -71,6 +72,7 @@ class Outcome:
     follows_posterior: bool = False
     goal: Finding | None = None
     verdict: Verdict | None = None
+    calibrated: Calibrated | None = None
     wanted_precision: Floats | None = None  # of each output, under the goal `Statistics`
     law: OutputLaw | None = None
     learning_curve: Floats | None = None  # (n_fits, 2): the runs, and the posterior's worst error
@@ -207,6 +209,7 @@ class Outcome:
             residual=self.residual and self.residual.outputs(columns),
             law=self.law and self.law.outputs(columns),
             goal=self.goal and self.goal.outputs(columns),
+            calibrated=None,
             wanted_precision=own([self.wanted_precision])[0],
         )
 

@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from .._answers.calibration.observed import Calibrated
 from .._answers.goals import Finding, Verdict
 from .._answers.moments import Sampled
 from .._answers.outcome import KeptRuns, Outcome, Provenance, Step, Uncertainty
@@ -49,6 +50,8 @@ def save(path: str, outcome: Outcome, provenance: Provenance) -> None:
         arrays["follows_posterior"] = True
     if outcome.goal:
         arrays |= grouped("goal", outcome.goal.to_arrays())
+    if outcome.calibrated:
+        arrays["calibrated"] = as_json(outcome.calibrated.to_json())
     if outcome.residual:
         arrays |= grouped("noise", outcome.residual.to_arrays())
     for name in "wanted_precision", "learning_curve":
@@ -141,6 +144,9 @@ def _unpack(arrays: Mapping[str, np.ndarray]) -> tuple[Outcome, Provenance]:
         sampled=_sampled(member, polynomial),
         goal=goal,
         verdict=verdict,
+        calibrated=Calibrated.from_json(member.json("calibrated"))
+        if "calibrated" in member
+        else None,
         # Version 2 stored the posterior's moments only if the answers came from it.
         follows_posterior=follows_posterior or (version == 2 and "sampled_std" in member),
         notes=_notes(member) if version > 1 else (),

@@ -23,11 +23,12 @@ class Compression(NamedTuple):
     loadings: Floats  # (k, n_outputs)
     missed: Floats  # (n_outputs,), as shares of their variances
     least: Floats  # (n_outputs,), over the runs
+    few: int  # the most outputs that are fitted one by one
 
     @property
     def are_few(self) -> bool:
         """Whether the columns are all the outputs that vary."""
-        return int(np.count_nonzero(self.scale)) <= _FEW or not len(self.columns)
+        return int(np.count_nonzero(self.scale)) <= self.few or not len(self.columns)
 
     def standardise(self, values: Floats) -> Floats:
         """The y of other runs."""
@@ -36,13 +37,13 @@ class Compression(NamedTuple):
 
 
 def compress(
-    values: Floats, most: int, negligible: float = SOLVED, first: Sequence[int] = ()
+    values: Floats, most: int, negligible: float = SOLVED, first: Sequence[int] = (), few: int = 0
 ) -> Compression:
     """With `most` columns at most, which miss a `negligible` share of each output if they can.
 
     Of many outputs, those in `first` are among them.
     """
-    low, high = values.min(axis=0), values.max(axis=0)
+    low, high, few = values.min(axis=0), values.max(axis=0), few or _FEW
     constant = is_constant(low, high)
     # By way of the range, so that no square overflows.
     middle, radius = low / 2 + high / 2, np.where(constant, np.inf, high / 2 - low / 2)
@@ -55,8 +56,8 @@ def compress(
     radius[constant] = 0
 
     columns = np.flatnonzero(~constant)
-    if len(columns) <= _FEW or not most:
-        columns = columns[: _FEW if most else 0]
+    if len(columns) <= few or not most:
+        columns = columns[: few if most else 0]
         loadings = (columns[:, None] == np.arange(len(low))).astype(float)
         missed = ~constant - loadings.sum(axis=0)
     else:
@@ -65,7 +66,7 @@ def compress(
         )
     loadings[:, columns] = np.eye(len(columns))  # exactly, which keeps a value near 0 as it is
     y = np.ascontiguousarray(standard[:, columns].T)
-    return Compression(middle + radius * mean, radius * std, columns, y, loadings, missed, low)
+    return Compression(middle + radius * mean, radius * std, columns, y, loadings, missed, low, few)
 
 
 def _spanning_columns(

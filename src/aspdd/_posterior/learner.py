@@ -38,6 +38,8 @@ class FitOptions(NamedTuple):
     relearn: bool = True  # or else the priors are learnt again only if the runs have grown much
     effort: float = 1.0  # as a multiple of the usual; with more, even a first fit tries everything
     focus: Focus | None = None  # where the error counts, if not under the whole law
+    # If not 0, up to so many outputs get priors of their own, and any more always share theirs.
+    most_apart: int = 0
 
 
 class Key(NamedTuple):

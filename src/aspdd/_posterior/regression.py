@@ -79,13 +79,13 @@ class Regression:
         most = len(t) - 1 if self.inputs.n_varying else 0
         self._sampled = slice(None, None, stride)
         self.values = values
-        self.t, self.outputs = t, compress(values[:, self._sampled], most)
+        self.t, self.outputs = t, compress(values[:, self._sampled], most, few=options.most_apart)
         if self.outputs.are_few:
             self._fits = self._one_by_one(self.outputs, values, n_held, options)
         else:
             bands = self._bands(t[:n_held], self.outputs.y[:, :n_held], options, split=not trial)
             self._fits = {self._shared: bands}
-            if len(t) == n_held:
+            if len(t) == n_held and not options.most_apart:
                 self._try_leading(values, options)
         self.learning_curve += ((len(t), self.error),)
 

@@ -30,6 +30,7 @@ from .._methods.bayesian.settings import POOR_ERROR
 from .._methods.under.transferring import under
 from .._polynomial import Component
 from .._polynomial.code import polynomial_calls
+from .calibration.result import Calibration
 from .goal import shortfall_of
 from .picking import pick_output
 from .posterior import PosteriorView
@@ -310,6 +311,21 @@ class Expansion:
         outcome, provenance = self._answers, self._provenance
         notes = tuple(note for note in outcome.notes if note != _shortfall(outcome, provenance.tol))
         return conclude(under(replace(outcome, notes=notes), provenance, inputs), provenance)
+
+    def calibrate(self, observed: Any = None, *, noise: Any = None) -> Calibration:
+        """The inputs' posterior given measurements of the outputs, from no new runs.
+
+        Parameters
+        ----------
+        observed, noise : optional
+            As for `aspdd.calibrate`. Leave out both for those of the fit's goal, `Observed`.
+
+        Returns
+        -------
+        Calibration
+            It counts the surrogate's error, and has not `converged` if that matters.
+        """
+        return Calibration(self, observed, noise)
 
     def intervals(self, level: float = 0.95) -> Intervals:
         """Intervals for the model's own mean, variance, indices and quantiles.

@@ -94,7 +94,7 @@ def clusters_about(points: Floats, rng: np.random.Generator) -> list[Cluster]:
         return []
     dim = points.shape[1]
     count = int(np.clip(_n_draws(points) / (dim * max(dim / 2, 2)), 1, _MOST_CLUSTERS))
-    nearest = _k_means(points, count, rng)
+    nearest = k_means(points, count, rng)
     sizes = np.bincount(nearest)
     shares = np.sqrt(sizes) / np.sqrt(sizes).sum()
     clusters = [Cluster.of(points[nearest == k], shares[k]) for k in np.flatnonzero(sizes)]
@@ -110,7 +110,7 @@ def _n_draws(points: Floats) -> float:
     return len(np.unique(points[:, 0])) / _POINTS_PER_DRAW
 
 
-def _k_means(points: Floats, count: int, rng: np.random.Generator) -> Integers:
+def k_means(points: Floats, count: int, rng: np.random.Generator) -> Integers:
     """From centres that are far apart, so that a small region gets one of its own."""
 
     def distances(centres: Floats) -> Floats:

@@ -28,7 +28,11 @@ _NUDGE = 0.15  # stds of the scores: a step that takes rows over a sharp edge, a
 
 
 def fitted_block(
-    rows: Floats, positions: Integers, marginals: Sequence[Marginal], declared: bool
+    rows: Floats,
+    positions: Integers,
+    marginals: Sequence[Marginal],
+    declared: bool,
+    most_mixed: int = MOST_MIXED,
 ) -> Dependent:
     """A Gaussian copula, or that of a mixture if the Bayesian information criterion prefers it."""
     rng = np.random.default_rng(0)
@@ -38,7 +42,7 @@ def fitted_block(
     (n, d), correlation = scores.shape, np.corrcoef(scores.T)
     size = d * (d + 3) / 2 + 1  # parameters of a component
     copula: Gaussian | Mixture = Gaussian(np.asarray(correlation))
-    if d <= MOST_MIXED:
+    if d <= most_mixed:
         best, misses = mixture_of(scores, 1)[1] - size * np.log(n) / 2, 0
         for count in _COUNTS:
             if count * size > n or misses == 2:

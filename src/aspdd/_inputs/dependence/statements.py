@@ -77,6 +77,13 @@ class Joint:
     def __repr__(self) -> str:
         return f"Joint({self._laws!r}, {self._kind}={self._value!r})"
 
+    def _link(self, names: Sequence[str], marginals: Sequence[Marginal]) -> list[Dependent]:
+        kind, value = self._kind, self._value
+        if kind == "copula":
+            return _link_copula(partial(read_copula, value, len(names)), names, marginals)
+        matrix = read_matrix(kind, value, names)
+        return _gaussian_blocks(gaussian_correlation(kind, matrix, names, marginals), marginals)
+
 
 class Statement(NamedTuple):
     laws: Any  # a list, or a dict by name
@@ -86,7 +93,7 @@ class Statement(NamedTuple):
 def whole_statement(inputs: Any) -> Statement | None:
     """If one law stands for all the inputs."""
     if isinstance(inputs, Joint):
-        return Statement(inputs._laws, partial(_link_joint, inputs))
+        return Statement(inputs._laws, inputs._link)
     if isinstance(inputs, Mapping | Sequence) or not (split := split_law(inputs)):
         return None
     laws, read = split
@@ -136,16 +143,6 @@ def _link_rows(rows: Floats, _: Sequence[str], marginals: Sequence[Marginal]) ->
     varying = np.flatnonzero([law.max_order for law in marginals])
     own = [marginals[i] for i in varying.tolist()]
     return [fitted_block(rows[:, varying], varying, own, declared=True)] if len(own) > 1 else []
-
-
-def _link_joint(
-    joint: Joint, names: Sequence[str], marginals: Sequence[Marginal]
-) -> list[Dependent]:
-    kind, value = joint._kind, joint._value
-    if kind == "copula":
-        return _link_copula(partial(read_copula, value, len(names)), names, marginals)
-    matrix = read_matrix(kind, value, names)
-    return _gaussian_blocks(gaussian_correlation(kind, matrix, names, marginals), marginals)
 
 
 def _link_copula(

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+from ..._answers.calibration.observed import Observed
 from ..._answers.goals import TailGoal
 from ..._answers.precision import Statistics
 from ..._base import checks, limits
 from ..._polynomial.truncation import Fixed, fixed_shapes
 from ..protocol import Method, Search, Task
 from . import settings
+from .calibration import CalibrationTarget
 from .checks.given import GivenRunsCheck
 from .experiment import Experiment
 from .goal.target import GoalTarget
@@ -28,6 +30,7 @@ target_for.register(
     Statistics, lambda goal, experiment: StatisticsTarget(experiment, goal.precision)
 )
 target_for.register(TailGoal, lambda goal, experiment: GoalTarget(experiment, goal))
+target_for.register(Observed, CalibrationTarget)
 
 
 @dataclass(frozen=True)

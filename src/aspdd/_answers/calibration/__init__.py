@@ -1,0 +1,1 @@
+"""Bayesian calibration: what measurements of the outputs say of the inputs."""
