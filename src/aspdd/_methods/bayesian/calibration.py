@@ -29,10 +29,11 @@ _AIM = SETTLED / 2  # for the shift, which is itself an estimate
 _MISS = 1.0  # the root mean square by which forecasts may miss the log likelihood of new runs
 # Of the posterior's variance: before any forecast is tested, and the least that they can show.
 _UNTESTED, _LEAST_INFLATION = 4.0, 0.25
-_SEARCH = 1.5  # times the runs that settled the posterior: how long other modes are sought
+_SEARCH = 1.25  # times the runs that settled the posterior: how long other modes are sought
 # Outputs with priors and transforms of their own. That is slow, so the second number applies only
 # if the posterior is still not found after `_PATIENCE` times the first runs.
 _APART, _PATIENCE, _LOST = (12, 48), 7, 0.5
+_WIDER = 200
 _POOL = 200  # candidates from the posterior, and as many from the tempered stage before it
 
 
@@ -94,7 +95,7 @@ class CalibrationTarget(Target):
                 break
         self._modes.points = self._seek_modes(survey)
         self._t = likelihood.measure.points(
-            np.vstack([survey.sample.z[:_POOL], survey.sample.wider[:_POOL]])
+            np.vstack([survey.sample.z[:_POOL], survey.sample.wider[:_WIDER]])
         ).t
         if n >= _PATIENCE * experiment.first_size and min(self._shifts.values()) > _LOST:
             self._apart = _APART[1]
@@ -168,7 +169,7 @@ class CalibrationTarget(Target):
         pool = design.unseen(self._inputs.to_user(t[~design.would_fail(t)]))
         if len(pool) <= count:
             pool = design.unseen(np.vstack([pool, design.widened(count)]))[:count]
-        return pool, _SMALLEST_BATCH * (survey.shift <= _AIM)
+        return pool, (count + self._experiment.n_evals % 2) // 2
 
     def doubts(self) -> list[Doubt]:
         """Each output counts by its precision. Far over the noise, only a share of its error does."""
