@@ -6,6 +6,7 @@ value of a named series is ``"curve[3]"``.
 """
 
 from ._calibration import marginals, pairs, predictive
+from ._field import field, field_sensitivity
 from ._goal import failure_region, goal
 from ._law import bands, density, joint_density, tail
 from ._quality import convergence, predicted
@@ -17,6 +18,8 @@ __all__ = [
     "convergence",
     "density",
     "failure_region",
+    "field",
+    "field_sensitivity",
     "goal",
     "indices",
     "interactions",
