@@ -12,6 +12,7 @@ from scipy import sparse
 
 from .._answers import distribution, quantiles
 from .._answers.bounds import numbers
+from .._answers.calibration.observed import Observed
 from .._answers.dependent import averaged_over_blocks, require_separate
 from .._answers.events import Surrogate
 from .._answers.forecast import growth_for_precision, growth_for_tol
@@ -330,7 +331,11 @@ class Expansion:
         Calibration
             It counts the surrogate's error, and has not `converged` if that matters.
         """
-        return Calibration(self, observed, noise)
+        if observed is None and noise is None and self._answers.calibrated:
+            return Calibration(self, None)
+        if observed is None:
+            raise TypeError("calibrate needs `observed`, except to repeat a fit's own calibration")
+        return Calibration(self, Observed(observed, noise))
 
     def intervals(self, level: float = 0.95) -> Intervals:
         """Intervals for the model's own mean, variance, indices and quantiles.

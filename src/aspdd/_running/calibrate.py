@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._answers.calibration.observed import Observed
-from .._inputs.reduce import separated
+from .._inputs.reduce import flattened, separated
 from .._result.calibration.result import Calibration
 from .fit import fit
 
@@ -38,4 +38,4 @@ def calibrate(
     for name in sorted({"goal", "tol"} & set(options)):
         raise TypeError(f"calibrate takes no {name}: it runs until the posterior has settled")
     pdd = fit(model, inputs, goal=Observed(observed, noise), **options)
-    return Calibration(pdd, laws=separated(inputs)[0])
+    return Calibration(pdd, None, flattened(separated(inputs)[0]))

@@ -6,7 +6,7 @@ a fresh draw from that mixture, and so can carry a particle from one mode to ano
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -17,7 +17,7 @@ from .resampling import resampled
 
 _STEPS = 0.6, 0.3, 0.1  # of every second move; the others are fresh draws, or steps of 1
 _MOST_PARTS, _MOST_MOVES = 10, 30
-# Moves go on until the particles have this correlation with their start: on the way, and at the end.
+# Moves go on until the particles keep this correlation with their start: on the way, and at last.
 _MEMORY = 0.3, 0.03
 _STUCK = 0.6  # such a correlation, after all the moves
 _LAST_ROUNDS = 3  # on the posterior itself, each with a new mixture
@@ -67,12 +67,14 @@ class Gaussians(NamedTuple):
         kept = np.sqrt(1 - steps**2)[:, None] * (z - self.means[part])
         return self.means[part] + kept + steps[:, None] * fresh
 
-    def joined(self, other: Self, share: float) -> Self:
-        both = (
-            self._replace(shares=(1 - share) * self.shares),
-            other._replace(shares=share * other.shares),
-        )
-        return self._make(map(np.concatenate, zip(*both, strict=True)))
+    def joined(self, other: Self, share: float) -> "Gaussians":
+        shares = np.r_[(1 - share) * self.shares, share * other.shares]
+        return Gaussians(shares, np.r_[self.means, other.means], np.r_[self.roots, other.roots])
+
+
+class Sizes(NamedTuple):
+    tempered: int  # particles in each stage before the posterior
+    final: int
 
 
 class Tempered(NamedTuple):
@@ -83,16 +85,10 @@ class Tempered(NamedTuple):
 
 
 def tempered(
-    log_likelihood: Callable[[Floats], Floats],
-    peaks: Gaussians,
-    sizes: tuple[int, int],
-    rng: np.random.Generator,
+    log_likelihood: Callable[[Floats], Floats], peaks: Gaussians, sizes: Sizes, rng: Any
 ) -> Tempered:
-    """`sizes` count the particles of the tempered stages, and those of the posterior.
-
-    The moves also offer draws from the known `peaks`, in case the particles have lost one.
-    """
-    wider = z = rng.standard_normal((sizes[0], peaks.means.shape[1]))
+    """The last moves also offer draws from the known `peaks`, in case one was lost on the way."""
+    wider = z = rng.standard_normal((sizes.tempered, peaks.means.shape[1]))
     logs, power, rounds = log_likelihood(z), 0.0, 0
     while rounds < _LAST_ROUNDS:
         rise = 1 - power  # cut until the weights are worth half as many equal ones
@@ -100,13 +96,13 @@ def tempered(
             rise *= 0.7
         wider, power = z if rise else wider, 1.0 if rise == 1 - power else power + rise
         rounds += power == 1
-        rows = rng.permutation(resampled(weights, sizes[rounds > 1], rng))
+        rows = rng.permutation(resampled(weights, sizes.final if rounds > 1 else len(z), rng))
         z, logs, memory = z[rows], logs[rows], np.ones(len(rows))
-        mixture = (
-            Gaussians.of(z, rng).joined(peaks, _PEAK_SHARE) if rounds else Gaussians.of(z, rng)
-        )
+        mixture = Gaussians.of(z, rng)
+        mixture = mixture.joined(peaks, _PEAK_SHARE) if rounds else mixture
         for move in range(_MOST_MOVES):
-            trial = mixture.stepped(z, steps := rng.choice(_STEPS if move % 2 else [1], len(z)), rng)
+            steps = rng.choice(_STEPS if move % 2 else [1], len(z))
+            trial = mixture.stepped(z, steps, rng)
             odds = power * ((new := log_likelihood(trial)) - logs)
             odds += mixture.log_density(z) - mixture.log_density(trial)
             taken = odds > -rng.exponential(size=len(z))

@@ -1,118 +1,96 @@
 """What the residuals say of the model, and what the posterior says of the measurements."""
 
 import numpy as np
-import scipy
+from scipy import special
 
-from ..._base import Flags, Floats, outputs_among, some
+from ..._base import Flags, Floats, Integers, outputs_among, some
 from ..outcome import Provenance
 from .observed import Measurements
 from .survey import SETTLED, Survey
 
 _RARELY = 1e-3  # the chance of a false alarm in each test
-_NARROW = "The intervals are then too narrow."
-# An input's posterior std and mean, in the prior's Gaussian scores, at which nothing was learnt.
-_UNCHANGED_STD, _UNCHANGED_MEAN = 0.9, 0.25
+_SAME_STD, _SAME_MEAN = 0.1, 0.25  # changes, in an input's Gaussian score, that teach nothing
 _TIED = 3.0  # times that an input's std would shrink if the others were known
+_UNMATCHED = (
+    "The model cannot match the measurements of {} to within their noise, so the intervals are too "
+    "narrow. Widen the priors, add a term for the model's error, or raise the noise."
+)
+_CORRELATED = (
+    "The residuals along {} are correlated, so the intervals are too narrow. Give a "
+    "multivariate_normal as the noise, or add a term for the model's error."
+)
+_TOO_FEW = "The measurements of {} are too few for their noise to be inferred, so give it."
+_STUCK = "The sampler hardly moved, so its samples may not stand for the posterior."
 
 
-def unmatched(survey: Survey) -> list[np.ndarray]:
+def unmatched(survey: Survey) -> list[Integers]:
     """The columns that stand out, of each part that fails a test of fit at the best sample.
 
     Under a known noise that is the chi-square test, of the part and of each output. Under an
     unknown one it is the F test for lack of fit, which needs repeats.
     """
-    likelihood, found = survey.likelihood, []
-    row = [likelihood.logs(survey.y, survey.sizes).argmax()]
-    y, chi2 = survey.y[row], likelihood.misfits(survey.y[row], survey.sizes[row])[0, :, 0]
+    likelihood, row, found = survey.likelihood, [survey.heights.argmax()], []
+    totals = likelihood.misfits(y := survey.y[row], survey.sizes[row])[0, :, 0]
     errors = likelihood.inflation * likelihood.posterior.std(survey.t[row])[0] ** 2
-    for part, total in zip(likelihood.parts, chi2, strict=True):
-        own, k = np.isin(likelihood.columns, part.columns), len(part.columns)
+    for part, total in zip(likelihood.parts, totals, strict=True):
+        own, k, chance = np.isin(likelihood.columns, part.columns), len(part.columns), 1.0
         squares = (y[0, own] - part.centre) ** 2 / (part.std**2 + errors[own])
         if part.is_known:
-            each = k * scipy.special.chdtrc(1, squares.max())
-            chance = min(scipy.special.chdtrc(part.n_values, total), each)
-        else:
-            spare, between = part.n_values - k, total - part.scatter
-            chance = (
-                scipy.special.fdtrc(k, spare, between / k * spare / part.scatter)
-                if part.scatter
-                else 1
-            )
-        if chance < _RARELY / len(likelihood.parts):
-            found.append(part.columns[squares >= min(squares.max() / 2, 9)])
+            chance = min(special.chdtrc(part.n_values, total), k * special.chdtrc(1, squares.max()))
+        elif part.scatter and (spare := part.n_values - k):
+            chance = special.fdtrc(k, spare, (total / part.scatter - 1) * spare / k)
+        if chance < _RARELY / len(totals):
+            found.append(part.columns[squares >= squares.max() / 4])
     return found
 
 
 def doubts(survey: Survey, data: Measurements, provenance: Provenance) -> list[str]:
-    def named(columns: list[np.ndarray]) -> str:
-        flags = np.isin(range(data.table.shape[1]), np.concatenate(columns, axis=None))
-        return outputs_among(flags, provenance.output_shape, provenance.output_names)
-
-    likelihood, found = survey.likelihood, []
-    if columns := unmatched(survey):
-        found.append(
-            f"The model cannot match the measurements of {named(columns)} to within their noise. "
-            f"{_NARROW} Widen the priors, add a term for the model's error, or raise the noise."
-        )
-    white, mean = np.full(data.table.shape[1], np.nan), survey.y.mean(axis=0, keepdims=True)
-    white[likelihood.columns] = np.hstack(likelihood.whitened(mean - likelihood.centre))[0]
-    white[likelihood.columns] /= likelihood.units(mean)[0]
-    series = [own for own in data.places.values() if _is_correlated(white[own])]
-    if series and survey.shift <= SETTLED:
-        found.append(
-            f"The residuals along {named(series)} are correlated. {_NARROW} Give a "
-            "multivariate_normal as the noise, or add a term for the model's error."
-        )
-    count = likelihood.measure.inputs.n_varying
-    if few := [
-        p.columns for p in data.parts if not (p.is_known or p.scatter or p.n_values > count)
-    ]:
-        found.append(
-            f"The measurements of {named(few)} are no more than the inputs, which may match them "
-            "exactly. Their noise cannot then be inferred, so give it."
-        )
-    if not survey.sample.has_mixed:
-        found.append("The sampler hardly moved, so its samples may not stand for the posterior.")
+    likelihood, mean = survey.likelihood, survey.y.mean(axis=0, keepdims=True)
+    white, found = np.full(data.table.shape[1], np.nan), [_STUCK] * (not survey.sample.has_mixed)
+    residuals = np.hstack(likelihood.whitened(mean - likelihood.centre)) / likelihood.units(mean)
+    white[likelihood.columns] = residuals[0] * (survey.shift <= SETTLED)  # or the fit's own errors
+    # The inputs could match so few exactly, and the posterior of their noise is then improper.
+    few = (p for p in data.parts if p.n_values <= likelihood.measure.inputs.n_varying)
+    for note, columns in {
+        _UNMATCHED: unmatched(survey),
+        _CORRELATED: [own for own in data.places.values() if _is_correlated(white[own])],
+        _TOO_FEW: [part.columns for part in few if not (part.is_known or part.scatter)],
+    }.items():
+        if columns:
+            flags = np.isin(range(len(white)), np.concatenate(columns, axis=None))
+            named = outputs_among(flags, provenance.output_shape, provenance.output_names)
+            found.append(note.format(named))
     return found
 
 
 def _is_correlated(white: Floats) -> bool:
-    """By the autocorrelation at lag 1, along any axis. Residuals far under the noise don't count."""
+    """By the autocorrelation at lag 1, along any axis. Residuals far under the noise pass."""
     for axis in range(white.ndim):
         products = np.delete(white, 0, axis) * np.delete(white, -1, axis)
         if count := np.isfinite(products).sum():
-            score = np.nansum(products) / max(np.nanmean(white**2), 1) / np.sqrt(count)
-            if scipy.special.ndtr(-score) < _RARELY:
+            score = np.nansum(products) / np.nanmean(white**2).clip(1) / np.sqrt(count)
+            if special.ndtr(-score) < _RARELY:
                 return True
     return False
 
 
 def lessons(survey: Survey) -> list[str]:
-    """On the inputs of which nothing was learnt, and those that are known only in combination."""
-    measure, inputs = survey.likelihood.measure, survey.likelihood.measure.inputs
-    t = measure.points(z := np.random.default_rng(0).standard_normal(survey.sample.z.shape)).t
-    spreads = []
-    for scores, weights in (inputs.scores(t), measure.ratios(z)), (inputs.scores(survey.t), None):
-        covariance = np.cov(scores.T, aweights=weights) + 1e-12 * np.eye(len(inputs))
-        alone, given_others = covariance.diagonal(), 1 / np.linalg.inv(covariance).diagonal()
-        spreads.append((np.average(scores, 0, weights), alone**0.5, given_others**0.5))
-    (means, alone, given_others), links = (
-        np.swapaxes(spreads, 0, 1),
-        covariance / np.outer(*[alone**0.5] * 2),
-    )
-    alone, given_others = alone[1] / alone[0], given_others[1] / given_others[0]
-    is_tied = alone > _TIED * given_others
-    combined = is_tied & (np.abs(links[is_tied & (alone > 1 / _TIED)]) > 0.5).any(axis=0)
-    is_unmoved = np.abs(means[1] - means[0]) < _UNCHANGED_MEAN
-    untaught = (
-        is_unmoved
-        & (np.abs(np.log([alone, given_others])) < -np.log(_UNCHANGED_STD)).all(axis=0)
-        & (inputs.max_orders > 0)
-    )
+    """On the inputs of which nothing was learnt, and those that are known only in combination.
 
-    def said(flags: Flags, sentence: str) -> list[str]:
-        return [sentence.format(some(np.array(inputs.names)[flags].tolist()))] * bool(flags.any())
-
-    return said(untaught, "The measurements say nothing about {}.") + said(
-        combined, "Known only in combination: {}."
-    )
+    Both compare each input's std with the prior's: on its own, and given the other inputs.
+    """
+    measure, inputs, found = survey.likelihood.measure, survey.likelihood.measure.inputs, []
+    z = np.random.default_rng(0).standard_normal(survey.sample.z.shape)
+    for t, weights in (measure.points(z).t, measure.ratios(z)), (survey.t, None):
+        covariance = np.cov((s := inputs.scores(t)).T, aweights=weights) + 1e-12 * np.eye(len(s.T))
+        stds = covariance.diagonal() ** 0.5, np.linalg.inv(covariance).diagonal() ** -0.5
+        found.append((np.average(s, 0, weights), *stds))
+    moves, (alone, given) = np.abs(found[1][0] - found[0][0]), np.divide(found[1][1:], found[0][1:])
+    is_same = (moves < _SAME_MEAN) & (np.maximum(abs(alone - 1), abs(given - 1)) < _SAME_STD)
+    is_tied, links = alone > _TIED * given, np.abs(covariance) > np.outer(stds[0], stds[0]) / 2
+    said: dict[str, Flags] = {
+        "The measurements say nothing about {}.": is_same & (inputs.max_orders > 0),
+        "{} are known only in combination.": is_tied & links[is_tied & (alone > 1 / _TIED)].any(0),
+    }
+    names = np.array(inputs.names)
+    return [text.format(some(names[own].tolist())) for text, own in said.items() if own.any()]

@@ -15,7 +15,7 @@ from ..._inputs import Measure
 from .observed import Part
 
 DRAWS = 40  # of the surrogate's error
-_LEAST_NOISE = 1e-7  # of the measurements' size. Exact ones would leave an inferred noise no end.
+_LEAST_NOISE = 1e-12  # of the measurements' size. Exact ones would leave an inferred noise no end.
 
 
 class Likelihood:
@@ -28,6 +28,8 @@ class Likelihood:
         self.centre = np.concatenate([part.centre for part in parts])
         self.posterior = posterior.outputs(self.columns)
         self._widths = [len(part.columns) for part in parts]
+        self._counts = np.array([part.n_values for part in parts])
+        self._is_known = [part.is_known for part in parts]
         self._errors = [(np.empty((0, width)), np.empty(0)) for width in self._widths]
 
     def focus(self, t: Floats, rng: np.random.Generator) -> None:
@@ -58,7 +60,7 @@ class Likelihood:
         return [own @ part.root for own, part in zip(pieces, self.parts, strict=True)]
 
     def misfits(self, y: Floats, sizes: Floats | float = 0.0) -> Floats:
-        """Each part's chi-square, and what the error adds to its log determinant, (2, n_parts, n)."""
+        """Each part's chi-square, and the error's term in its log determinant, (2, n_parts, n)."""
         found = np.empty((2, len(self.parts), len(y)))
         for k, white in enumerate(self.whitened(y - self.centre)):
             part, (axes, variances) = self.parts[k], self._errors[k]
@@ -74,28 +76,21 @@ class Likelihood:
         return found
 
     def units(self, y: Floats) -> Floats:
-        """For each output, the root mean square residual of its part; or 1, if its noise is known."""
-        pairs = zip(self.parts, self.misfits(y)[0], strict=True)
-        own = [
-            (squares / part.n_values) ** (0 if part.is_known else 0.5) for part, squares in pairs
-        ]
-        return np.repeat(own, self._widths, axis=0).T
+        """For each output, the root mean square residual of its part, or 1 if that has a noise."""
+        own = np.sqrt(self.misfits(y)[0].T / self._counts)
+        return np.where(self._is_known, 1, own).repeat(self._widths, axis=1)
 
     def noise_factors(self, y: Floats, sizes: Floats) -> dict[str, float]:
         """By each part's name: the mean of an unknown noise over these samples, or else 1."""
-        return {
-            part.name: 1.0
-            if part.is_known
-            else float(np.sqrt(squares / 2).mean() / poch((part.n_values - 1) / 2, 0.5))
-            for part, squares in zip(self.parts, self.misfits(y, sizes)[0], strict=True)
-        }
+        roots = np.sqrt(self.misfits(y, sizes)[0] / 2).mean(axis=1)
+        means = np.where(self._is_known, 1, roots / poch((self._counts.clip(2) - 1) / 2, 0.5))
+        return {part.name: float(mean) for part, mean in zip(self.parts, means, strict=True)}
 
     def logs(self, y: Floats, sizes: Floats | float = 0.0) -> Floats:
         """Without the parts' constants."""
-        squares, widening = self.misfits(y, sizes)
-        for own, part in zip(squares, self.parts, strict=True):
-            own[:] = own if part.is_known else part.n_values * np.log(own)
-        return np.fmax(-(squares + widening).sum(axis=0) / 2, -1e300)
+        squares, widening = self.misfits(y, sizes).mT
+        squares = np.where(self._is_known, squares, self._counts * np.log(squares + 1e-300))
+        return np.fmax(-(squares + widening).sum(axis=1) / 2, -1e300)
 
     def __call__(self, z: Floats) -> Floats:
         """At the normals of the inputs' `Measure`."""

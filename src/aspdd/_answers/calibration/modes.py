@@ -61,15 +61,10 @@ def best_point(likelihood: Likelihood, z: Floats) -> Floats:
         height = likelihood.logs(likelihood.posterior.evaluate_standard(t[:1]))[0]
         return float(np.log(sides).sum() + point @ point / 2 - height)
 
-    best = min(z[:_TRIED], key=cost)
+    start = min(z[:_TRIED], key=cost)
     if len(free):  # by Powell's method, in units that whiten the samples
         axes = np.linalg.qr((z - z.mean(axis=0))[:, free], mode="r") @ along / np.sqrt(len(z))
-        least, start = cost(best), np.zeros(len(axes))
-        best = (
-            best
-            + scipy.optimize.minimize(
-                lambda u: 1 + cost(best + u @ axes) - least, start, method="Powell"
-            ).x
-            @ axes
-        )
-    return inputs.to_user(measure.points(best.clip(*ends)[None]).t)[0]
+        base, origin = cost(start) - 1, np.zeros(len(axes))  # its tolerance is a relative one
+        steps = scipy.optimize.fmin_powell(lambda u: cost(start + u @ axes) - base, origin, disp=0)
+        start = start + np.ravel(steps) @ axes
+    return inputs.to_user(measure.points(start.clip(*ends)[None]).t)[0]

@@ -126,18 +126,14 @@ def measurements(goal: Observed, shape: tuple[int, ...], names: OutputNames | No
     places = {"": np.arange(math.prod(shape)).reshape(shape)} | named
     for what, given in vars(goal).items():
         if unknown := [name for name in _by_name(given) if name not in places]:
-            raise ValueError(
-                f"{what} has the unknown name {some(unknown)}. The model's named outputs are: "
-                + some(list(named))
-            )
+            there = f"its outputs are {some([*named])}" if named else "its outputs have no names"
+            raise ValueError(f"{what} names {some(unknown)}, which the model lacks: {there}")
     entries = {n: _repeats(n, own, places[n].shape) for n, own in _by_name(goal.observed).items()}
     table = np.full((max(map(len, entries.values())), places[""].size), np.nan)
     for name, values in entries.items():
         table[: len(values), places[name]] = values
-    noises, parts = (
-        dict.fromkeys(named) if goal.noise is None and named else _by_name(goal.noise),
-        [],
-    )
+    noises = dict.fromkeys(named) if goal.noise is None and named else _by_name(goal.noise)
+    parts = []
     for name in [""] if "" in noises or not named else named:
         if np.isfinite(values := entries.get(name, table[:, places[name]])).any():
             if name not in noises:
@@ -161,9 +157,7 @@ def _reduced(name: str, columns: Integers, given: Floats, noise: Any) -> Part:
     count = int((seen := np.isfinite(y)).sum())
     if _is_normal(noise):
         if noise.dim != len(kept):
-            raise ValueError(
-                f"{what} must have {len(kept)} dimensions, as a run has, got {noise.dim}"
-            )
+            raise ValueError(f"{what} has {noise.dim} dimensions, but a run has {len(kept)} values")
         y, covariance = np.nan_to_num(y - noise.mean[kept]), noise.cov[np.ix_(kept, kept)]
         # In each repeat, a gap gets a variance of 1 and no correlation, and then no weight.
         both = seen[:, :, None] & seen[:, None]
@@ -180,9 +174,7 @@ def _reduced(name: str, columns: Integers, given: Floats, noise: Any) -> Part:
                 f"{what} must be a number or have the measurements' shape, {given.shape[1:]}, got "
                 f"shape {np.shape(noise)}"
             )
-        each = np.broadcast_to(noise if noise is not None else 1, given.shape).reshape(len(y), -1)[
-            :, kept
-        ]
+        each = (np.ones_like(given) * (1 if noise is None else noise)).reshape(len(y), -1)[:, kept]
         if np.isnan(logs := np.log(each[seen])).any():
             raise ValueError(f"{what} must be positive wherever there is a measurement, got NaN")
         y, weights = np.nan_to_num(y), np.where(seen, each, np.inf) ** -2

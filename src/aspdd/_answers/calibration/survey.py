@@ -9,13 +9,14 @@ from ..._base import HELD_ENTRIES, Floats
 from ..._inputs import Marginal
 from ..._posterior.noise import Noise
 from ..._sampling.resampling import thinned
-from ..._sampling.tempering import Gaussians, tempered
+from ..._sampling.tempering import Gaussians, Sizes, tempered
 from .likelihood import DRAWS, Likelihood
 from .modes import local_modes
 
-ROUGH, FINE = (400, 400), (1000, 4000)  # particles: of the tempered stages, and of the posterior
+ROUGH, FINE = Sizes(400, 400), Sizes(1000, 4000)
 SETTLED = 0.1  # the `shift` within which a calibration has converged
 _STARTS, _BEST_RUNS = 36, 4  # of the search for modes; the others are draws of the prior
+_POOL = 200  # candidates for runs: of the posterior, and as many of the stage before it
 _REWEIGHTED = 600  # samples, at which the surrogate's error is drawn
 # A mode is in doubt if an error of so many standard deviations could bring its log density within
 # so much of the highest.
@@ -26,21 +27,23 @@ class Survey:
     """The same arguments give the same samples, so a saved fit need not hold them."""
 
     def __init__(
-        self, likelihood: Likelihood, noise: Noise | None, x: Floats, particles: tuple[int, int]
+        self, likelihood: Likelihood, noise: Noise | None, x: Floats, sizes: Sizes, seed: int
     ) -> None:
         """x has the points of the runs, and `noise` is the model's own."""
         self.likelihood, measure, posterior = likelihood, likelihood.measure, likelihood.posterior
         t = np.transpose(list(map(Marginal.to_finite_standard, measure.inputs.marginals, x.T)))
         best = t[np.argsort(-likelihood.logs(posterior.evaluate_standard(t)))[:_BEST_RUNS]]
-        starts = (rng := np.random.default_rng(len(x))).standard_normal((_STARTS, measure.dim))
+        starts = (rng := np.random.default_rng(seed)).standard_normal((_STARTS, measure.dim))
         starts[: len(best), : x.shape[1]] = measure.inputs.scores(best)
         modes, roots = local_modes(likelihood, starts)
         likelihood.focus(measure.points(modes[0] + starts[-6:] @ roots[0]).t, rng)
         masses = likelihood(modes) - (modes**2).sum(axis=1) / 2 + np.linalg.slogdet(roots)[1]
         peaks = Gaussians(0.9 * softmax(masses) + 0.1 / len(modes), modes, roots)
-        self.sample = tempered(likelihood, peaks, particles, rng)
+        self.sample = tempered(likelihood, peaks, sizes, rng)
         self.t = measure.points(self.sample.z).t
         self.y, self.sizes = likelihood.predicted(self.t)
+        self.heights = likelihood.logs(self.y, self.sizes)
+        self.pool = np.vstack([self.t[:_POOL], measure.points(self.sample.wider[:_POOL]).t])
         quiet = posterior.less_noise(noise.std[likelihood.columns]) if noise else posterior
         self.shift, self.doubtful_modes = self._shift(quiet, rng), self._doubtful(modes)
 
@@ -50,16 +53,15 @@ class Survey:
         Each draw of the surrogate reweights the samples. The move is the largest Wasserstein
         distance, or change of a std, and its root mean square is taken over the draws.
         """
-        likelihood, count = self.likelihood, HELD_ENTRIES // DRAWS // self.y.shape[1]
+        likelihood, most = self.likelihood, HELD_ENTRIES // DRAWS // self.y.shape[1]
+        count = int(np.clip(most, 50, _REWEIGHTED))
         # A few samples far from the runs may be all that widens the posterior, so those are kept.
-        rows, weights = thinned(
-            self.sizes + self.sizes.mean() + 1e-300, int(np.clip(count, 50, _REWEIGHTED)), rng
-        )
+        rows, weights = thinned(self.sizes + self.sizes.mean() + 1e-300, count, rng)
         t, y, sizes, weights = self.t[rows], self.y[rows], self.sizes[rows], weights / weights.sum()
         if (draws := quiet.draws(t, DRAWS, rng)) is None:
             return 0.0
         logs = [likelihood.logs(y + likelihood.inflation**0.5 * (own - y), sizes) for own in draws]
-        changes = softmax(np.log(weights) + logs - likelihood.logs(y, sizes), axis=1) - weights
+        changes = softmax(np.log(weights) + logs - self.heights[rows], axis=1) - weights
         moves = [np.zeros(DRAWS)]
         for x in likelihood.measure.inputs.to_user(t).T:
             if np.ptp(x):

@@ -7,13 +7,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..._base import Floats
-from ..curves import SIDE_BY_SIDE
-from ..markup import Markup
-from ..report.chart import Axis, Chart
-from ..report.page import Sections
-from ..report.panels import grid
 
-_MOST_PANELS, _BINS, _DOTS = 12, 40, 600
+_MOST_PANELS, _MOST_PAIRED, _BINS, _DOTS = 12, 4, 40, 600
 _SCORES = np.linspace(-8, 8, 1601)
 
 
@@ -21,120 +16,65 @@ class Panel(NamedTuple):
     x_label: str
     y_label: str
     lines: dict[str, Floats]  # by their names, each (2, n)
+    ticks: list[str] | None = None  # labels for x = 0, 1, 2 and so on
     dots: Floats = np.empty((2, 0))
     band: Floats = np.empty((3, 0))  # x, and the lower and upper ends
-    ticks: list[str] | None = None  # labels for x = 0, 1, 2 and so on
 
 
-def marginal_panels(found: Any, positions: list[int]) -> list[Panel]:
+def marginals(found: Any, keys: Any = None) -> list[Panel]:
     """Each density is scaled to its own peak, or a wide prior would look like 0."""
     panels = []
-    for i in positions:
-        x, levels = found.samples[:, i], found._prior.levels.get(i)
+    for i in _positions(found, keys, _MOST_PANELS):
+        x, law = found.samples[:, i], found._prior.marginals[i]
         prior = found._prior.take([i]).quantiles_at(_SCORES)[:, 0]
         low, high = np.quantile(x, [0.002, 0.998])
         # The prior's bulk is shown too, as far as that leaves room for the posterior.
-        bulk = np.interp([-2.5, 2.5], _SCORES, prior).clip(2 * low - high, 2 * high - low)
-        edges = np.linspace(min(low, bulk[0]), max(high, bulk[1]), _BINS + 1)
-        if (
-            found._prior.marginals[i].is_discrete
-            and 1 < len(values := np.unique(np.r_[prior[500:-500], x])) <= _BINS
-        ):
-            edges = np.r_[
-                1.5 * values[0] - values[1] / 2,
-                (values[1:] + values[:-1]) / 2,
-                1.5 * values[-1] - values[-2] / 2,
-            ]
-        masses = {
-            "posterior": np.histogram(x, edges)[0],
-            "prior": np.diff(np.interp(edges, prior, ndtr(_SCORES))),
-        }
-        lines = {
-            name: np.array([edges.repeat(2)[1:-1], own.repeat(2) / (own.max() or 1)])
-            for name, own in masses.items()
-        }
-        panels.append(
-            Panel(
-                found.names[i],
-                "density, over its peak",
-                lines,
-                ticks=levels and list(map(str, levels)),
-            )
+        bulk = prior[np.abs(_SCORES) < 2.5]
+        edges = np.histogram_bin_edges(
+            [low, high, *bulk.clip(2 * low - high, 2 * high - low)], _BINS
         )
+        if law.is_discrete and len(values := np.union1d(bulk, x)) <= _BINS:
+            edges = np.add.outer(
+                values, np.diff(law.atoms[0]).min(initial=1) * np.r_[-0.4, 0.4]
+            ).ravel()
+        masses = np.histogram(x, edges)[0], np.diff(np.interp(edges, prior, ndtr(_SCORES)))
+        steps = (
+            np.array([edges.repeat(2), np.r_[0, m.repeat(2) / (m.max() or 1), 0]]) for m in masses
+        )
+        lines, ticks = (
+            dict(zip(["posterior", "prior"], steps, strict=True)),
+            [*map(str, law.levels)],
+        )
+        panels.append(Panel(found.names[i], "density, over its peak", lines, ticks or None))
     return panels
 
 
-def pair_panels(found: Any, positions: list[int]) -> list[Panel]:
-    pairs, x = combinations(positions, 2), found.samples[:_DOTS].T
-    return [Panel(found.names[i], found.names[j], {}, x[[i, j]]) for i, j in pairs]
+def pairs(found: Any, keys: Any = None) -> list[Panel]:
+    chosen, x = combinations(_positions(found, keys, _MOST_PAIRED), 2), found.samples[:_DOTS].T
+    return [Panel(found.names[i], found.names[j], {}, dots=x[[i, j]]) for i, j in chosen]
 
 
-def predictive_panels(found: Any) -> list[Panel]:
+def predictive(found: Any) -> list[Panel]:
     """The band holds 95% of new measurements: it counts the posterior and the noise."""
-    data, survey = found._data, found._survey
-    std = np.concatenate([part.std * found._sigmas[part.name] for part in data.parts])
+    (table, parts, places), survey, panels = found._data, found._survey, []
+    std = np.concatenate([part.std * found._sigmas[part.name] for part in parts])
     y = survey.y + std * np.random.default_rng(0).standard_normal(survey.y.shape)
-    ends, panels = np.full((3, data.table.shape[1]), np.nan), []
-    ends[:, survey.likelihood.columns] = (
-        survey.y.mean(axis=0),
-        *np.quantile(y, [0.025, 0.975], axis=0),
-    )
-    for name, columns in list(data.places.items()):
-        if len(x := np.flatnonzero(np.isfinite(ends[0, columns := columns.ravel()]))):
-            dots = np.array([np.tile(x, len(data.table)), data.table[:, columns[x]].ravel()])
-            along, ticks = (x + np.array([-0.3, 0.3]), [""]) if len(x) == 1 else (x, None)
-            curves = np.array(np.broadcast_arrays(along, *ends[:, columns[x]]))
-            panels.append(
-                Panel(
-                    "" if ticks else "position in the output",
-                    name or "y",
-                    {"predicted": curves[:2]},
-                    dots,
-                    curves[[0, 2, 3]],
-                    ticks,
-                )
-            )
-    return panels
+    ends = np.full((3, table.shape[1]), np.nan)
+    ends[:, survey.likelihood.columns] = survey.y.mean(0), *np.quantile(y, [0.025, 0.975], axis=0)
+    for name, columns in places.items():
+        if len(x := np.flatnonzero(np.isfinite(ends[0, columns]))):
+            dots = np.array([np.tile(x, len(table)), table[:, own := columns.flat[x]].ravel()])
+            along, ticks = (x, None) if len(x) > 1 else (x + np.r_[-0.5, 0.5], [""])
+            curves = np.array(np.broadcast_arrays(along, *ends[:, own]))
+            label, lines = "" if ticks else "position in the output", {"predicted": curves[:2]}
+            panels.append(Panel(label, name or "y", lines, ticks, dots, curves[[0, 2, 3]]))
+    return panels[:_MOST_PANELS]
 
 
-def leading(found: Any, most: int) -> list[int]:
-    """The positions of the inputs that vary, and of which most was learnt."""
-    varying = np.flatnonzero(np.ptp(found.samples, axis=0) + found._prior.unordered)
-    return sorted(varying[np.argsort(found._survey.sample.z.std(axis=0)[varying])[:most]].tolist())
-
-
-def sections_of(found: Any) -> Sections:
-    topics = {
-        "marginals": (
-            "Posterior and prior",
-            "Each input on its own.",
-            marginal_panels(found, leading(found, _MOST_PANELS)),
-        ),
-        "pairs": (
-            "Pairs",
-            "Samples of the posterior.",
-            pair_panels(found, leading(found, SIDE_BY_SIDE)),
-        ),
-        "predictive": (
-            "Measurements",
-            "The dots were measured. The band should hold 95% of them.",
-            predictive_panels(found)[:_MOST_PANELS],
-        ),
-    }
-    return {
-        key: (title, lead, [grid([*map(_chart, own)])] * bool(own))
-        for key, (title, lead, own) in topics.items()
-    }
-
-
-def _chart(panel: Panel) -> Markup:
-    marks = [panel.dots, panel.band, *panel.lines.values()]
-    chart = Chart(
-        Axis.over(*(own[0] for own in marks), margin=0.03),
-        Axis.over(*(own[1:] for own in marks), margin=0.05),
-    )
-    chart.band(panel.band[0], panel.band[1], panel.band[2], 0.2)
-    for style, (name, (x, y)) in enumerate(panel.lines.items()):
-        chart.line(x, y, style, name)
-    chart.dots(panel.dots[0], panel.dots[1])
-    return chart.html(panel.y_label, panel.x_label, panel.ticks)
+def _positions(found: Any, keys: Any, most: int) -> list[int]:
+    """By default, of the inputs that the measurements have narrowed most."""
+    if keys is not None:
+        keys = [keys] if isinstance(keys, str | int) else keys
+        return [i for key in keys for i in found._prior.members(key)]
+    varying, spreads = np.flatnonzero(found._prior.max_orders), found._survey.sample.z.std(axis=0)
+    return sorted(varying[np.argsort(spreads[varying])[:most]].tolist())
