@@ -16,6 +16,7 @@ from studies import Spy, finish, never
 from toolchain import TESTS
 
 import aspdd
+from aspdd._inputs.reduce import reduce_inputs
 from aspdd._sampling.tempering import Gaussians, Sizes, tempered
 
 N, U = stats.norm(), stats.uniform()
@@ -93,6 +94,14 @@ def test_a_posterior_its_evidence_and_its_mode(found):
     assert (np.abs(found.best - mode) < 0.03 * found.std).all()
 
 
+def test_predictions_under_the_posterior_have_the_error_that_the_fit_has_there(found, tmp_path):
+    found.pdd.under(found.inputs).save(tmp_path / "under.npz")
+    predicted, y = aspdd.load(tmp_path / "under.npz"), decay(found.samples)
+    assert predicted.mean == pytest.approx(y.mean(axis=0), abs=0.01)
+    assert predicted.std == pytest.approx(y.std(axis=0), rel=0.05)
+    assert (predicted.posterior.std(found.samples).mean(axis=0) < 0.05 * y.std(axis=0)).all()
+
+
 def test_a_linear_problem_with_gaps_and_correlated_errors():
     model, prior, observed, noise, (mean, std, evidence) = linear_problem(0)
     found = aspdd.calibrate(model, prior, observed, noise=noise)
@@ -130,6 +139,13 @@ def test_the_summary_names_what_is_unlearnt_and_what_is_known_in_combination(pla
     assert "say nothing about 'idle'." in text and "'a', 'b' are known only in combination" in text
     # Predictions keep that combination.
     assert plane.under(found.inputs).output("sum").std == pytest.approx(0.02, rel=0.15)
+
+
+def test_two_modes_with_the_priors_mean_and_std_are_something_learnt():
+    found = aspdd.fit(lambda x: x[:, 0] ** 2, [N]).calibrate(1, noise=0.02)
+    assert np.mean(found.samples > 0) == pytest.approx(0.5, abs=0.04)
+    assert np.abs(found.samples).std() == pytest.approx(0.01, rel=0.08)
+    assert "say nothing" not in repr(found)
 
 
 def test_a_model_that_cannot_match_is_noted(plane):
@@ -182,7 +198,7 @@ def test_a_journal_and_a_file_keep_a_calibration(found, tmp_path):
 
 def test_a_saved_calibration_still_answers():
     found = aspdd.load(TESTS / "formats/calibrated-expansion-3.npz").calibrate()
-    # It has a + b = 1 with a noise of 0.5, and a - b = 2 with a variance of 1, for standard normals.
+    # Of standard normals, a + b = 1 was measured with a noise of 0.5, and a - b = 2 with one of 1.
     assert found.mean @ [1, 1] == pytest.approx(2 / 2.25, abs=0.05)
     assert found.mean @ [1, -1] == pytest.approx(2 * 2 / 3, abs=0.08)
     assert found.converged and found.noise["sum"] == 0.5 and found.noise["pair"].dim == 2
@@ -249,10 +265,12 @@ def test_the_figures_show_the_samples_and_the_measurements(found):
     (ax,) = drawn("marginals", found, "rate")
     (x, posterior), (_, prior) = (line.get_data() for line in ax.lines[:2])
     assert np.average(x, weights=posterior) == pytest.approx(found.mean[1], rel=0.01)
-    assert prior[1:-1] == pytest.approx(1, abs=0.01)
+    assert prior == pytest.approx(1, abs=0.01)
     (ax,) = drawn("pairs", found)
     np.testing.assert_array_equal(ax.lines[0].get_xydata(), found.samples[:600])
-    (ax,) = drawn("predictive", found)
+    ax, residuals = drawn("predictive", found)
+    misses = DATA - decay(found.samples).mean(axis=0)
+    assert residuals.lines[1].get_ydata() == pytest.approx(misses, abs=0.01)
     np.testing.assert_array_equal(ax.lines[1].get_ydata(), DATA)
     x, y = ax.collections[0].get_paths()[0].vertices.T
     widths = 2 * 1.96 * np.hypot(0.2, decay(found.samples).std(axis=0))
@@ -329,9 +347,9 @@ def test_both_orders_of_two_rates_are_found_and_carried_into_predictions(seed):
     found = aspdd.calibrate(model, prior, data, noise=0.01, rng=seed)
     assert found.converged
     assert np.mean(found.samples[:, 1] > 2) == pytest.approx(0.5, abs=0.07)  # by symmetry
-    x = aspdd.Study(found.inputs, method=aspdd.Bayesian(512)).ask()
-    assert np.mean(x[:, 1] > 2) == pytest.approx(0.5, abs=0.1)
-    assert np.mean((x[:, 1] > 2) != (x[:, 3] > 2)) > 0.96
+    x = reduce_inputs(found.inputs).from_normal(np.random.default_rng(0).normal(size=(10_000, 4)))
+    assert np.mean(x[:, 1] > 2) == pytest.approx(0.5, abs=0.07)
+    assert model(x).std(axis=0) == pytest.approx(model(found.samples).std(axis=0), rel=0.1)
 
 
 @pytest.mark.slow
@@ -349,7 +367,8 @@ def test_every_way_of_running(way, found, tmp_path):
         model = Spy(lambda x: np.where(x[:, 1:] > 1.6, np.nan, decay(x)))
         options = {"on_failure": "skip"}
     elif way == "program":
-        code = f"import math; print(*({{{{size}}}} * math.exp(-{{{{rate}}}} * t) for t in {TIMES.tolist()}))"
+        code = "from math import exp; print(*({{size}} * exp(-{{rate}} * t) for t in TIMES))"
+        code = code.replace("TIMES", str(TIMES.tolist()))
         model = aspdd.Program(
             [sys.executable, "-S", "-c", code],
             read=lambda folder: np.loadtxt(folder / "stdout.txt"),
@@ -397,11 +416,12 @@ def test_a_field_and_its_predictions():
 
 @pytest.mark.slow
 def test_discrete_inputs_alone():
-    law = stats.randint(0, 40)
-    found = aspdd.calibrate(lambda x: np.sqrt(x + x[:, ::-1] / 3), [law] * 2, [4, 5], noise=0.01)
-    grid = np.indices((40, 40)).reshape(2, -1).T
-    best = grid[((np.sqrt(grid + grid[:, ::-1] / 3) - [4, 5]) ** 2).sum(axis=1).argmin()]
-    assert found.converged and found.n_evals < 100 and tuple(found.best) == tuple(best)
+    def model(x):
+        return np.sqrt(x + x[:, ::-1] / 3)
+
+    found = aspdd.calibrate(model, [stats.randint(0, 40)] * 2, model(np.c_[9, 22])[0], noise=0.01)
+    assert found.converged and found.n_evals < 100
+    assert (found.samples == [9, 22]).all() and tuple(found.best) == (9, 22)
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """What the residuals say of the model, and what the posterior says of the measurements."""
 
 import numpy as np
+import scipy
 from scipy import special
 
 from ..._base import Flags, Floats, Integers, outputs_among, some
@@ -9,7 +10,7 @@ from .observed import Measurements
 from .survey import SETTLED, Survey
 
 _RARELY = 1e-3  # the chance of a false alarm in each test
-_SAME_STD, _SAME_MEAN = 0.1, 0.25  # changes, in an input's Gaussian score, that teach nothing
+_SAME = 0.12  # a change of an input's law, in its prior's Gaussian scores, that teaches nothing
 _TIED = 3.0  # times that an input's std would shrink if the others were known
 _UNMATCHED = (
     "The model cannot match the measurements of {} to within their noise, so the intervals are too "
@@ -64,12 +65,12 @@ def doubts(survey: Survey, data: Measurements, provenance: Provenance) -> list[s
 
 
 def _is_correlated(white: Floats) -> bool:
-    """By the autocorrelation at lag 1, along any axis. Residuals far under the noise pass."""
+    """By Durbin and Watson's test, along any axis. Residuals far under the noise pass."""
     for axis in range(white.ndim):
-        products = np.delete(white, 0, axis) * np.delete(white, -1, axis)
-        if count := np.isfinite(products).sum():
-            score = np.nansum(products) / np.nanmean(white**2).clip(1) / np.sqrt(count)
-            if special.ndtr(-score) < _RARELY:
+        if count := np.isfinite(steps := np.diff(white, axis=axis)).sum():
+            square = np.nanmean(white**2)
+            correlation = (square - np.nanmean(steps**2) / 2) / square.clip(1)
+            if special.ndtr(-correlation * np.sqrt(count)) < _RARELY:
                 return True
     return False
 
@@ -77,17 +78,18 @@ def _is_correlated(white: Floats) -> bool:
 def lessons(survey: Survey) -> list[str]:
     """On the inputs of which nothing was learnt, and those that are known only in combination.
 
-    Both compare each input's std with the prior's: on its own, and given the other inputs.
+    The posterior is compared with the prior in each input's law, and in its std given the others.
     """
-    measure, inputs, found = survey.likelihood.measure, survey.likelihood.measure.inputs, []
+    measure, inputs, stds = survey.likelihood.measure, survey.likelihood.measure.inputs, []
     z = np.random.default_rng(0).standard_normal(survey.sample.z.shape)
-    for t, weights in (measure.points(z).t, measure.ratios(z)), (survey.t, None):
-        covariance = np.cov((s := inputs.scores(t)).T, aweights=weights) + 1e-12 * np.eye(len(s.T))
-        stds = covariance.diagonal() ** 0.5, np.linalg.inv(covariance).diagonal() ** -0.5
-        found.append((np.average(s, 0, weights), *stds))
-    moves, (alone, given) = np.abs(found[1][0] - found[0][0]), np.divide(found[1][1:], found[0][1:])
-    is_same = (moves < _SAME_MEAN) & (np.maximum(abs(alone - 1), abs(given - 1)) < _SAME_STD)
-    is_tied, links = alone > _TIED * given, np.abs(covariance) > np.outer(stds[0], stds[0]) / 2
+    prior, posterior = inputs.scores(measure.points(z).t).T, inputs.scores(survey.t).T
+    for scores, weights in (prior, ratios := measure.ratios(z)), (posterior, None):
+        covariance = np.cov(scores, aweights=weights) + 1e-12 * np.eye(len(inputs))
+        stds.append([covariance.diagonal() ** 0.5, np.linalg.inv(covariance).diagonal() ** -0.5])
+    alone, given = np.divide(stds[1], stds[0])
+    moves = list(map(scipy.stats.wasserstein_distance, prior, posterior, [ratios] * len(inputs)))
+    is_same = np.maximum(moves, np.abs(given - 1)) < _SAME
+    is_tied, links = alone > _TIED * given, np.abs(covariance) > np.outer(*[stds[1][0]] * 2) / 2
     said: dict[str, Flags] = {
         "The measurements say nothing about {}.": is_same & (inputs.max_orders > 0),
         "{} are known only in combination.": is_tied & links[is_tied & (alone > 1 / _TIED)].any(0),

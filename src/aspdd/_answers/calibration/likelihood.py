@@ -15,7 +15,9 @@ from ..._inputs import Measure
 from .observed import Part
 
 DRAWS = 40  # of the surrogate's error
-_LEAST_NOISE = 1e-12  # of the measurements' size. Exact ones would leave an inferred noise no end.
+# An inferred noise is at least these shares of the measurements' spread and of their size, or exact
+# ones would narrow the posterior without end.
+_LEAST_NOISE = 1e-6, 1e-12
 
 
 class Likelihood:
@@ -45,7 +47,8 @@ class Likelihood:
             errors = ((draws - y) / (self._worst.std(t) + 1e-150)).reshape(-1, y.shape[1])
             for k, white in enumerate(self.whitened(errors / np.sqrt(len(errors)))):
                 _, spreads, axes = np.linalg.svd(white, full_matrices=False)
-                self._errors[k] = axes, spreads**2
+                kept = spreads > 1e-7 * spreads[0]  # a long series has only a few
+                self._errors[k] = axes[kept], spreads[kept] ** 2
 
     def predicted(self, t: Floats) -> tuple[Floats, Floats]:
         """y, and the size of its error's covariance."""
@@ -67,7 +70,8 @@ class Likelihood:
             along, ratios = white @ axes.T, np.outer(sizes, variances)
             rest = part.scatter + ((white - along @ axes) ** 2).sum(axis=1)
             if not part.is_known:  # a few steps towards the likeliest noise variance
-                rest += part.n_values * _LEAST_NOISE**2 * np.mean(part.centre**2) + 1e-200
+                least = np.dot(_LEAST_NOISE, [part.centre.std(), np.abs(part.centre).max()])
+                rest += part.n_values * least**2 + 1e-200
                 errors, ratios = part.n_values * ratios, 0 * ratios
                 for _ in range(3):
                     ratios = errors / (rest + (along**2 / (1 + ratios)).sum(axis=1))[:, None]

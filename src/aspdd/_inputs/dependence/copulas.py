@@ -59,7 +59,7 @@ class Mixture:
         return np.asarray(np.linalg.cholesky(self.covariances), float)
 
     @cached_property
-    def _tables(self) -> list[tuple[Floats, Floats]]:
+    def tables(self) -> list[tuple[Floats, Floats]]:
         """For each coordinate, rising values and their Gaussian scores."""
         tables: list[tuple[Floats, Floats]] = []
         spreads = np.einsum("kii->ik", self.covariances) ** 0.5
@@ -72,7 +72,7 @@ class Mixture:
 
     def draw(self, z: Floats, coin: Floats) -> Floats:
         """The first coordinate follows its own z, so that a search can steer it into a tail."""
-        values, scores = self._tables[0]
+        values, scores = self.tables[0]
         first = np.broadcast_to(np.interp(z[:, :1], scores, values), z.shape)
         return self.redrawn(first, np.arange(z.shape[1]) == 0, z, coin)
 
@@ -90,7 +90,7 @@ class Mixture:
         return result
 
     def scores(self, latent: Floats) -> Floats:
-        pairs = zip(latent.T, self._tables, strict=True)
+        pairs = zip(latent.T, self.tables, strict=True)
         return np.column_stack([np.interp(column, *table) for column, table in pairs])
 
 

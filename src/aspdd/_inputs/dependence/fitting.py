@@ -28,32 +28,38 @@ _NUDGE = 0.15  # stds of the scores: a step that takes rows over a sharp edge, a
 
 
 def fitted_block(
-    rows: Floats,
-    positions: Integers,
-    marginals: Sequence[Marginal],
-    declared: bool,
-    most_mixed: int = MOST_MIXED,
+    rows: Floats, positions: Integers, marginals: Sequence[Marginal], declared: bool
 ) -> Dependent:
     """A Gaussian copula, or that of a mixture if the Bayesian information criterion prefers it."""
     rng = np.random.default_rng(0)
     sample = rows[rng.permutation(len(rows))[:MOST_ROWS]]
-    continuous = np.array([not law.is_discrete for law in marginals])
     scores, places = _scores(sample, marginals, rng)
-    (n, d), correlation = scores.shape, np.corrcoef(scores.T)
-    size = d * (d + 3) / 2 + 1  # parameters of a component
-    copula: Gaussian | Mixture = Gaussian(np.asarray(correlation))
-    if d <= most_mixed:
-        best, misses = mixture_of(scores, 1)[1] - size * np.log(n) / 2, 0
-        for count in _COUNTS:
-            if count * size > n or misses == 2:
-                break
-            mixture, evidence = mixture_of(scores, count)
-            evidence -= count * size * np.log(n) / 2
-            misses += 1
-            if evidence > best:
-                copula, best, misses = mixture, evidence, 0
+    copula: Gaussian | Mixture = Gaussian(np.asarray(np.corrcoef(scores.T)))
+    if len(marginals) <= MOST_MIXED and len((mixture := best_mixture(scores)).weights) > 1:
+        copula = mixture
     block = Dependent(positions, tuple(marginals), copula, None, len(rows), declared, None, places)
-    untied = block.points(block.draw(rng.standard_normal((MOST_ROWS, d))).t)
+    return tied(block, rows, sample, rng)
+
+
+def best_mixture(scores: Floats, prior_rows: float = _PRIOR_ROWS) -> Mixture:
+    """By the Bayesian information criterion."""
+    (n, d), (chosen, best), misses = scores.shape, mixture_of(scores, 1, prior_rows), 0
+    size = d * (d + 3) / 2 + 1  # parameters of a component
+    for count in _COUNTS:
+        if count * size > n or misses == 2:
+            break
+        mixture, evidence = mixture_of(scores, count, prior_rows)
+        evidence -= (count - 1) * size * np.log(n) / 2
+        misses += 1
+        if evidence > best:
+            chosen, best, misses = mixture, evidence, 0
+    return chosen
+
+
+def tied(block: Dependent, rows: Floats, sample: Floats, rng: np.random.Generator) -> Dependent:
+    """The block, with the ties of a sample of the rows, and the constraints of all."""
+    continuous = np.array([not law.is_discrete for law in block.marginals])
+    untied = block.points(block.draw(rng.standard_normal((MOST_ROWS, len(block)))).t)
     ranges = np.array([rows.min(axis=0), rows.max(axis=0)])
     return constrained(replace(block, ties=ties_in(sample, ranges, continuous, untied)), rows)
 
@@ -118,11 +124,13 @@ def _in_order(rows: Floats, i: int, count: int) -> tuple[Integers, Floats]:
     return np.argsort(np.argsort(means[:, partner])), shares
 
 
-def mixture_of(scores: Floats, count: int) -> tuple[Mixture, float]:
+def mixture_of(
+    scores: Floats, count: int, prior_rows: float = _PRIOR_ROWS
+) -> tuple[Mixture, float]:
     """By expectation maximisation, with its log likelihood."""
     n, d = scores.shape
     powers = np.c_[np.ones(n), scores, (scores[:, :, None] * scores[:, None]).reshape(n, -1)]
-    whole = np.cov(scores.T, bias=True)
+    whole = np.cov(scores.T, bias=True).reshape(d, d)
     # The first components are slices across the direction of most spread.
     along = np.argsort(np.argsort(scores @ np.linalg.eigh(whole)[1][:, -1]))
     shares, before = 1.0 * (along * count // n == np.arange(count)[:, None]), -np.inf
@@ -131,7 +139,7 @@ def mixture_of(scores: Floats, count: int) -> tuple[Mixture, float]:
         masses = masses + 1e-10
         means = sums / masses
         scatter = squares.reshape(-1, d, d) - sums[:, :, None] * means[:, None]
-        covariances = (scatter + _PRIOR_ROWS * whole) / (masses[..., None] + _PRIOR_ROWS)
+        covariances = (scatter + prior_rows * whole) / (masses[..., None] + prior_rows)
         covariances += _FLOOR * np.eye(d)
         precisions = np.linalg.inv(covariances)
         slopes = np.einsum("kij,kj->ki", precisions, means)

@@ -27,25 +27,18 @@ def marginals(found: Any, keys: Any = None) -> list[Panel]:
     for i in _positions(found, keys, _MOST_PANELS):
         x, law = found.samples[:, i], found._prior.marginals[i]
         prior = found._prior.take([i]).quantiles_at(_SCORES)[:, 0]
-        low, high = np.quantile(x, [0.002, 0.998])
+        (low, high), bulk = np.quantile(x, [0.002, 0.998]), prior[np.abs(_SCORES) < 2.5]
         # The prior's bulk is shown too, as far as that leaves room for the posterior.
-        bulk = prior[np.abs(_SCORES) < 2.5]
-        edges = np.histogram_bin_edges(
-            [low, high, *bulk.clip(2 * low - high, 2 * high - low)], _BINS
-        )
+        shown = np.r_[low, high, bulk.clip(2 * low - high, 2 * high - low)]
+        edges, lines = np.histogram_bin_edges(shown, _BINS), {}
         if law.is_discrete and len(values := np.union1d(bulk, x)) <= _BINS:
-            edges = np.add.outer(
-                values, np.diff(law.atoms[0]).min(initial=1) * np.r_[-0.4, 0.4]
-            ).ravel()
-        masses = np.histogram(x, edges)[0], np.diff(np.interp(edges, prior, ndtr(_SCORES)))
-        steps = (
-            np.array([edges.repeat(2), np.r_[0, m.repeat(2) / (m.max() or 1), 0]]) for m in masses
-        )
-        lines, ticks = (
-            dict(zip(["posterior", "prior"], steps, strict=True)),
-            [*map(str, law.levels)],
-        )
-        panels.append(Panel(found.names[i], "density, over its peak", lines, ticks or None))
+            bar = np.diff(law.atoms[0]).min(initial=1) * np.array([-0.45, -0.4, 0.4, 0.45])
+            edges = np.add.outer(values, bar).ravel()
+        shares = np.diff(np.interp(edges, prior, ndtr(_SCORES)))
+        for name, own in ("posterior", np.histogram(x, edges)[0]), ("prior", shares):
+            lines[name] = np.array([edges.repeat(2)[1:-1], own.repeat(2) / (own.max() or 1)])
+        ticks = list(map(str, law.levels)) or None
+        panels.append(Panel(found.names[i], "density, over its peak", lines, ticks))
     return panels
 
 
@@ -55,7 +48,7 @@ def pairs(found: Any, keys: Any = None) -> list[Panel]:
 
 
 def predictive(found: Any) -> list[Panel]:
-    """The band holds 95% of new measurements: it counts the posterior and the noise."""
+    """The band counts the posterior and the noise. A series gets a panel of residuals too."""
     (table, parts, places), survey, panels = found._data, found._survey, []
     std = np.concatenate([part.std * found._sigmas[part.name] for part in parts])
     y = survey.y + std * np.random.default_rng(0).standard_normal(survey.y.shape)
@@ -66,8 +59,11 @@ def predictive(found: Any) -> list[Panel]:
             dots = np.array([np.tile(x, len(table)), table[:, own := columns.flat[x]].ravel()])
             along, ticks = (x, None) if len(x) > 1 else (x + np.r_[-0.5, 0.5], [""])
             curves = np.array(np.broadcast_arrays(along, *ends[:, own]))
-            label, lines = "" if ticks else "position in the output", {"predicted": curves[:2]}
-            panels.append(Panel(label, name or "y", lines, ticks, dots, curves[[0, 2, 3]]))
+            for title in [name or "y", "the same, less predicted"][: len(x)]:
+                label, lines = "" if ticks else "position in the output", {"predicted": curves[:2]}
+                panels.append(Panel(label, title, lines, ticks, dots, curves[[0, 2, 3]]))
+                dots = dots - np.outer([0, 1], np.resize(curves[1], dots.shape[1]))
+                curves = curves - np.outer([0, 1, 1, 1], curves[1])
     return panels[:_MOST_PANELS]
 
 

@@ -77,7 +77,7 @@ class Calibration:
     @cached_property
     def inputs(self) -> SampledJoint:
         """The posterior as a joint law, to give to `fit` or `Expansion.under` for predictions."""
-        return SampledJoint(self._prior, self.samples, self._laws)
+        return SampledJoint(self._prior, self._survey.t, self._laws)
 
     def intervals(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """``(low, high)``, each (N,): the central intervals that hold that share of the samples."""

@@ -31,12 +31,12 @@ def parts(found: Any) -> list[Part]:
 
 
 def _opening(found: Any, rows: list[list[str]]) -> list[str]:
-    finding = listed(rows, lambda row: f"{row[0]} = {row[1] or row[4]} ({row[3]})", 4) + "."
+    finding = listed(rows, lambda row: f"{row[0]} = {row[1] or row[4]} ({row[3]})", 4)
     extra = f"The log evidence is {found.log_evidence:.1f}."
     if np.isnan(found.log_evidence):
         sigmas = [f"{own:.2g}" + f" in {name}" * bool(name) for name, own in found._sigmas.items()]
         extra = f"The noise is about {listed(sigmas)}."
-    said = [finding, *lessons(found._survey), extra, verdict(found)]
+    said = [f"{finding}, with 95% intervals.", *lessons(found._survey), extra, verdict(found)]
     return [*said, *(f"Note: {note}" for note in found.notes if note not in said)]
 
 
