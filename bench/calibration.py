@@ -31,7 +31,7 @@ def table():
             )
         runs, converged, scores, seconds = zip(*fits[-len(SEEDS) :], strict=True)
         cells = f"{min(runs)} to {max(runs)}", sum(converged), f"{max(scores):.3f}"
-        print("", name, len(prior), *cells, f"{max(seconds):.1f}", "", sep=" | ", flush=True)
+        print(f"| {name}", len(prior), *cells, f"{max(seconds):.1f} |", sep=" | ", flush=True)
     runs, converged, scores, _ = np.transpose(fits)
     print(f"Converged within 0.1: {np.mean(converged * (scores <= 0.1)):.0%}")
     print(f"Converged, but over 0.25: {np.sum(converged * (scores > 0.25)):.0f}")

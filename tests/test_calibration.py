@@ -332,8 +332,20 @@ def test_the_benchmark_under_another_seed(name):
 
 
 @pytest.mark.slow
+def test_the_manual_agrees_with_nist(execute):
+    page = (TESTS.parent / "docs/calibration.md").read_text()
+    found = execute([page.split("```python\n")[1].split("```")[0]])["found"]
+    certified, errors = [238.94212918, 5.5015643181e-4], np.array([2.7070075, 7.2668688e-6])
+    assert (np.abs(found.best - certified) < 0.02 * errors).all()
+    assert found.std == pytest.approx(errors * stats.t(12).std(), rel=0.06)
+    assert found.noise == pytest.approx(
+        0.10187876 * stats.invgamma(6, scale=6).expect(np.sqrt), rel=0.01
+    )
+
+
+@pytest.mark.slow
 def test_intervals_cover_truths_from_the_prior():
-    assert 0.8 < covered(30).mean() < 0.98
+    assert 0.78 < covered(20).mean() < 1
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ _STEPS, _DIFFERENCE = 20, 1e-4
 _DAMPINGS = np.r_[0, np.logspace(-7, 1, 5), np.inf]  # of the largest curvature; all are tried
 _APART = 0.2  # in the prior's standard deviations: nearer modes count as one
 _MOST = 8
+_LONGEST = 0.7  # step, in the same units: a longer one would leave a small basin for a better one
 _TRIED = 200  # samples, of which the highest starts the search for the best point
 
 
@@ -33,14 +34,21 @@ def local_modes(likelihood: Likelihood, z: Floats) -> tuple[Floats, Floats]:
         curvatures = 1 + curvatures.clip(0)
         gradients = (white[:, :1] @ slopes.mT + z[:, None]) @ axes
         damped = curvatures[:, None] + _DAMPINGS[:, None] * curvatures[:, None, -1:]
-        trials = z[:, None] - (gradients / damped) @ axes.mT
+        steps = (gradients / damped) @ axes.mT
+        trials = z[:, None] - steps / (np.linalg.norm(steps, axis=2)[..., None] / _LONGEST).clip(1)
         heights = likelihood.logs(values(trials)).reshape(n, -1) - (trials**2).sum(axis=2) / 2
         z = trials[rows, heights.argmax(axis=1)]
-    kept: list[int] = []
-    for row in np.argsort(-heights.max(axis=1)):
-        if len(kept) < _MOST and (np.linalg.norm(z[kept] - z[row], axis=1) > _APART).all():
-            kept.append(row)
+    kept = highest_apart(z, heights.max(axis=1), _APART, _MOST)
     return z[kept], axes[kept].mT / np.sqrt(curvatures[kept, :, None])
+
+
+def highest_apart(z: Floats, heights: Floats, distance: float, most: int) -> list[int]:
+    """The rows of the highest points that lie no nearer than that to any higher one among them."""
+    kept: list[int] = []
+    for row in np.argsort(-heights):
+        if len(kept) < most and (np.linalg.norm(z[kept] - z[row], axis=1) > distance).all():
+            kept.append(row)
+    return kept
 
 
 def best_point(likelihood: Likelihood, z: Floats) -> Floats:

@@ -11,11 +11,11 @@ from ..._posterior.noise import Noise
 from ..._sampling.resampling import thinned
 from ..._sampling.tempering import Gaussians, Sizes, tempered
 from .likelihood import DRAWS, Likelihood
-from .modes import local_modes
+from .modes import highest_apart, local_modes
 
 ROUGH, FINE = Sizes(400, 400), Sizes(1000, 4000)
 SETTLED = 0.1  # the `shift` within which a calibration has converged
-_STARTS, _BEST_RUNS = 36, 4  # of the search for modes; the others are draws of the prior
+_STARTS = 48  # of the search for modes: up to a third at good runs, and the others by the prior
 _POOL = 200  # candidates for runs: of the posterior, and as many of the stage before it
 _REWEIGHTED = 600  # samples, at which the surrogate's error is drawn
 # A mode is in doubt if an error of so many standard deviations could bring its log density within
@@ -32,9 +32,10 @@ class Survey:
         """x has the points of the runs, and `noise` is the model's own."""
         self.likelihood, measure, posterior = likelihood, likelihood.measure, likelihood.posterior
         t = np.transpose(list(map(Marginal.to_finite_standard, measure.inputs.marginals, x.T)))
-        best = t[np.argsort(-likelihood.logs(posterior.evaluate_standard(t)))[:_BEST_RUNS]]
+        scores, heights = measure.inputs.scores(t), likelihood.logs(posterior.evaluate_standard(t))
+        best = scores[highest_apart(scores, heights, 0.5, _STARTS // 3)]
         starts = (rng := np.random.default_rng(seed)).standard_normal((_STARTS, measure.dim))
-        starts[: len(best), : x.shape[1]] = measure.inputs.scores(best)
+        starts[: len(best), : x.shape[1]] = best
         modes, roots = local_modes(likelihood, starts)
         likelihood.focus(measure.points(modes[0] + starts[-6:] @ roots[0]).t, rng)
         masses = likelihood(modes) - (modes**2).sum(axis=1) / 2 + np.linalg.slogdet(roots)[1]

@@ -26,8 +26,8 @@ _FIRST_RUNS, _GROWTH = 12, 0.15  # the least, and each batch's share of the runs
 _AIM = SETTLED / 2  # for the shift, which is itself an estimate
 _SEARCH = 1.25  # times the runs that settled the posterior: how long other modes are sought
 # So many outputs get priors and transforms of their own. That is slow, so the second number applies
-# only if the shift has stayed over `_LOST` for `_PATIENCE` times the first runs.
-_APART, _LOST, _PATIENCE = (12, 48), 0.5, 7
+# only after `_PATIENCE` times the first runs, or twice as many if the posterior has once settled.
+_APART, _PATIENCE = (12, 48), 7
 
 
 class CalibrationTarget(Target):
@@ -70,7 +70,7 @@ class CalibrationTarget(Target):
             if not (is_met := is_tested and survey.shift <= _AIM) or len(check.elsewhere):
                 break
         least, reason = min(self._shifts.values()), Reason.GOAL if is_met else None
-        if n >= self._patience and least > _LOST:
+        if n >= self._patience * (1 if least > SETTLED else 2):
             self._apart = _APART[1]
         if n >= 2 * max(self._patience, settings.PATIENCE) and not is_met:
             earlier = min(

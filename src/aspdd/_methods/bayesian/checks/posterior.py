@@ -8,10 +8,10 @@ from ..estimate import Estimate
 from ..experiment import Check, Experiment
 from .failures import FailureCheck
 
-TEST_RUNS = 4  # the fewest that make a test
-_MISS = 1.0  # the root mean square by which their log likelihoods may differ from the forecasts
+TEST_RUNS = 6  # the fewest that make a test
+_MISS = 0.5  # the root mean square by which their log likelihoods may differ from the forecasts
 _NEAR = 5.0  # in log likelihood, under most of the posterior: a run that is lower tests nothing
-_UNTESTED, _LEAST = 4.0, 0.25  # the inflation before any test, and the least after one
+_UNTESTED, _LEAST = 4.0, 0.5  # the inflation before any test, and the least after one
 
 
 class PosteriorCheck(Check):
