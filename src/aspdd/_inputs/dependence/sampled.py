@@ -42,7 +42,7 @@ class SampledJoint(Joint):
         if 0 < len(unit) <= _MOST_MIXED:
             self._mixture = best_mixture((scores - centre) / unit, _PRIOR_ROWS)
         else:
-            self._mixture = Mixture(np.ones(1), 0 * unit[None], np.corrcoef(scores.T)[None])
+            self._mixture = Mixture(np.ones(1), 0 * unit[None], np.array([np.corrcoef(scores.T)]))
         each, laws = [], dict[str, Any]()
         for i, (name, law) in enumerate(zip(prior.names, prior.marginals, strict=True)):
             if law.is_discrete or i not in self._varying:
