@@ -67,10 +67,21 @@ def write_field(folder):
     pdd.save(folder / f"field-expansion-{saving.VERSION}.npz")
 
 
+def write_calibrated(folder):
+    def sums(a, b):
+        return {"sum": a + b, "pair": np.c_[a - b, a]}
+
+    noise = {"sum": 0.5, "pair": stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]])}
+    observed, inputs = {"sum": 1, "pair": [2, np.nan]}, dict.fromkeys("ab", stats.norm())
+    found = aspdd.calibrate(sums, inputs, observed, noise=noise)
+    found.pdd.save(folder / f"calibrated-expansion-{saving.VERSION}.npz")
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parent
     write_field(folder)
     write_awkward(folder)
+    write_calibrated(folder)
     runs = folder / f"journal-{journal.VERSION}.jsonl"  # one that exists is only read
     pdd = aspdd.fit(model, INPUTS, tol=0, max_evals=RUNS, journal=runs, on_failure="skip")
     pdd.save(folder / f"expansion-{saving.VERSION}.npz")

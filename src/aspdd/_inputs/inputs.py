@@ -124,6 +124,12 @@ class Inputs:
         return vectors_among(self.names)
 
     @cached_property
+    def by_vector(self) -> dict[str, int | list[int]]:
+        """In order, the positions of each vector, and the position of each other input."""
+        vector_of = {i: name for name, own in self.vectors.items() for i in own}
+        return {vector_of.get(i, name): i for i, name in enumerate(self.names)} | self.vectors
+
+    @cached_property
     def by_field(self) -> "Inputs":
         """With each field as one input, that has the law of its values. They are not linked."""
         field_of = {i: name for name in self.fields for i in self.vectors[name]}

@@ -17,6 +17,7 @@ class Modes:
     points: Floats  # (m, dimensions)
     _shapes: Floats  # (n_modes, m): the Gaussian field is the standard normal inputs times these
     _law: Marginal
+    _mode_laws: tuple[Marginal, ...] = ()  # in place of standard normals, after a calibration
 
     @property
     def n_modes(self) -> int:

@@ -143,7 +143,8 @@ def flattened(laws: Any) -> dict[str, Any]:
     limits.require("The model", len(laws), "inputs", limits.MAX_INPUTS, "Fix or group some.")
     named: dict[str, Any] = {}
     for name, law in zip(map(str, names), laws, strict=True):
-        law = [classical.normal()] * law.n_modes if isinstance(law, Modes) else law
+        if isinstance(law, Modes):
+            law = list(law._mode_laws) or [classical.normal()] * law.n_modes
         entries = zip(entry_names(name, len(law)), law, strict=True) if is_vector(law) else None
         for key, entry in entries or [(name, law)]:
             if key in named:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._answers.goals import Goal
 from .._answers.outcome import Outcome
-from .._base import Flags, Floats, Integers, blocks
+from .._base import Flags, Floats, Integers, OutputNames, blocks
 from .._inputs import Inputs
 from .._polynomial import Truncation
 
@@ -72,6 +72,7 @@ class Runs(NamedTuple):
     values: Floats  # (len(batch), n_outputs); a row of NaN is a failed run that was skipped
     output_shape: tuple[int, ...] | None = None  # of one run, where a search needs it
     series: Integers | None = None  # for each column, the number of its named output
+    output_names: OutputNames | None = None
 
     def by_batch(self) -> list["Runs"]:
         """As they were first asked for, for a search that compares runs with earlier ones."""

@@ -109,6 +109,8 @@ def _step_between(values: Floats, counts: np.ndarray) -> float:
         return float(factor if len(values) > 2 * _REPEATS or counts.min() > 1 else 1)
     if len(values) <= _REPEATS and counts.min() == 1:
         return 0.0
+    if np.diff(values).min() < 1e-300 * np.ptp(values):  # a count of such steps would overflow
+        return 0.0
     for parts in range(1, 2 * _REPEATS):
         steps = (values - values[0]) / (np.diff(values).min() / parts)
         if steps[-1] < SAME**-0.5 * 100 and np.abs(steps - np.rint(steps)).max() < SAME:

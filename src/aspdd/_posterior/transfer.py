@@ -32,6 +32,7 @@ class Transferred:
     slope: Floats  # in the outputs' units, for each standard deviation beyond the runs
     unseen: Floats  # a root mean square, in the outputs' units
     error: Floats
+    is_local: bool = False  # if the runs crowd into a posterior, which the plane would swamp
 
     @classmethod
     def of(cls, base: Posterior, inputs: Inputs) -> Self:
@@ -43,6 +44,7 @@ class Transferred:
 
     def to_arrays(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("changed", "novelty", *BY_OUTPUT)}
+        own |= {"is_local": True} if self.is_local else {}
         own |= grouped("inputs", self.base.inputs.to_arrays())
         return self.base.to_arrays() | grouped("transfer", own)
 
@@ -56,7 +58,8 @@ class Transferred:
         own.require(base.inputs.names == inputs.names, "inputs_names")
         own.require(np.isin(changed, range(len(inputs))).all(), "changed")
         by_output = (own(name, "f", n_outputs) for name in BY_OUTPUT)
-        return cls(base, inputs, changed, own("novelty", "f", n_axes), *by_output)
+        found = cls(base, inputs, changed, own("novelty", "f", n_axes), *by_output)
+        return replace(found, is_local="is_local" in own)
 
     @property
     def n_outputs(self) -> int:
@@ -103,7 +106,9 @@ class Transferred:
     def _plane(self, t: Floats) -> tuple[Floats, Floats]:
         """Its factors at the points, (1 + n_changed, n), and their size in each output."""
         factors = np.vstack([np.ones(len(t)), self.old_standard(t)[:, self.changed].T])
-        return factors, self.base.seen_error * np.sqrt(1 / max(self.base.n_runs, 1))
+        return factors, self.base.seen_error * np.sqrt(
+            (not self.is_local) / max(self.base.n_runs, 1)
+        )
 
     def _further_errors(self, t: Floats) -> list[tuple[Floats, Floats]]:
         """All but the posterior's own, each like the `_plane`."""

@@ -50,6 +50,12 @@ def digits_for(centre: float, spread: float) -> int:
     return 4 + int(min(math.log10(max(abs(centre) / spread, 1)), 11)) if spread else 4
 
 
+def rounded(value: float, half_width: float) -> str:
+    """At the first digit of its interval's half-width, with at most five digits."""
+    digits = -math.floor(math.log10(half_width)) if 0 < half_width < math.inf else 300
+    return f"{round(value, digits) + 0.0:.5g}"
+
+
 def escaped(text: str) -> str:
     if isinstance(text, Markup):
         return text

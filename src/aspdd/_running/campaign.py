@@ -147,7 +147,7 @@ class Campaign:
         if (state == GOOD).any():
             values = self.ledger.known_values if self._by_output else self.ledger.values
             shape, names = self.ledger.output_shape, self.ledger.output_names
-            return Runs(batch, values(numbers), shape, names.series if names else None)
+            return Runs(batch, values(numbers), shape, names.series if names else None, names)
         if batch.replaceable and len(state) < _FAILURES_AT_START:
             return Runs(batch, np.full((len(numbers), 1), np.nan))
         raise CannotSkipError("every run so far has failed, so there is nothing to go on from")
@@ -243,7 +243,8 @@ class Campaign:
         steps = search.steps()
         next(steps)
         with contextlib.suppress(StopIteration, CannotSkipError):
-            steps.send(Runs(part.batch, self.ledger.values(numbers), self.ledger.output_shape))
+            shape, names = self.ledger.output_shape, self.ledger.output_names
+            steps.send(Runs(part.batch, self.ledger.values(numbers), shape, output_names=names))
         return search.outcome(), [part]
 
     def unused(self, rounds: list[Round]) -> int:

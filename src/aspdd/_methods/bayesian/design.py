@@ -80,6 +80,13 @@ class Design:
         pool = self._filled(np.vstack([self._sequence(after - before), candidates]), count)
         return pool, after - before
 
+    def among(self, t: Floats, count: int) -> Floats:
+        """Those that are new and likely to run, with others if they are fewer than `count`."""
+        pool = self.unseen(self._inputs.to_user(t[~self.would_fail(t)]))
+        if len(pool) <= count:
+            pool = self.unseen(np.vstack([pool, self.widened(count)]))[:count]
+        return pool
+
     def _sequence(self, count: int, widths: Floats | float = 1.0) -> Floats:
         """The next points of a scrambled Sobol sequence."""
         while len(self._ahead) < count:  # the engine wants to stop at powers of two

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._base import Flags, Floats, limits
+from ..._base import Flags, Floats, OutputNames, limits
 from ..._inputs import SeenPoints
 from ..._inputs.choice import RUNS_A_LEVEL
 from ..._posterior import finite
@@ -54,6 +54,7 @@ class Experiment:
         self.design, self.regression = Design(inputs, task.seed), Regression(inputs, task.seed)
         self.checks: list[Check] = []
         self.output_shape: tuple[int, ...] = ()
+        self.output_names: OutputNames | None = None
         self.series = np.zeros(0, np.intp)  # for each output, the number of the one it belongs to
         # These three are of the runs in the fit.
         self.x = self.t = np.empty((0, len(inputs)))
@@ -83,6 +84,7 @@ class Experiment:
         x, values = runs.batch.take(np.arange(len(runs.batch))), runs.values
         good, self.output_shape = ~np.isnan(values[:, 0]), runs.output_shape or self.output_shape
         self.series = np.zeros(values.shape[1], np.intp) if runs.series is None else runs.series
+        self.output_names = runs.output_names
         self.design.record(x, good)
         if self.task.n_given:
             good &= self._are_news(x, values)

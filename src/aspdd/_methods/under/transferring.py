@@ -36,6 +36,7 @@ def under(outcome: Outcome, provenance: Provenance, laws: Any) -> Outcome:
         task = Task(current, None, provenance.tol, None, 0)
         outcome = fit_runs(task, runs.x, runs.y.reshape(len(runs.y), -1), is_designed=True)
     base = outcome.posterior
+    is_local = base.is_local if isinstance(base, Transferred) else bool(outcome.calibrated)
     base = base.base if isinstance(base, Transferred) else base
     assert base is not None
     for name, before, after in zip(new.names, base.inputs.marginals, new.marginals, strict=True):
@@ -43,7 +44,7 @@ def under(outcome: Outcome, provenance: Provenance, laws: Any) -> Outcome:
             raise ValueError(f"input {name!r} was fixed, so the runs say nothing of its effect")
     with serial_blas():
         old_spots, spots = _blind_spots(base, new, notes)
-        posterior = Transferred.of(base, new)
+        posterior = replace(Transferred.of(base, new), is_local=is_local)
         if old_spots:
             posterior = replace(posterior, unseen=base.scale * sum(s.share for s in spots) ** 0.5)
         posterior, beyond = _with_error(posterior, provenance.tol)

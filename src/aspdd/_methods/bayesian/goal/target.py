@@ -172,11 +172,7 @@ class GoalTarget(Target):
         return self._experiment.design.widened(count)
 
     def candidates(self, count: int) -> tuple[Floats, int]:
-        t, design = self._doubtful.t, self._experiment.design
-        pool = design.unseen(self._inputs.to_user(t[~design.would_fail(t)]))
-        if len(pool) <= count:
-            pool = design.unseen(np.vstack([pool, design.widened(count)]))[:count]
-        return pool, 0
+        return self._experiment.design.among(self._doubtful.t, count), 0
 
     def doubts(self) -> list[Doubt]:
         """The points that may be on the wrong side. Each counts by the share of its variance."""
