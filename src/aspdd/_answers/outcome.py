@@ -23,6 +23,7 @@ from .._posterior.noise import Noise, Noisy
 from .._posterior.output_law import Lawful, OutputLaw
 from .._posterior.posterior import Posterior
 from .._posterior.transfer import Transferred
+from .calibration.observed import Calibrated
 from .goals import Finding, Verdict
 from .moments import Moments, Sampled
 from .sampled import SampledMoments
@@ -71,6 +72,7 @@ class Outcome:
     follows_posterior: bool = False
     goal: Finding | None = None
     verdict: Verdict | None = None
+    calibrated: Calibrated | None = None
     wanted_precision: Floats | None = None  # of each output, under the goal `Statistics`
     law: OutputLaw | None = None
     learning_curve: Floats | None = None  # (n_fits, 2): the runs, and the posterior's worst error
@@ -180,7 +182,7 @@ class Outcome:
             in_mean = worst * np.sqrt(masses)  # by the Cauchy-Schwarz inequality
             pairs = zip(list[Any](known), [in_mean, worst, *[in_roots] * 3], strict=True)
             known = Uncertainty(*(np.array([own[0], np.hypot(own[1], by)]) for own, by in pairs))
-        error = self.error + masses * (1 - self.error)
+        error, curve = self.error + masses * (1 - self.error), self.learning_curve
         return replace(
             self,
             error=error,
@@ -188,7 +190,7 @@ class Outcome:
             history=(*self.history[:-1], self.history[-1]._replace(error=float(error.max()))),
             posterior=posterior,
             uncertainty=known,
-            learning_curve=None,
+            learning_curve=None if curve is None else curve[-1:],  # which forecasts nothing
             doubts=(note, *self.doubts),
         )
 
@@ -208,6 +210,7 @@ class Outcome:
             residual=self.residual and self.residual.outputs(columns),
             law=self.law and self.law.outputs(columns),
             goal=self.goal and self.goal.outputs(columns),
+            calibrated=None,
             wanted_precision=own([self.wanted_precision])[0],
         )
 

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from .._answers import distribution, quantiles
 from .._answers.bounds import numbers
+from .._answers.calibration.observed import Observed
 from .._answers.dependent import averaged_over_blocks, require_separate
 from .._answers.events import Surrogate
 from .._answers.forecast import growth_for_precision, growth_for_tol
@@ -30,6 +31,7 @@ from .._methods.bayesian.settings import POOR_ERROR
 from .._methods.under.transferring import under
 from .._polynomial import Component
 from .._polynomial.code import polynomial_calls
+from .calibration.result import Calibration
 from .goal import shortfall_of
 from .picking import pick_output
 from .posterior import PosteriorView
@@ -315,6 +317,25 @@ class Expansion:
         outcome, provenance = self._answers, self._provenance
         notes = tuple(note for note in outcome.notes if note != _shortfall(outcome, provenance.tol))
         return conclude(under(replace(outcome, notes=notes), provenance, inputs), provenance)
+
+    def calibrate(self, observed: Any = None, *, noise: Any = None) -> Calibration:
+        """The inputs' posterior given measurements of the outputs, from no new runs.
+
+        Parameters
+        ----------
+        observed, noise : optional
+            As for `aspdd.calibrate`. Leave out both for those of the fit's goal, `Observed`.
+
+        Returns
+        -------
+        Calibration
+            It counts the surrogate's error, and has not `converged` if that matters.
+        """
+        if observed is None and noise is None and self._answers.calibrated:
+            return Calibration(self, None)
+        if observed is None:
+            raise TypeError("calibrate needs `observed`, except to repeat a fit's own calibration")
+        return Calibration(self, Observed(observed, noise))
 
     def intervals(self, level: float = 0.95) -> Intervals:
         """Intervals for the model's own mean, variance, indices and quantiles.

@@ -24,8 +24,7 @@ _FAMILIAR = 10.0
 _BEYOND = "The new laws reach where no run has been"
 
 
-def under(outcome: Outcome, provenance: Provenance, laws: Any, is_aimed: bool = False) -> Outcome:
-    """If the runs were aimed at those laws, the fit's error elsewhere does not count."""
+def under(outcome: Outcome, provenance: Provenance, laws: Any) -> Outcome:
     current, runs, notes = outcome.polynomial.inputs, provenance.runs, outcome.notes
     new, separated = restated(current, laws)
     if outcome.posterior is None:
@@ -37,6 +36,7 @@ def under(outcome: Outcome, provenance: Provenance, laws: Any, is_aimed: bool = 
         task = Task(current, None, provenance.tol, None, 0)
         outcome = fit_runs(task, runs.x, runs.y.reshape(len(runs.y), -1), is_designed=True)
     base = outcome.posterior
+    is_local = base.is_local if isinstance(base, Transferred) else bool(outcome.calibrated)
     base = base.base if isinstance(base, Transferred) else base
     assert base is not None
     for name, before, after in zip(new.names, base.inputs.marginals, new.marginals, strict=True):
@@ -44,7 +44,7 @@ def under(outcome: Outcome, provenance: Provenance, laws: Any, is_aimed: bool = 
             raise ValueError(f"input {name!r} was fixed, so the runs say nothing of its effect")
     with serial_blas():
         old_spots, spots = _blind_spots(base, new, notes)
-        posterior = replace(Transferred.of(base, new), is_aimed=is_aimed)
+        posterior = replace(Transferred.of(base, new), is_local=is_local)
         if old_spots:
             posterior = replace(posterior, unseen=base.scale * sum(s.share for s in spots) ** 0.5)
         posterior, beyond = _with_error(posterior, provenance.tol)
