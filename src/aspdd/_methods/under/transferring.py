@@ -24,7 +24,8 @@ _FAMILIAR = 10.0
 _BEYOND = "The new laws reach where no run has been"
 
 
-def under(outcome: Outcome, provenance: Provenance, laws: Any) -> Outcome:
+def under(outcome: Outcome, provenance: Provenance, laws: Any, is_local: bool = False) -> Outcome:
+    """`is_local` says that the runs were aimed at those laws, so no error elsewhere counts."""
     current, runs, notes = outcome.polynomial.inputs, provenance.runs, outcome.notes
     new, separated = restated(current, laws)
     if outcome.posterior is None:
@@ -36,7 +37,7 @@ def under(outcome: Outcome, provenance: Provenance, laws: Any) -> Outcome:
         task = Task(current, None, provenance.tol, None, 0)
         outcome = fit_runs(task, runs.x, runs.y.reshape(len(runs.y), -1), is_designed=True)
     base = outcome.posterior
-    is_local = base.is_local if isinstance(base, Transferred) else bool(outcome.calibrated)
+    is_local |= base.is_local if isinstance(base, Transferred) else bool(outcome.calibrated)
     base = base.base if isinstance(base, Transferred) else base
     assert base is not None
     for name, before, after in zip(new.names, base.inputs.marginals, new.marginals, strict=True):
