@@ -40,3 +40,10 @@ figure, (left, right) = pyplot.subplots(1, 2, figsize=(10, 4.2), layout="constra
 aspdd.plot.goal(pdd, ax=left)
 aspdd.plot.failure_region(pdd, "bending", "strength", ax=right)
 figure.savefig(ROOT / "docs" / "reliability.png", dpi=90)
+
+best = first_example((ROOT / "docs" / "design.md").read_text())[0]["best"]
+figure, axes = pyplot.subplots(1, 3, figsize=(12, 4), layout="constrained")
+aspdd.plot.design_history(best, ax=axes[0])
+aspdd.plot.design_history(best, 0, ax=axes[1])
+aspdd.plot.feasible_region(best, ax=axes[2])
+figure.savefig(ROOT / "docs" / "design.png", dpi=80)

@@ -39,7 +39,7 @@ def figure(function: _Figure) -> _Figure:
     parameters = inspect.signature(function).parameters
     text, _, own = (inspect.getdoc(function) or "").partition("\n\nParameters\n----------\n")
     shared = [_SHARED[name] for name in parameters if name in _SHARED]
-    entries = "\n".join(filter(None, ["pdd : Expansion", own, *shared]))
+    entries = "\n".join(filter(None, ["pdd : Expansion" * ("pdd" in parameters), own, *shared]))
     function.__doc__ = f"{text}\n\nParameters\n----------\n{entries}\n\n{_RETURNS}"
     return function
 

@@ -5,25 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...._answers.bounds import Events
-from ...._answers.events import Surrogate
 from ...._answers.goals import Finding, Quantile, TailGoal, events_of
 from ...._answers.outcome import Outcome
 from ...._base import Floats
-from ...._posterior.average import ScoredFit
-from ...._posterior.learner import FitOptions
-from ...._posterior.noise import Noisy
-from ...._posterior.reference import Focus, Reference
 from ...._sampling.resampling import thinned
-from ..checks.replicates import ReplicateCheck
-from ..choice import Doubt
-from ..estimate import Estimate
 from ..experiment import Experiment
 from ..stopping import Reason
-from ..target import BatchPlan, Review, Target
+from ..target import Review
 from . import settings
 from .bands import BandCheck
 from .failures import GoalFailureCheck
-from .forecasts import ForecastRecord
+from .focused import FocusedTarget, surrogate_of
 from .pursuit import Doubtful, Pursuit
 from .regions import RegionCheck
 from .stretches import StretchCheck
@@ -35,9 +27,8 @@ _FLAG = (
 )
 
 
-class GoalTarget(Target):
+class GoalTarget(FocusedTarget):
     _events: Events
-    _doubtful: Doubtful  # of all events
 
     def __init__(self, experiment: Experiment, goal: TailGoal) -> None:
         super().__init__(experiment)
@@ -47,9 +38,8 @@ class GoalTarget(Target):
         self._bands = BandCheck(experiment, self._pursuits, self._regions.root)
         self._stretches = StretchCheck(experiment, self._pursuits, goal.rtol)
         self._searches = [self._failures, self._regions, self._bands, self._stretches]
-        replicates = ReplicateCheck(experiment, self._harmless_error)
-        experiment.checks += [replicates, *self._searches]
-        self._forecasts, self._trace = ForecastRecord(), list[Floats]()
+        experiment.checks += self._searches
+        self._trace = list[Floats]()
         self._finding: Finding | None = None
 
     @property
@@ -60,24 +50,9 @@ class GoalTarget(Target):
     def _is_narrow(self) -> bool:
         return self._width <= settings.SPARE * self._goal.rtol
 
-    def _harmless_error(self) -> float:
-        """Only noise that keeps the goal from being met is worth telling from detail."""
-        is_early = self._experiment.n_evals < 2 * self._experiment.first_size
-        return np.inf if is_early or self._is_narrow else 0.0
-
-    def fit_options(self) -> FitOptions:
-        experiment, n = self._experiment, len(self._experiment.values)
-        effort = float(np.clip(settings.EFFORT_RUNS / n, *settings.EFFORT))
-        # Small batches relearn the priors only as often as the usual ones would.
-        usual = self._usual_size
-        relearn = n % usual < (experiment.batch_size or usual) or experiment.is_spent
-        return FitOptions(relearn, effort, self._focus() if self._pursuits else None)
-
-    def _focus(self) -> Focus:
-        bounds = np.array(self._bounds()[:2])[:, 0]
-        finite, (t, weights, _) = np.isfinite(bounds), self._doubtful
-        levels = np.where(finite.sum(axis=0) == 1, np.where(finite, bounds, 0).sum(axis=0), np.nan)
-        return Focus(t, weights / (weights.sum() or 1), levels)
+    def _levels(self) -> Floats:
+        finite = np.isfinite(bounds := np.array(self._bounds()[:2])[:, 0])
+        return np.where(finite.sum(axis=0) == 1, np.where(finite, bounds, 0).sum(axis=0), np.nan)
 
     def _bounds(self) -> Events:
         """The goal's events as they are now, since those of a quantile move."""
@@ -100,7 +75,7 @@ class GoalTarget(Target):
         estimate = experiment.estimate(thorough=False, tol=self.tol)
         self._forecasts.remember(estimate)
         rng = np.random.default_rng([experiment.task.seed, 6, experiment.n_evals])
-        surrogate, self._finding = _surrogate_of(estimate), None
+        surrogate, self._finding = surrogate_of(estimate), None
         self._trace.append(np.full((3, *self._events.shape), np.nan))
         for each in self._pursuits:
             each.update(surrogate, self._forecasts.inflation, rng)
@@ -151,43 +126,8 @@ class GoalTarget(Target):
         self._finding = Finding(self._bounds(), q, goal.rtol, figures, trace, is_searched)
         return self._finding
 
-    @property
-    def _usual_size(self) -> int:
-        n = self._experiment.n_evals
-        growth = settings.GROWTH if n < settings.EARLY_RUNS else settings.LATE_GROWTH
-        return max(round(growth * n), settings.SMALLEST_BATCH)
-
-    def plan(self, n_required: int) -> BatchPlan:
-        """The checks get half of a batch, or all of it once the interval is narrow."""
-        experiment = self._experiment
-        if (early := experiment.first_size - experiment.n_evals) > 0:
-            return BatchPlan(experiment.batch_size or early, 0)
-        if self._is_narrow:
-            size = experiment.batch_size or n_required or self._usual_size
-            return BatchPlan(size, size)
-        size = experiment.batch_size or self._usual_size
-        return BatchPlan(size, (size + 1) // 2)
-
     def spread(self, count: int) -> Floats:
         return self._experiment.design.widened(count)
-
-    def candidates(self, count: int) -> tuple[Floats, int]:
-        return self._experiment.design.among(self._doubtful.t, count), 0
-
-    def doubts(self) -> list[Doubt]:
-        """The points that may be on the wrong side. Each counts by the share of its variance."""
-        regression, (t, chances, outputs), doubts = self._experiment.regression, self._doubtful, []
-        loadings = regression.outputs.loadings[:, outputs] ** 2
-        for rows, (average, _, _) in regression.placed:
-            weights = chances * loadings[rows].sum(axis=0) / (loadings.sum(axis=0) + 1e-300)
-            if not weights.sum() > 0:
-                continue
-            reference = Reference(t, weights / weights.sum(), len(t))
-            for share, known in zip(average.weights, average.members, strict=True):
-                member = ScoredFit(known.fit, reference)
-                own = weights / member.prediction.variance
-                doubts.append(Doubt(member, own / own.sum(), share * weights.sum()))
-        return doubts
 
     def completed(self, outcome: Outcome, reason: Reason | None) -> Outcome:
         follows = self._experiment.task.truncation is None
@@ -195,10 +135,3 @@ class GoalTarget(Target):
         pursued = np.concatenate([each.event.outputs for each in self._pursuits])
         is_flag = outcome.law and outcome.law.is_flag[pursued].any() and not outcome.noise
         return outcome.with_notes([_FLAG] * bool(is_flag))
-
-
-def _surrogate_of(estimate: Estimate) -> Surrogate:
-    """The posterior alone, since its terms would take long to work out after every batch."""
-    posterior, noise = estimate.posterior, estimate.noise.noise
-    predictor = Noisy(posterior.less_noise(noise.std), noise) if noise else posterior
-    return Surrogate(predictor, predictor, posterior.scale, posterior.error, estimate.law)
