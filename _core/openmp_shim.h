@@ -10,9 +10,15 @@
 #define omp_get_max_threads() 1
 #endif
 
-/* Ends the calling thread's team. The next parallel region starts a new one. */
+/* Ends the calling thread's team. The next parallel region starts a new one.
+   The call is looked up and not linked: another package may have loaded a libgomp that lacks it. */
 #ifdef ASPDD_OPENMP_PAUSES
-#define pause_threads() ((void)omp_pause_resource_all(omp_pause_soft))
+#include <dlfcn.h>
+static inline void pause_threads(void) {
+    int (*pause_all)(omp_pause_resource_t);
+    *(void **)&pause_all = dlsym(RTLD_DEFAULT, "omp_pause_resource_all");
+    if (pause_all) pause_all(omp_pause_soft);
+}
 #else
 #define pause_threads() ((void)0)
 #endif
