@@ -8,7 +8,7 @@ INSTALL = python -m pip install --quiet --disable-pip-version-check --no-compile
 EDITABLE = $(INSTALL) --no-build-isolation --editable
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: example test test-released test-slow test-asan test-wheel test-git lint docs bench bench-slow clean
+.PHONY: example test test-released test-slow test-asan test-clang test-wheel test-git lint docs bench bench-slow clean
 
 # Two pips in one environment read each other's half-written files.
 .NOTPARALLEL:
@@ -39,6 +39,13 @@ test-asan: $(VENV)/.extra-test
 	$(ASAN)/env/bin/$(INSTALL) --no-build-isolation --no-deps --ignore-installed \
 		-Cbuild-dir=$(ASAN)/meson $(addprefix -Csetup-args=,$(ASAN_BUILD)) .
 	$(ONE_THREAD) $(ASAN_RUN) $(ASAN)/env/bin/python -m pytest --capture=sys $(TESTS)
+
+# The newest Python with another compiler, in an environment of its own. .ci/run leaves this out.
+CLANG ?= clang-14
+NEWEST_PYTHON ?= python3.14
+
+test-clang:
+	CC=$(CLANG) $(MAKE) example test PYTHON=$(NEWEST_PYTHON) VENV=build/clang
 
 test-wheel: $(VENV)/.installed
 	python tools/check_wheel.py wheel
