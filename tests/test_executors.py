@@ -4,6 +4,7 @@ import importlib.util
 import logging
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import threading
 import time
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from concurrent.futures import ThreadPoolExecutor as Threads
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +31,7 @@ from studies import (
     rows,
     serial,
 )
+from test_neighbours import fails_first
 from toolchain import FORK, child_environment, forks, need, run, unavailable
 
 import aspdd
@@ -150,6 +153,19 @@ def test_mpi(tmp_path):
         unavailable("mpi4py is not installed, or finds no MPI library")
     command = [mpiexec, "-n", 3, sys.executable, "-m", "mpi4py.futures", __file__]
     assert "checked on 2" in run(*command, env=environment)
+    page = (Path(__file__).parent.parent / "docs" / "expensive-models.md").read_text()
+    (script,) = (own for own in re.findall(r"```python\n(.*?)```", page, re.S) if "MPI" in own)
+    (tmp_path / "script.py").write_text(script)
+    assert run(*command[:-1], tmp_path / "script.py", env=environment) == "mean 6.00\n"
+
+
+@pytest.mark.slow
+def test_joblibs_pool_starts_no_run_after_a_failure(tmp_path):
+    from joblib.externals import loky
+
+    with loky.ProcessPoolExecutor(2) as pool, pytest.raises(aspdd.ModelError):
+        aspdd.fit(partial(fails_first, tmp_path), INPUTS, executor=pool, journal=tmp_path / "runs")
+    assert len(list(tmp_path.glob("*.*"))) == 2
 
 
 class Immediate(Executor):

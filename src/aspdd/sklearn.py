@@ -11,7 +11,7 @@ try:
 except ImportError as missing:
     raise ImportError("aspdd.sklearn needs scikit-learn 1.6 or later") from missing
 
-from ._base import Floats
+from ._base import Floats, cells_of, checks, column_labels
 from ._inputs.reduce import as_plain_data, is_named
 from ._polynomial import Truncation
 from ._running.tables.fit_data import fit_data
@@ -19,10 +19,9 @@ from ._running.tables.fit_data import fit_data
 __all__ = ["PDDRegressor"]
 
 
-def _dtype(X: Any) -> type | None:
-    """A data frame keeps its text, which `fit_data` reads as categories."""
-    kinds = {getattr(dtype, "kind", "f") for dtype in getattr(X, "dtypes", ())}
-    return None if hasattr(X, "columns") and "O" in kinds else float
+def _has_text(X: Any) -> bool:
+    """Such a table goes to `fit_data` unconverted, which reads the text as categories."""
+    return any(np.asarray(X[label]).dtype.kind in "OUT" for label in column_labels(X) or ())
 
 
 class PDDRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -87,12 +86,11 @@ class PDDRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         PDDRegressor
             Itself.
         """
-        points, values = validate_data(
-            self, X, y, multi_output=True, y_numeric=True, ensure_min_samples=2, dtype=_dtype(X)
-        )
+        options = {"multi_output": True, "y_numeric": True, "ensure_min_samples": 2, "dtype": float}
+        X, y = validate_data(self, X, y, skip_check_array=_has_text(X), **options)
         self.expansion_ = fit_data(
-            X if _dtype(X) is None and self._by_name else self._named(points),
-            values,
+            self._points(X),
+            checks.real_array("y", y),
             self.inputs,
             truncation=self.truncation,
             tol=self.tol,
@@ -115,24 +113,30 @@ class PDDRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         predictor = (self.posterior and self.expansion_.posterior) or self.expansion_
-        return predictor(self._named(validate_data(self, X, reset=False, dtype=_dtype(X))))
+        X = validate_data(self, X, reset=False, skip_check_array=_has_text(X), dtype=float)
+        return predictor(self._points(X))
 
     @property
     def feature_importances_(self) -> Floats:
         check_is_fitted(self)
-        shares = self.expansion_.sobol.shapley.reshape(self.n_features_in_, -1)
+        shares = self.expansion_.sobol.shapley.reshape(len(self.expansion_.names), -1)
         varying = ~np.isnan(shares[0])
         means = shares[:, varying].sum(axis=1) / max(varying.sum(), 1)
         if not self._by_name:
             return means
-        return means[[self.expansion_.names.index(name) for name in self.feature_names_in_]]
+        own = dict(zip(self.expansion_.names, means, strict=True))
+        return np.array(
+            [own.get(name, own.get(name.strip(), 0)) for name in self.feature_names_in_]
+        )
 
     @property
     def _by_name(self) -> bool:
         return (self.inputs is None or is_named(self.inputs)) and hasattr(self, "feature_names_in_")
 
-    def _named(self, points: Floats) -> Any:
-        return dict(zip(self.feature_names_in_, points.T, strict=True)) if self._by_name else points
+    def _points(self, X: Any) -> Any:
+        if labels := column_labels(X):
+            return X if self._by_name else np.column_stack([cells_of(X[label]) for label in labels])
+        return dict(zip(self.feature_names_in_, X.T, strict=True)) if self._by_name else X
 
     # Some SciPy laws, such as stats.Normal, silently lose their parameters when they are copied.
     # So a clone shares the laws, and a pickle or a deep copy gets them as plain data.

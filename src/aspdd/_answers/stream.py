@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base import BLOCK_ENTRIES, CACHE_ENTRIES, HELD_ENTRIES, Floats, Integers, blocks, checks
+from .._base.limits import MAX_SAMPLES, require
 from .._base.predictor import Predictor
 from .._inputs import Measure
 from .._sampling.integrate import Cost
@@ -37,6 +38,7 @@ class Stream:
             work = self.predictor.work_per_point + width
             n = int(np.clip(_DEFAULT_WORK / work, _FEWEST, _MOST))
         self.n = checks.integer("n", n, fewest)
+        require("n", self.n, "samples", MAX_SAMPLES, "For a tail, use probability.")
         self.seed = checks.seed("rng", rng)
 
     def blocks(self, outputs: slice = slice(None)) -> Iterator[tuple[slice, Floats]]:

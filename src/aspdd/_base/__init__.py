@@ -20,7 +20,7 @@ from .error import STANDARD_ERRORS, bound_at, relative_error
 from .members import Members, as_json, grouped
 from .outputs import OutputNames, output_label, outputs_among
 from .predictor import Predictor, Uncertain
-from .returned import ONE_GRID, Results, Values, read_run, read_runs, sort_out
+from .returned import Results, Values, read_run, read_runs, sort_out
 from .runtime import threads
-from .tables import cells_of, column_labels, index_note, is_missing, is_series, listed, some
-from .warning import FitWarning, silenced, warn
+from .tables import cells_of, column_labels, is_missing, is_series, listed, matched, some
+from .warning import FitWarning, log_warning, note, noting, silenced, warn

@@ -11,6 +11,7 @@ MAX_INPUTS = 20_000
 MAX_BLOCK, MAX_BESIDE_DEPENDENT = 200, 1000
 MAX_ORDER = 100
 MAX_POINTS = 20_000_000
+MAX_SAMPLES = 1_000_000_000  # of a surrogate, which take minutes
 MAX_TERMS = 10_000_000
 MAX_BYTES = 2**31  # of any one array
 MAX_KEPT_NUMBERS = 4_000_000  # in the runs that a result keeps

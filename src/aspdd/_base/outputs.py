@@ -1,6 +1,8 @@
 """The names of a model's outputs, and where each lies among the flattened values."""
 
 import math
+import numbers
+import re
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -43,9 +45,16 @@ class OutputNames:
         return numbers
 
     def find(self, name: str) -> Integers:
-        if name not in self.columns:
+        """A whole entry, or one of its values as a summary labels it: "curve[3]"."""
+        if name in self.columns:
+            return self.columns[name]
+        element = re.fullmatch(r"(.*)\[(-?\d+(?:, ?-?\d+)*)\]", str(name), re.DOTALL)
+        if not element or (columns := self.columns.get(element[1])) is None:
             raise KeyError(f"there is no output named {name!r}; there are {some(self.names)}")
-        return self.columns[name]
+        try:
+            return np.array(columns[tuple(map(int, element[2].split(",")))])
+        except IndexError:
+            raise IndexError(f"there is no {name}; its shape is {columns.shape}") from None
 
     def labels(self) -> list[str]:
         """Of all the columns."""
@@ -73,11 +82,32 @@ class OutputNames:
         raise ValueError("the names of its outputs do not fit their values")
 
 
+def find_output(key: Any, shape: tuple[int, ...], names: OutputNames | None) -> Integers:
+    """The columns of an output that a user gives by its name or its position, in its own shape."""
+    if isinstance(key, str):
+        if names is None:
+            raise KeyError(
+                f"there is no output named {key!r}: these outputs have no names. Give a position, "
+                "or let the model return a dict"
+            )
+        return names.find(key)
+    position = key if isinstance(key, tuple) else (key,)
+    if any(isinstance(i, bool) or not isinstance(i, numbers.Integral) for i in position):
+        raise TypeError(f"an output is given by its name or its position, got {key!r}")
+    try:
+        if names and not isinstance(key, tuple):
+            return names.find(names.names[key])
+        return np.array(np.arange(math.prod(shape)).reshape(shape or 1)[position])
+    except IndexError:
+        there = f"there are {len(names.names)} names" if names else f"their shape is {shape}"
+        raise IndexError(f"there is no output {key}; {there}") from None
+
+
 def output_label(column: int, shape: tuple[int, ...], names: OutputNames | None) -> str:
     """Of an output, given by its position among all of them, flattened."""
     if not names:
         return _element("y", np.unravel_index(column, shape))
-    name = next(name for name, own in names.columns.items() if column in own)
+    name = names.names[names.series[column]]
     return _element(name, tuple(np.argwhere(names.columns[name] == column)[0]))
 
 

@@ -1,5 +1,6 @@
 """From whatever a model returns to doubles, the names of its outputs, and the runs that failed."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 from . import checks
 from .arrays import Floats, Integers
 from .outputs import OutputNames, outputs_among
-from .tables import column_labels, is_series, some
+from .tables import column_labels, entries_of, some, text_labels
 
 
 class Values(NamedTuple):
@@ -41,30 +42,40 @@ class Values(NamedTuple):
             else:
                 raise ValueError(
                     f"output {name!r} has the shape {entry.shape[1:]}, but earlier runs have "
-                    f"{columns.shape}. {ONE_GRID}"
+                    f"{columns.shape}. {_ONE_GRID}"
                 )
         same_size = arranged.size == self.array.size
         return Values(arranged.reshape(self.array.shape) if same_size else arranged, names)
 
+    def conformed(self, shape: tuple[int, ...] | None, names: OutputNames | None) -> "Values":
+        """Arranged as other runs are. Any other difference from those raises ValueError."""
+        values = self.arranged_as(names)
+        if shape not in (None, values.array.shape[1:]):
+            raise ValueError(
+                f"a run has an output of shape {values.array.shape[1:]}, but other runs have "
+                f"{shape}. Every run must give the same shape. {_ONE_GRID}"
+            )
+        return values
 
-ONE_GRID = "Put every run's series on one grid, with numpy.interp for example."
+
+_ONE_GRID = "Put every run's series on one grid, with numpy.interp for example."
 
 
 def read_run(name: str, returned: Any) -> Values:
     """The outputs of one run, with a first axis of length 1."""
-    if _entries_of(returned) is not None:
+    if _has_entries(returned):
         entries = {key: array[None] for key, array in _arrays(name, returned).items()}
         return _side_by_side(entries, stack=not isinstance(returned, Mapping))
-    array = np.array(checks.real_array(name, returned))[None]
-    labels = _text(returned.index if is_series(returned) else column_labels(returned))
-    if labels is None or array.shape[-1:] != (len(labels),):
+    array, labels = np.array(checks.real_array(name, returned))[None], text_labels(returned)
+    is_named = array.ndim == 2 or column_labels(returned)
+    if labels is None or not is_named or array.shape[-1:] != (len(labels),):
         return Values(array)
     return Values(array, OutputNames(labels, (array.shape[1:-1],) * len(labels), array.ndim > 2))
 
 
 def read_runs(name: str, returned: Any) -> Values:
     """The outputs of any number of runs, which lie along the first axis if there is one."""
-    if _entries_of(returned) is not None:
+    if _has_entries(returned) or (text_labels(returned) and _is_table(returned)):
         entries = _arrays(name, returned)
         lengths = {array.shape[:1]: key for key, array in entries.items()}
         if len(lengths) > 1:
@@ -74,29 +85,33 @@ def read_runs(name: str, returned: Any) -> Values:
             return Values(np.array(np.nan))  # it has no rows, which the caller reports
         return _side_by_side(entries, stack=not isinstance(returned, Mapping))
     if _is_list_of_rows(returned):
-        return _stacked(name, [read_run(name, row) for row in returned])
-    if (columns := column_labels(returned)) is not None and _text(columns):
-        return _side_by_side(_arrays(name, {key: returned[key] for key in columns}), stack=True)
-    array = np.array(checks.real_array(name, returned))
-    labels = _text([returned.name]) if is_series(returned) else None
-    return Values(array, OutputNames(labels, ((),)) if labels else None)
+        return _stacked([read_run(name, row) for row in returned])
+    array, own = np.array(checks.real_array(name, returned)), getattr(returned, "name", None)
+    is_named = isinstance(own, str) and own and array.ndim == 1
+    return Values(array, OutputNames((str(own),), ((),)) if is_named else None)
 
 
-def _entries_of(returned: Any) -> Mapping[Any, Any] | None:
-    if isinstance(returned, tuple) and hasattr(returned, "_fields"):
-        return dict(zip(returned._fields, returned, strict=True))
-    return returned if isinstance(returned, Mapping) else None
+def split_runs(returned: Any, count: int) -> list[Any]:
+    """Each run alone, in the same form. Raises TypeError or ValueError unless there are so many."""
+    if _has_entries(returned):
+        parts = {key: split_runs(own, count) for key, own in (entries_of(returned) or {}).items()}
+        form = dict if isinstance(returned, Mapping) else lambda own: type(returned)(**own)
+        return [form({key: own[row] for key, own in parts.items()}) for row in range(count)]
+    if len(returned) != count:
+        raise ValueError(f"there are {len(returned)} rows for {count} runs")
+    return [returned[row : row + 1] for row in range(count)]
 
 
-def _text(labels: Any) -> tuple[str, ...] | None:
-    """Labels are names if they are distinct text. Numbers or dates run along a series."""
-    if labels is None or not all(isinstance(label, str) for label in labels):
-        return None
-    return tuple(map(str, labels)) if 0 < len(set(labels)) == len(labels) else None
+def _has_entries(returned: Any) -> bool:
+    return isinstance(returned, Mapping) or hasattr(type(returned), "_fields")
+
+
+def _is_table(returned: Any) -> bool:
+    return column_labels(returned) is not None or np.ndim(returned) == 2
 
 
 def _arrays(name: str, returned: Any) -> dict[str, Floats]:
-    entries, arrays = _entries_of(returned) or {}, {}
+    entries, arrays = entries_of(returned) or {}, {}
     for key, entry in entries.items():
         own = f"{name}[{key!r}]"
         is_rows = _is_list_of_rows(entry)
@@ -124,29 +139,22 @@ def _is_list_of_rows(returned: Any) -> bool:
         return False
     if all(issubclass(kind, float | int | np.generic) for kind in set(map(type, returned))):
         return False
-    if any(
-        isinstance(row, Mapping) or hasattr(row, "_fields") or is_series(row) for row in returned
-    ):
+    if any(_has_entries(row) or text_labels(row) for row in returned):
         return True
     lengths = {len(row) if isinstance(row, list | tuple) else np.shape(row) for row in returned}
     return len(lengths) > 1 or (not is_list and lengths - {()} != set())
 
 
-def _stacked(name: str, rows: list[Values]) -> Values:
+def _stacked(rows: list[Values]) -> Values:
     """A row that is missing takes the shape of the others."""
-    fullest = max(rows, key=lambda row: np.isfinite(row.array).sum())
-    arrays = []
-    for number, row in enumerate(rows):
-        if not np.isfinite(row.array).any():
-            arrays.append(np.full_like(fullest.array, np.nan))
-            continue
-        arrays.append(row.arranged_as(fullest.names).array)
-        if arrays[-1].shape != fullest.array.shape:
-            raise ValueError(
-                f"row {number} of {name} has the shape {row.array.shape[1:]}, but another has "
-                f"{fullest.array.shape[1:]}. {ONE_GRID}"
-            )
-    return Values(np.concatenate(arrays), fullest.names)
+    fullest, names = max(rows, key=lambda row: np.isfinite(row.array).sum())
+    arrays = [
+        row.conformed(fullest.shape[1:], names).array
+        if np.isfinite(row.array).any()
+        else np.full_like(fullest, np.nan)
+        for row in rows
+    ]
+    return Values(np.concatenate(arrays), names)
 
 
 @dataclass(frozen=True)
@@ -158,6 +166,20 @@ class Results:
     failures: dict[int, str]  # why each of the other points failed
     names: OutputNames | None = None
     partial: dict[int, Values] = field(default_factory=dict)  # failed, but not in every output
+    misshapen: dict[int, Values] = field(default_factory=dict)  # failed for being unlike the others
+
+
+def by_majority(runs: dict[int, Values]) -> Results:
+    """Those with the commonest shape and names are good, since the first may be the odd one."""
+    forms = Counter((run.array.shape[1:], run.names) for run in runs.values())
+    (shape, names), good, failures = max(forms, key=forms.__getitem__, default=((), None)), {}, {}
+    for number, run in sorted(runs.items()):
+        try:
+            (good[number],), names = run.conformed(shape, names)
+        except ValueError as problem:
+            failures[number] = f"was refused: {problem}"
+    numbers, misshapen = np.array(list(good), np.intp), {own: runs[own] for own in failures}
+    return Results(numbers, np.array(list(good.values())), failures, names, {}, misshapen)
 
 
 def sort_out(numbers: Integers, values: Values) -> Results:

@@ -2,10 +2,13 @@
 
 import contextlib
 import inspect
+import logging
 import threading
 import warnings
 from collections.abc import Iterator
 from typing import Any
+
+_this_thread = threading.local()
 
 
 class FitWarning(UserWarning):
@@ -16,17 +19,42 @@ def warn(text: str, category: type[Warning] = UserWarning) -> None:
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "aspdd":
         level, frame = level + 1, frame.f_back
-    warnings.warn(text, category, stacklevel=level)
+    with contextlib.suppress(ValueError):  # from a closed sys.stderr
+        warnings.warn(text, category, stacklevel=level)
 
 
-class _OnThisThread:
-    """Stands in a filter for the pattern of a warning's text, and matches by the thread instead."""
+def log_warning(text: str, *args: object) -> None:
+    with contextlib.suppress(ValueError):  # from a closed sys.stderr
+        logging.getLogger("aspdd").warning(text, *args)
 
-    def __init__(self) -> None:
-        self.thread: int | None = threading.get_ident()
 
-    def match(self, text: str) -> bool:
-        return threading.get_ident() == self.thread
+@contextlib.contextmanager
+def noting(notes: list[str]) -> Iterator[None]:
+    """Add to `notes` what this thread has to `note` as it reads a user's arguments."""
+    _this_thread.notes = notes
+    try:
+        yield
+    finally:
+        del _this_thread.notes
+
+
+def note(text: str, warns: bool = True) -> None:
+    if text not in (notes := getattr(_this_thread, "notes", [])):
+        notes.append(text)
+        if warns:
+            warn(text, FitWarning)
+
+
+class _ByThread(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return getattr(_this_thread, "is_silenced", False)
+
+
+class _Silenced(Warning, metaclass=_ByThread):
+    """Covers every warning on a silenced thread, and none on another.
+
+    Its filter is an ordinary one, which other libraries can copy and pickle.
+    """
 
 
 @contextlib.contextmanager
@@ -36,13 +64,13 @@ def silenced() -> Iterator[None]:
     `warnings.catch_warnings` swaps the whole process's filters, and two threads that overlap in it
     leave them swapped for good.
     """
-    pattern = _OnThisThread()
     filters: Any = warnings.filters
-    entry = "ignore", pattern, Warning, None, 0
+    entry = "ignore", None, _Silenced, None, 0
+    outer, _this_thread.is_silenced = getattr(_this_thread, "is_silenced", False), True
     filters.insert(0, entry)
     try:
         yield
     finally:
-        pattern.thread = None  # in case another thread has copied the filters meanwhile
+        _this_thread.is_silenced = outer
         with contextlib.suppress(ValueError):
             filters.remove(entry)

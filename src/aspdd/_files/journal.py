@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from .._base import Floats, OutputNames, Results, Values, checks, listed
+from .._base.returned import by_majority
 from .._inputs import Inputs
 from .._inputs.modes import same_field
 from .logfile import Line, LogWriter, read_lines
@@ -31,16 +32,18 @@ class Contents:
     header: Line | None = None
     points: list[Floats] = field(default_factory=list)
     methods: list[str] = field(default_factory=list)  # that asked for each point
-    values: dict[int, Floats] = field(default_factory=dict)
+    values: dict[int, Values] = field(default_factory=dict)
     failures: dict[int, str] = field(default_factory=dict)
     partial: dict[int, Values] = field(default_factory=dict)
-    names: OutputNames | None = None
+    names: OutputNames | None = None  # that a good run last stated
     programs: list[dict[str, str]] = field(default_factory=list)  # that made the good runs
 
     def results(self) -> Results:
-        numbers = np.array(sorted(self.values), np.intp)
-        values = np.array([self.values[number] for number in numbers])
-        return Results(numbers, values, self.failures, self.names, self.partial)
+        odd = {n: own for n, own in self.partial.items() if np.isfinite(own.array).all()}
+        found = by_majority(self.values | odd)
+        failures = {n: why for n, why in self.failures.items() if n not in odd} | found.failures
+        partial = {n: own for n, own in self.partial.items() if n not in odd}
+        return replace(found, failures=failures, partial=partial)
 
     def add(self, line: Line) -> None:
         """A later line about a point takes the place of an earlier one."""
@@ -51,9 +54,12 @@ class Contents:
             return
         number = checks.integer("the run's number", line["run"], 0, len(self.points) - 1)
         if "y" in line:
-            (self.values[number],), names = _values(line, "y")
-            self.names = self.names or names
+            array, names = _values(line, "y")
+            self.names = names or self.names
+            is_named = self.names and self.names.size == array.size
+            self.values[number] = Values(array, self.names if is_named else None)
             self.failures.pop(number, None)
+            self.partial.pop(number, None)
             self.programs += [dict(line["program"])] if "program" in line else []
         elif number not in self.values:
             self.failures[number] = line["failed"]
@@ -106,10 +112,11 @@ class Journal:
         self.seed = seed
         self._inputs = inputs
         self._log = LogWriter(path)
-        self._has_header = self._has_names = False
+        self._has_header = False
+        self._names: OutputNames | None = None
         self._programs: list[dict[str, str]] = []
         self._program: dict[str, str] = {}  # until a run has recorded it
-        self.claim, self.close = self._log.claim, self._log.close
+        self.claim, self.restore, self.close = self._log.claim, self._log.restore, self._log.close
 
     def read(self) -> Contents:
         """What is there. The recorded seed takes the place of the one given."""
@@ -121,7 +128,7 @@ class Journal:
                     "as it is. Pass the same inputs, or another path."
                 )
             self.seed = contents.header["seed"]
-            self._has_header, self._has_names = True, contents.names is not None
+            self._has_header, self._names = True, contents.names
         self._programs = contents.programs
         return contents
 
@@ -144,19 +151,19 @@ class Journal:
     def write_results(self, results: Results) -> None:
         good = zip(results.numbers.tolist(), results.values, strict=True)
         lines = [{"run": number, "y": y.tolist()} for number, y in good]
-        if lines and results.names and not self._has_names:
+        if lines and results.names and results.names != self._names:
             lines[0]["outputs"] = results.names.to_json()
         if lines and self._program:
             lines[0]["program"] = self._program
         for number, why in results.failures.items():
             lines.append({"run": number, "failed": why})
-            if number in results.partial:
-                (y,), names = results.partial[number]
+            if kept := results.partial.get(number) or results.misshapen.get(number):
+                (y,), names = kept
                 lines[-1]["partial"] = np.where(np.isnan(y), np.array(None), y).tolist()
                 lines[-1] |= {"outputs": names.to_json()} if names else {}
         self._log.append(lines)
         self._program = {} if len(results.numbers) else self._program
-        self._has_names |= bool(len(results.numbers) and results.names)
+        self._names = results.names if len(results.numbers) else self._names
 
 
 def read_journal(path: str | os.PathLike[str]) -> tuple[Floats, Floats]:

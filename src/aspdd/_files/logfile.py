@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import json
-import logging
 import os
 import time
 import weakref
@@ -11,10 +10,9 @@ import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
 
-from .durable import sync_file, sync_folder
+from .._base import log_warning, warn
+from .durable import replacing, sync_file, sync_folder
 from .locking import try_lock
-
-logger = logging.getLogger("aspdd")
 
 Line = dict[str, Any]
 
@@ -54,11 +52,11 @@ class LogWriter:
     """Each append is on the disk when it returns. One that fails leaves the file as it was."""
 
     def __init__(self, path: str) -> None:
-        self.path = path
+        self.path, self._where = path, os.path.abspath(path)  # a model may change the directory
         self._file = open(path, "a+b", buffering=0)  # noqa: SIM115
         self.close = weakref.finalize(self, self._file.close)
         self._locked = False
-        self._end = 0  # of the last whole line
+        self._copy = bytearray()  # of the whole lines, in case the file is lost
         self._size: int | None = None  # of the file as last seen; None during an append
         # `study = Study(...)` run again makes the new study before it drops the old one.
         if not any(other._holds(self._file) for other in _writers):
@@ -68,12 +66,15 @@ class LogWriter:
     def read(self) -> Iterator[Line | None]:
         """The lines so far. Appending goes on after the last of them."""
         self._size = os.fstat(self._file.fileno()).st_size
+        end = 0
         with open(self._file.fileno(), "rb", closefd=False) as file:
             file.seek(0)
-            for line, self._end in read_lines(file):
+            for line, end in read_lines(file):  # noqa: B007
                 yield line
-        if self._end < self._size:
-            logger.warning("The last record of the journal %r is torn, and is dropped", self.path)
+            file.seek(0)
+            self._copy = bytearray(file.read(end))
+        if end < self._size:
+            log_warning("The last record of the journal %r is torn, and is dropped", self.path)
 
     def claim(self) -> None:
         """Become the one writer, and make sure that there was no other since the last look."""
@@ -83,7 +84,8 @@ class LogWriter:
                 "Make a new Study on it."
             )
         if not self._locked:
-            self._lock()
+            self._lock(self._file)
+        self.restore()
         if self._size not in (None, os.fstat(self._file.fileno()).st_size):
             raise OSError(
                 errno.EBUSY,
@@ -91,10 +93,34 @@ class LogWriter:
                 self.path,
             )
 
+    def restore(self) -> None:
+        """Write the file again if it was deleted, replaced or cut short under its writer."""
+        own = os.fstat(self._file.fileno())
+        is_there = os.path.exists(self._where) and os.path.samestat(os.stat(self._where), own)
+        if not self._locked or (is_there and own.st_size >= len(self._copy)):
+            return
+        os.makedirs(os.path.dirname(self._where), exist_ok=True)
+        if not is_there:
+            with open(self._where, "a+b") as file:
+                self._lock(file)
+                os.dup2(file.fileno(), self._file.fileno(), inheritable=False)
+        text = f"The journal {self.path!r} was deleted or replaced in use, and is written again."
+        self._file.seek(0)
+        if not self._copy.startswith(found := self._file.readall()):
+            with replacing(aside := f"{self._where}.{zlib.crc32(found):08x}") as file:
+                file.write(found)
+            text += f" What stood in its place is now in {aside!r}."
+            found = b""
+        self._write(len(found), self._copy[len(found) :], torn=True)
+        warn(text)
+
     def append(self, lines: Iterable[Line]) -> None:
         self.claim()
         data = b"".join(map(encode, lines))
-        end, torn = self._end, self._size != self._end
+        self._write(len(self._copy), data, torn=self._size != len(self._copy))
+        self._copy += data
+
+    def _write(self, end: int, data: bytes | bytearray, torn: bool) -> None:
         self._size = None
         try:
             if torn:
@@ -104,7 +130,7 @@ class LogWriter:
                 rest = rest[self._file.write(rest) :]
             sync_file(self._file.fileno())
             if not end:
-                sync_folder(self.path)
+                sync_folder(self._where)
         except OSError as problem:
             with contextlib.suppress(OSError):  # a reader drops a torn line in any case
                 self._file.truncate(end)
@@ -114,17 +140,17 @@ class LogWriter:
                 "the same call resumes once it can be written",
                 self.path,
             ) from problem
-        self._size = self._end = end + len(data)
+        self._size = end + len(data)
 
     def _holds(self, file: BinaryIO) -> bool:
         held = self._locked and not self._file.closed
         return held and os.path.sameopenfile(self._file.fileno(), file.fileno())
 
-    def _lock(self) -> None:
+    def _lock(self, file: BinaryIO) -> None:
         deadline = time.monotonic() + _PATIENCE
         while True:
             try:
-                try_lock(self._file.fileno())
+                try_lock(file.fileno())
                 break
             except (BlockingIOError, PermissionError):
                 if time.monotonic() > deadline:
@@ -137,7 +163,7 @@ class LogWriter:
                 time.sleep(_PATIENCE / 20)
             except OSError as problem:
                 # Some cluster file systems have no locks. A second writer still shows in the size.
-                logger.warning("Cannot lock the journal %r: %s", self.path, problem)
+                log_warning("Cannot lock the journal %r: %s", self.path, problem)
                 break
         self._locked = True
 

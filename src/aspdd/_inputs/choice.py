@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Floats, cells_of, checks, is_missing, limits, some
+from .._base import Floats, cells_of, checks, is_missing, limits, matched, some
 from .discrete import reduce_unordered
 from .law import LawError
 from .marginal import Label, Marginal
@@ -29,9 +29,9 @@ class Choice:
     levels : sequence
         Up to 101 distinct alternatives. Results and files keep text and numbers as they are, and
         any other object by its name or its text.
-    p : array_like, optional
-        Their probabilities, which sum to 1. By default they are equal. Only `Expansion.under`
-        takes a 0.
+    p : array_like or dict, optional
+        Their probabilities, in order or by level, which sum to 1. By default they are equal. Only
+        `Expansion.under` takes a 0.
 
     Examples
     --------
@@ -50,6 +50,8 @@ class Choice:
         if len(set(labels)) < count:
             repeated = next(label for label in labels if labels.count(label) > 1)
             raise ValueError(f"levels must be distinct, but {repeated!r} is there twice")
+        if isinstance(p := matched("p", p, self.levels, by_position=True), Mapping):
+            p = [p.get(level, 0) for level in self.levels]
         shares = np.full(count, 1 / count) if p is None else checks.real_array("p", p)
         if shares.shape != (count,) or not (shares >= 0).all() or abs(shares.sum() - 1) > 1e-6:
             raise ValueError(
@@ -86,6 +88,10 @@ def encode(column: Any, levels: Sequence[Label], name: str) -> Floats:
     if not any(isinstance(level, int | float) for level in levels):
         known |= {number: number for number in range(len(levels))}
     cells = cells_of(column)
+    if isinstance(column, list | tuple) and label_of(column) in known:
+        cells = np.array(label_of(column), object)
+    elif cells.ndim > 1 and all(label_of(cell) in known for cell in column):
+        cells = np.fromiter(column, object)  # NumPy has taken apart levels that are sequences
 
     def number_of(cell: Any) -> int:
         label = None if is_missing(cell) else label_of(cell)

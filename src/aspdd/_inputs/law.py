@@ -1,7 +1,9 @@
 """The little that the reduction needs to know of a law, whichever interface it came in."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,14 @@ _LIGHTEST_HEAVY_POWER = 0.875  # a tail like exp(-x**k) is heavy for k below thi
 
 class LawError(Exception):
     """A law cannot be used. The text gives the reason, to follow the input's name."""
+
+
+def implementation_of(law: Any) -> Any:
+    """An OpenTURNS law as its own class. One that is written in Python works only when wrapped."""
+    if not hasattr(law, "getClassName"):
+        return sys.modules["openturns"].Distribution(law)
+    own = law.getImplementation() if hasattr(law, "getImplementation") else law
+    return own if hasattr(own, "getClassName") else law
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from .._base import Floats
 from . import classical
 from .continuous import reduce_continuous
 from .discrete import MAX_LISTED, reduce_integers, reduce_listed
-from .law import Function, Law, LawError
+from .law import Function, Law, LawError, implementation_of
 from .marginal import Marginal
 from .scipy_laws import Form, lognormal_form
 
 
 def is_openturns(law: Any) -> bool:
-    return hasattr(law, "computeComplementaryCDF") and not isinstance(law, type)
+    return hasattr(law, "computeCDF") and not isinstance(law, type)
 
 
 def openturns_form(law: Any) -> Form:
@@ -25,7 +25,7 @@ def openturns_form(law: Any) -> Form:
             f"it is an OpenTURNS law of dimension {law.getDimension()}. Put it under a tuple of "
             "names or, if its parts are independent, give each getMarginal(i) as an input"
         )
-    law = law.getImplementation() if hasattr(law, "getImplementation") else law
+    law = implementation_of(law)
     kind = law.getClassName()
     if kind == "Normal":
         return Form("norm", classical.normal, *law.getParameter())

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, cells_of, checks, column_labels, is_series, some
+from .._base import Floats, checks, some, warn
+from .._base.tables import cells_of, column_labels, entries_of, is_series, labels_of, matched
 from .choice import encode
 from .marginal import Label
 
@@ -35,11 +36,16 @@ def read_matrix(x: Any, names: tuple[str, ...], levels: Levels, name: str) -> Fl
     """C-contiguous, (n, N). A Choice has the numbers of its levels."""
     if is_series(x):  # the column of the only input, or a row of a table
         by_name = any(label in names for label in x.index[: 2 * len(names)])
-        x = dict(x.items()) if by_name or len(names) > 1 else {names[0]: x}
+        x = entries_of(x) if by_name or len(names) > 1 else {names[0]: x}
+    elif column_labels(x) is None and labels_of(x):
+        fits = _is_numeric(x) and np.shape(x)[1:] == (len(names),)
+        x = matched(name, x, names, by_position=fits)
+    elif isinstance(x, list | tuple) and x:  # its rows may have labels
+        matched(name, x[0], names, by_position=True)
     if column_labels(x) is not None and (found := find_columns(x, names, name)) is not None:
-        x = _stacked(found, names, levels, name)
-    elif levels and not _is_numeric(x) and (cells := cells_of(x)).shape[1:] == (len(names),):
-        x = _stacked(list(cells.T), names, levels, name)
+        return _stacked(found, names, levels, name)
+    if levels and not _is_numeric(x) and (cells := cells_of(x)).shape[1:] == (len(names),):
+        return _stacked(list(cells.T), names, levels, name)
     points = checks.real_array(name, x)
     if points.ndim != 2 or points.shape[1] != len(names):
         hint = ""
@@ -54,6 +60,12 @@ def read_matrix(x: Any, names: tuple[str, ...], levels: Levels, name: str) -> Fl
             raise ValueError(
                 f"input {names[position]!r} has no level {points[unknown, position][0]:g}. In an "
                 f"array, its levels {some(own)} are numbered from 0 to {len(own) - 1}"
+            )
+        mistakable = [k for k, level in enumerate(own) if k != level and k in own]
+        for k in np.intersect1d(points[:, position], mistakable).astype(int)[:1]:
+            warn(
+                f"In an array, {k} for {names[position]!r} is the position of its level "
+                f"{own[k]!r}, and not the level {k}. To give levels, pass a dict of columns."
             )
     return np.require(points, requirements=["C", "A"])
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import limits, silenced
+from .._base import is_series, limits, silenced
 from . import classical
 from .choice import Choice, reduce_choice
 from .dependence.block import Dependent
@@ -58,7 +58,7 @@ def separated(laws: Any) -> tuple[Any, list[tuple[tuple[str, ...], Link]]]:
     if whole := whole_statement(laws):
         own, links = separated(whole.laws)
         return own, [*links, ((), whole.link)]
-    if not isinstance(laws, Mapping):
+    if not isinstance(laws, Mapping) and not is_series(laws):
         return laws, []
     named, links = {}, []
     for key, law in laws.items():
@@ -108,7 +108,7 @@ def hints_on(laws: Any) -> tuple[str, ...]:
     pairs = {
         name: np.asarray(law).tolist()
         for name, law in flattened(laws).items()
-        if getattr(law, "shape", None) == (2,)
+        if getattr(law, "shape", None) == (2,) and np.asarray(law).dtype != bool
     }
     return tuple(
         f"Input {name!r} takes only the two values {low:g} and {high:g}. If those are its bounds, "
@@ -212,7 +212,7 @@ class _Reducer:
 def _numbers(law: Any, name: str) -> np.ndarray:
     """A fixed value, or measurements."""
     is_pair = isinstance(law, list | tuple) and len(law) == 2
-    if is_pair and all(isinstance(value, numbers.Real) for value in law):
+    if is_pair and all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in law):
         raise LawError(
             f"the pair {law} could mean bounds or two measurements. Give "
             f"scipy.stats.uniform({law[0]}, {law[1] - law[0]}) or numpy.array({list(law)})"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base import some
+from .._base.tables import is_series, labels_of, note_order
 from .choice import Choice, label_of
 from .discrete import reduce_unordered
 from .inputs import Inputs
@@ -19,7 +20,7 @@ def restated(old: Inputs, laws: Any) -> tuple[Inputs, list[str]]:
     """In the old order, with any doubts. Inputs that a dict leaves out keep their laws."""
     if isinstance(laws, list | tuple) and len(laws) == len(old):
         laws = dict(zip(old.names, laws, strict=True))
-    if isinstance(laws, Mapping):
+    if isinstance(laws, Mapping) or is_series(laws):
         choices = {old.names[i]: old.marginals[i] for i in old.levels}
         laws = {k: _among(choices[k], k, law) if k in choices else law for k, law in laws.items()}
     given = reduce_inputs(laws)
@@ -27,6 +28,7 @@ def restated(old: Inputs, laws: Any) -> tuple[Inputs, list[str]]:
         if len(given) != len(old):
             raise ValueError(f"inputs must have {len(old)} laws, got {len(given)}")
         given = replace(given, names=old.names)
+        note_order("inputs", labels_of(laws), old.names)
     if unknown := [name for name in given.names if name not in old.names]:
         raise ValueError(f"there is no input {some(unknown)}; there are {some(old.names)}")
     for name, field in given.fields.items():

@@ -19,6 +19,11 @@ class SeenPoints:
         numbers = self._numbers
         return np.array([numbers.setdefault(key, len(numbers)) for key in _keys(points)], int)
 
+    def forget(self, points: Floats) -> None:
+        """Let them count as unseen. The numbers of later points then mean nothing."""
+        for key in _keys(points):
+            self._numbers.pop(key, None)
+
     def find(self, points: Floats) -> Integers:
         """Each one's number, or -1."""
         return np.array([self._numbers.get(key, -1) for key in _keys(points)], int)

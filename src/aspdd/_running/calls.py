@@ -1,7 +1,11 @@
 """One call of the model, in Python or compiled. Only what is here travels to and from a worker."""
 
+import contextlib
+import itertools
 import pickle
 import re
+import reprlib
+import signal
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +15,7 @@ import numpy as np
 from scipy import LowLevelCallable
 
 from .._base import Floats, Values, is_missing, read_run, read_runs, threads
+from .._base.returned import split_runs
 from .._core import compiled_model
 
 Model = Callable[..., Any]
@@ -19,14 +24,14 @@ _SIGNATURE = re.compile(r"double\(int,(?:const)?double(?:const)?\*(?P<data>,void
 
 
 class NoValueError(Exception):
-    """Stands for an exception where the model returned nothing."""
+    """Stands for an exception where the model returned nothing that can be used."""
 
 
 @dataclass(frozen=True)
 class Raised:
     """The model's exception, as a value. One that a future raises is then the executor's own."""
 
-    error: Exception
+    error: BaseException
 
     @property
     def reason(self) -> str:
@@ -43,29 +48,57 @@ class Raised:
         return Raised, (copy,)
 
 
-def call(model: Model, x: Floats) -> Values | Raised:
+Answer = Values | Raised | list[Values | Raised]  # a list has one for each point
+
+
+def call(model: Model, x: Floats) -> Answer:
     """The values at points (n, N), or at one point (N,), with an axis for the points either way."""
     shape = x.shape  # the model may change even that
     try:
         returned = model(x if x.flags.writeable else x.copy())  # as it may arrive on a worker
-    except Exception as error:
+    except (Exception, SystemExit) as error:
+        if isinstance(error, SystemExit) and _is_from_a_signal(error):
+            raise
         return Raised(error)
+    answer = _read(returned, shape)
+    if isinstance(answer, Raised) and len(shape) > 1 and shape[0] > 1:
+        with contextlib.suppress(TypeError, ValueError):
+            return [_read(own, (1, shape[1])) for own in split_runs(returned, shape[0])]
+    return answer
+
+
+def _is_from_a_signal(error: BaseException) -> bool:
+    """A handler is called on top of the model's frame, and is given that frame."""
+    handlers = {getattr(signal.getsignal(n), "__code__", None) for n in signal.valid_signals()}
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    for below, frame in itertools.pairwise(frames):
+        given = (own if type(own) is tuple else [own] for own in frame.f_locals.values())
+        if frame.f_code in handlers or any(own is below for own in itertools.chain(*given)):
+            return True
+    return False
+
+
+def _read(returned: Any, shape: tuple[int, ...]) -> Values | Raised:
+    """What the model gave for points of that shape."""
     if is_missing(returned) and not isinstance(returned, float | np.floating):
         return Raised(NoValueError(f"returned {returned!r}"))
-    if len(shape) == 1:
-        return read_run("the model's output", returned)
-    values = read_runs("the model's output", returned)
-    if values.array.shape[:1] != shape[:1]:
-        raise ValueError(
-            f"The model was given points of shape {shape} and returned shape "
-            f"{values.array.shape}. It must return one row for each point: ({shape[0]},) or "
-            f"({shape[0]}, *output_shape), or a dict of such arrays. "
-            "For a model that takes one point at a time, pass vectorized=False."
-        )
+    try:
+        values = (read_run if len(shape) == 1 else read_runs)("the model's output", returned)
+        if len(shape) > 1 and values.array.shape[:1] != shape[:1]:
+            raise ValueError(
+                f"the model was given points of shape {shape} and returned shape "
+                f"{values.array.shape}. It must return one row for each point: ({shape[0]},) or "
+                f"({shape[0]}, *output_shape), or a dict of such arrays. "
+                "For a model that takes one point at a time, pass vectorized=False."
+            )
+        if not values.array.size:
+            raise ValueError("a run must give at least one output")
+    except (TypeError, ValueError) as problem:
+        return Raised(NoValueError(f"returned {reprlib.repr(returned)}, but {problem}"))
     return values
 
 
-def call_pickled(model: bytes, x: Floats) -> Values | Raised:
+def call_pickled(model: bytes, x: Floats) -> Answer:
     return call(pickle.loads(model), x)
 
 

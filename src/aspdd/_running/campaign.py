@@ -10,7 +10,7 @@ import numpy as np
 
 from .._answers.outcome import Outcome
 from .._answers.precision import Statistics
-from .._base import Integers, Results, Values, blocks, sort_out
+from .._base import Floats, Integers, Results, Values, blocks, listed, sort_out
 from .._files.journal import Journal
 from .._inputs import SeenPoints
 from .._methods.bayesian.method import Bayesian
@@ -19,13 +19,14 @@ from .._methods.protocol import Asking, Batch, CannotSkipError, DenseBatch, Meth
 from .failures import ModelError, model_error
 from .ledger import FAILED, GOOD, PENDING, Ledger
 from .matching import PointIndex
-from .tables.given import GivenRuns
 
 logger = logging.getLogger("aspdd")
 
 _GIVEN = "given"  # in a journal, in place of a method, for a run that was made elsewhere
 _FAILURES_AT_START = 16  # with no good run among them, they show a broken model, not bad luck
 _MEND_OR_SKIP = "Mend the model, or pass on_failure='skip' to go on without such points."
+
+Given = tuple[Floats, Values]  # runs that were made elsewhere; a failed one is not finite
 
 
 class Round(NamedTuple):
@@ -40,7 +41,7 @@ class Campaign:
     """The state behind a `Study`, in terms of the points' numbers."""
 
     def __init__(
-        self, method: Method, task: Task, journal: str | None, skip: bool, given: GivenRuns | None
+        self, method: Method, task: Task, journal: str | None, skip: bool, given: Given | None
     ) -> None:
         self.method, self.task, self.skip = method, task, skip
         self._method_name = type(method).__name__
@@ -49,13 +50,15 @@ class Campaign:
         self.ledger = Ledger(len(task.inputs))
         self.rounds: list[Round] = []
         self.journal: Journal | None = None
+        # Until the model has matched the given runs' shape, it gets one point at a time.
+        self.is_untried = False
         self._index: PointIndex | None = None
         self._stand_ins = np.empty(0, np.intp)  # recorded points, in the order of their use
         self._start_search()  # a wrong argument must not leave a journal behind
         try:
             self.journal = Journal(journal, task.inputs, task.seed) if journal is not None else None
             methods = self._resume(self.journal) if self.journal else []
-            self._use_recorded(methods, self._add_given(given) if given else np.empty(0, np.intp))
+            self._use_recorded(methods, self._add_given(*given) if given else np.empty(0, np.intp))
         except BaseException:
             self.close()
             raise
@@ -78,22 +81,22 @@ class Campaign:
             logger.info("Resuming from %r, with %d runs", journal.path, len(contents.values))
         return contents.methods
 
-    def _add_given(self, given: GivenRuns) -> Integers:
+    def _add_given(self, points: Floats, values: Values) -> Integers:
         """Record those of the runs that the journal lacks, and give the numbers of all."""
-        ledger, (array, names) = self.ledger, given.values.arranged_as(self.ledger.output_names)
-        ledger.conformed(sort_out(np.arange(len(array)), given.values))
+        ledger, array = self.ledger, values.array
+        self.require_conforming(sort_out(np.arange(len(array)), values))
         numbers, old = np.full(len(array), -1), np.arange(len(ledger))
         # A point may be there several times, and each of those records stands for one given run.
         recorded, seen = defaultdict[int, list[int]](list), SeenPoints()
         for number, point in zip(old.tolist(), seen.add(ledger.points(old)), strict=True):
             recorded[point].insert(0, number)
-        for row, point in enumerate(seen.find(given.points)):
+        for row, point in enumerate(seen.find(points)):
             numbers[row] = recorded[point].pop() if recorded[point] else -1
         new = np.flatnonzero(numbers < 0)
-        numbers[new] = ledger.extend(DenseBatch(given.points), new)
+        numbers[new] = ledger.extend(DenseBatch(points), new)
         self.hand_out(method=_GIVEN)
         if (is_open := ledger.state[numbers] == PENDING).any():
-            self.record(sort_out(numbers[is_open], Values(array[is_open], names)))
+            self.record(sort_out(numbers[is_open], Values(array[is_open], values.names)))
         return numbers
 
     def _use_recorded(self, methods: list[str], given: Integers) -> None:
@@ -103,6 +106,7 @@ class Campaign:
             given = np.setdiff1d(np.r_[np.flatnonzero(np.isin(methods, _GIVEN)), given], own)
         self._stand_ins, self._n_at_start = np.r_[given, own], len(self.ledger)
         self.ledger.is_lenient = bool(len(given))
+        self.is_untried = bool(len(given)) and not (self.ledger.state[own] == GOOD).any()
         seed, count = (self.journal or self.task).seed, len(self._stand_ins)
         if self._n_at_start or seed != self.task.seed:
             self.task = replace(self.task, seed=seed, n_recorded=count, n_given=len(given))
@@ -143,6 +147,12 @@ class Campaign:
 
     def _answer(self) -> Runs:
         batch, numbers, _ = self.rounds[self._n_yielded - 1]
+        if self.ledger.is_outvoted:
+            earlier = numbers_in(self.rounds[: self._n_yielded - 1])
+            if not (self.ledger.state[earlier] == GOOD).any():  # the search knows no shape yet
+                self.ledger.vote()
+            if self.ledger.is_outvoted:
+                raise CannotSkipError("most runs differ from the others in their outputs' shape")
         state = self.ledger.state[numbers_in(self.rounds[: self._n_yielded])]
         if (state == GOOD).any():
             values = self.ledger.known_values if self._by_output else self.ledger.values
@@ -168,6 +178,7 @@ class Campaign:
             return Round(batch, ledger.extend(batch, rows))
         parts = blocks(len(batch), ledger.block_size)
         found = np.concatenate([self._index.find(batch.take(rows[part])) for part in parts])
+        found[found >= self._n_at_start] = -1  # a check may want a point run again
         new, used = rows[found < 0], numbers_in(self.rounds)
         if batch.replaceable:
             spare = self._stand_ins[~np.isin(self._stand_ins, used)][: len(batch)]
@@ -205,11 +216,19 @@ class Campaign:
         ledger.n_asked += len(numbers)
         return numbers
 
-    def record(self, results: Results) -> None:
+    def require_conforming(self, results: Results) -> None:
+        """Runs that the user holds are refused, where a model's would fail."""
+        for number in (conformed := self.ledger.conformed(results)).misshapen:
+            raise ValueError(f"run {number} {conformed.failures[number]}{self._on_earlier_runs()}")
+
+    def record(self, results: Results) -> Results:
+        """Gives them as they were recorded."""
         results = self.ledger.conformed(results)
+        self.is_untried &= not len(results.numbers)
         if self.journal:
             self.journal.write_results(results)
         self._enter(results)
+        return results
 
     def _enter(self, results: Results) -> None:
         self.ledger.record(results)
@@ -217,16 +236,30 @@ class Campaign:
 
     def fatal(self, results: Results) -> list[int]:
         """The failed runs that may not be skipped."""
-        if self.skip or not results.failures:
+        is_mismatch = self.is_untried and len(self.ledger.misshapen) > 1
+        if (self.skip and not is_mismatch) or not results.failures:
             return []
         numbers = np.array(list(results.failures))
         return numbers[~self.search.may_fail(self.ledger.points(numbers))].tolist()
 
     def failure(self, numbers: list[int] | Integers, advice: str = _MEND_OR_SKIP) -> ModelError:
         """The error for runs that failed and may not be skipped."""
+        if self.ledger.is_outvoted:
+            self.ledger.vote()
+            numbers = np.r_[numbers, list(self.ledger.misshapen)].astype(int)
+            numbers = numbers[self.ledger.state[numbers] != GOOD]
         if self.journal:
             advice += f" The same call resumes from {self.journal.path!r} and tries them again."
+        advice += self._on_earlier_runs() * bool(self.ledger.misshapen)
         return model_error(self.ledger, self.task.inputs, np.unique(numbers), advice)
+
+    def _on_earlier_runs(self) -> str:
+        """For an error about a run of another shape."""
+        good = self.ledger.numbers(GOOD)
+        remedy = "mend the y of runs=" if self.is_untried else "mend the model there"
+        if self.journal:
+            remedy += f', and delete their lines from the journal, such as {{"run":{good[0]},...}}'
+        return f" The other shape is that of run {listed(good)}. If it is the wrong one, {remedy}."
 
     def outcome(self) -> tuple[Outcome | None, list[Round]]:
         """The best fit from whole batches, if there is one, and those batches.

@@ -4,7 +4,7 @@ import contextlib
 import uuid
 import weakref
 from collections.abc import Collection
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from .._base import HELD_ENTRIES, Floats
@@ -27,8 +27,10 @@ class Workers:
         """Of calls with so many coordinates each."""
         most = min(max(HELD_ENTRIES // call_size, 64), _MOST_CALLS_QUEUED)
         # A process pool moves waiting calls to where `cancel` cannot reach them, so none may wait.
-        is_pool = isinstance(self._executor, ProcessPoolExecutor)
-        return getattr(self._executor, "_max_workers", most) if is_pool else most
+        # The standard pool and joblib's have the first of these names, and mpi4py's the other.
+        own = self._executor
+        size = getattr(own, "_max_workers", None) or getattr(own, "num_workers", None)
+        return size if size and not isinstance(own, ThreadPoolExecutor) else most
 
     def cancel_waiting(self, futures: Collection[Future[Any]]) -> set[Future[Any]]:
         """Cancel the calls that have not started, and return them."""

@@ -30,6 +30,10 @@ class ModelError(RuntimeError, ValueError):
     y: Floats
 
 
+class _NotRealError(ModelError, TypeError):
+    """For outputs that are not numbers, which programs may catch as either."""
+
+
 class LazyPoints:
     """Stands in for an array of points that is too large to make unasked."""
 
@@ -74,7 +78,8 @@ def model_error(ledger: Ledger, inputs: Inputs, failed: Integers, advice: str) -
         lines.append(f"  and {len(failed) - len(named):,} more, in this exception's .failed")
     if n_good := len(ledger.numbers(GOOD)):
         lines.append(_KEPT.format(n_good))
-    error = ModelError("\n".join([*lines, advice]))
+    kind = _NotRealError if "real numbers" in lines[1] else ModelError
+    error = kind("\n".join([*lines, advice]))
     error.failed = _points(ledger, failed)
     attach_runs(error, ledger)
     return error

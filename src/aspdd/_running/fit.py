@@ -9,7 +9,8 @@ from typing import Any, Literal
 from scipy import LowLevelCallable
 
 from .._answers.goals import Goal
-from .._base import FitWarning, checks, warn
+from .._base import checks, note, noting
+from .._base.tables import note_order
 from .._inputs.reduce import is_named, separated
 from .._methods.protocol import Method
 from .._polynomial import Truncation
@@ -17,7 +18,7 @@ from .._result.expansion import Expansion
 from .calls import CompiledModel, Model
 from .executors import workers_of
 from .failures import ModelError, attach_runs, suggest_single_points
-from .keywords import KeywordModel, by_keyword, calling_convention, examples
+from .keywords import KeywordModel, by_keyword, calling_convention, examples, with_own_names
 from .program.program import Program
 from .progress import Progress
 from .runner import Runner
@@ -117,6 +118,7 @@ def fit(
     chunk_size = None if chunk_size is None else checks.integer("chunk_size", chunk_size, 1)
     by_name = None if by_name is None else checks.flag("by_name", by_name)
     program = inspect.unwrap(model)  # if it is one
+    inputs = with_own_names(inputs, model, by_name or isinstance(model, Program))
     if isinstance(model, Program):
         if by_name is False or not is_named(inputs):
             raise TypeError("A Program takes its inputs by name, so give them as a dict of laws")
@@ -140,6 +142,11 @@ def fit(
     study._notes += notes
     if by_name:
         model = by_keyword(model, laws, campaign.task.inputs)
+    else:
+        study._note_positions()
+    if hasattr(model, "getInputDescription"):  # a function of OpenTURNS
+        with noting(study._notes):
+            note_order("the model", list(model.getInputDescription()), campaign.task.inputs.names)
 
     with (
         study,
@@ -156,6 +163,8 @@ def fit(
                 bar.begin_batch()
                 runner.run(campaign.wanted())
             bar.finish()
+            if campaign.journal:
+                campaign.journal.restore()
             return study.result()
         except BaseException as problem:
             attach_runs(problem, campaign.ledger)
@@ -176,9 +185,9 @@ def _in_use(program: Any, model: Any, study: Study) -> Iterator[None]:
         if isinstance(model, KeywordModel) and model.function is program:
             study._notes += program._rehearse(examples(model, campaign.task.inputs))
         if campaign.journal and (changed := campaign.journal.attribute_to(identity)):
-            study._notes.append(
-                f"The program has changed since some of the journal's runs, in {changed}. They are "
-                "used all the same. If the change affects the outputs, start a new journal."
-            )
-            warn(study._notes[-1], FitWarning)
+            with noting(study._notes):
+                note(
+                    f"The program has changed since some of the journal's runs, in {changed}. They "
+                    "are used all the same. If the change affects the outputs, start a new journal."
+                )
         yield

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base import Floats, some
+from .._base.tables import text_labels
 from .._inputs import Choice, Inputs, Marginal, Support
 from .._inputs.modes import Modes
 from .._inputs.reduce import fields_among, is_vector
@@ -94,6 +95,14 @@ def _column(position: int, law: Any, marginal: Marginal) -> Column:
             return Column(position, bool, None)
         whole = whole and kind in "iu"
     return Column(position, int if whole else float, None)
+
+
+def with_own_names(laws: Any, model: Any, by_name: bool) -> Any:
+    """A joint law's own names serve only where x0, x1, ... cannot, since journals know those."""
+    if not hasattr(laws, "getCopula") or not (names := text_labels(laws)):
+        return laws
+    signature = _signature(model)
+    return {names: laws} if by_name or (signature and _refusal(signature, None)) else laws
 
 
 def calling_convention(model: Any, laws: Any, by_name: bool | None) -> tuple[bool, tuple[str, ...]]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base import CACHE_ENTRIES, Floats, Integers, OutputNames, Results, enlarged, limits
-from .._base.returned import ONE_GRID, Values
+from .._base.returned import Values, by_majority
 from .._methods.protocol import Batch
 
 PENDING, GOOD, FAILED = range(3)
@@ -24,6 +24,7 @@ class Ledger:
         self.output_shape: tuple[int, ...] | None = None
         self.output_names: OutputNames | None = None
         self.is_lenient = False  # whether a single output may come with or without an axis
+        self.misshapen: dict[int, Values] = {}  # failed runs whose outputs are unlike the others'
         self._values = np.empty((0, 1))
         self._partial: dict[int, Values] = {}
         self._sources: list[tuple[int, Batch, Integers]] = []
@@ -81,23 +82,39 @@ class Ledger:
         return values
 
     def conformed(self, results: Results) -> Results:
-        """With the outputs in the order of the earlier runs'. Any other difference is an error."""
+        """With the outputs in the order of the earlier runs'. Any other difference fails a run."""
         if not len(results.numbers):
             return results
-        values, names = Values(results.values, results.names).arranged_as(self.output_names)
-        if self.is_lenient and values[0].size == math.prod(self.output_shape or ()) == 1:
-            values = values.reshape(-1, *self.output_shape or ())
-        shape = values.shape[1:]
-        if self.output_shape not in (None, shape):
-            raise ValueError(
-                f"point {results.numbers[0]} has an output of shape {shape}, but earlier runs "
-                f"have {self.output_shape}. Every run must give the same shape. {ONE_GRID} For a "
-                "model that takes one point at a time, pass vectorized=False."
-            )
-        return replace(results, values=values, names=names)
+        given = values = Values(results.values, results.names)
+        try:
+            if self.is_lenient and given.array[0].size == math.prod(self.output_shape or ()) == 1:
+                values = given._replace(array=given.array.reshape(-1, *self.output_shape or ()))
+            array, names = values.conformed(self.output_shape, self.output_names)
+        except ValueError as problem:
+            rows = zip(results.numbers.tolist(), given.array[:, None], strict=True)
+            odd = {number: Values(row, given.names) for number, row in rows}
+            failures = results.failures | dict.fromkeys(odd, f"was refused: {problem}")
+            return Results(results.numbers[:0], np.empty(0), failures, None, results.partial, odd)
+        return replace(results, values=array, names=names)
+
+    @property
+    def is_outvoted(self) -> bool:
+        """Whether more runs are unlike the good ones than like them."""
+        return len(self.misshapen) > len(self.numbers(GOOD))
+
+    def vote(self) -> None:
+        """Take the commonest shape as the right one."""
+        good = self.numbers(GOOD)
+        rows = self.values(good).reshape(len(good), 1, *self.output_shape or ())
+        runs = {n: Values(y, self.output_names) for n, y in zip(good.tolist(), rows, strict=True)}
+        self.output_shape, self.output_names, self._values = None, None, np.empty((0, 1))
+        self.record(by_majority(runs | self.misshapen))
 
     def record(self, results: Results) -> None:
         results = self.conformed(results)
+        for number in [*results.numbers.tolist(), *results.failures] if self.misshapen else ():
+            self.misshapen.pop(number, None)
+        self.misshapen |= results.misshapen
         if count := len(results.numbers):
             self._make_room(results.values[0].size)
             self.output_shape, self.output_names = results.values.shape[1:], results.names

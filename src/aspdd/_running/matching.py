@@ -84,6 +84,9 @@ class PointIndex:
         numbers = self._within(point, np.zeros_like(point))
         if not len(numbers):
             numbers = self._within(point, np.maximum(rounding, _TOLD_SLACK * self._spreads))
+        # A point that is asked for a second time takes the place of its first record.
+        waiting = self._points[numbers[pending[numbers]], None]
+        numbers = numbers[pending[numbers] | (self._points[numbers] != waiting).any(2).all(0)]
         if len(numbers) < 2:
             return numbers
         # A point told before competes only so that its value cannot go to a neighbour.

@@ -1,6 +1,8 @@
 """The progress bar, and the log's line for each batch."""
 
+import contextlib
 import logging
+import math
 import sys
 import threading
 import time
@@ -13,12 +15,15 @@ from .interrupts import RESPONSE_SECONDS
 logger = logging.getLogger("aspdd")
 
 _DELAY_SECONDS = 2.0
+_LOST_TERMINAL = OSError, ValueError, AttributeError  # sys.stderr is broken, closed or None
 
 
 def _is_watched() -> bool:
     ipython = sys.modules.get("IPython")
     in_notebook = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
-    return in_notebook or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
+    with contextlib.suppress(*_LOST_TERMINAL):
+        return in_notebook or sys.stderr.isatty()
+    return False
 
 
 @cache
@@ -76,7 +81,7 @@ class Progress:
 
     def close(self) -> None:
         self._timer.cancel()
-        with self._lock:
+        with self._lock, contextlib.suppress(*_LOST_TERMINAL):
             self._shown = False
             if self._bar is not None:
                 self._bar.close()
@@ -91,9 +96,10 @@ class Progress:
 
     def _draw(self) -> None:
         postfix = f"error {self._error}"
-        with self._lock:
+        with self._lock, contextlib.suppress(*_LOST_TERMINAL):
             if not self._shown:
                 return
+            self._due = math.inf  # unless the bar can be drawn
             if self._bar is None:
                 counts = {"initial": self._runs, "total": self._planned}
                 self._bar = _bar_type()(desc="aspdd", unit=" runs", postfix=postfix, **counts)

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Floats, Integers, Results, Values, sort_out, threads
-from .calls import CompiledModel, Model, Raised, call
+from .._base import Floats, Integers, Results, Values, log_warning, sort_out, threads
+from .calls import Answer, CompiledModel, Model, Raised, call
 from .campaign import Campaign
 from .executors import Workers
 from .interrupts import RESPONSE_SECONDS, postponing_ctrl_c
@@ -42,7 +42,7 @@ class Runner:
         costly = workers or campaign.journal or campaign.skip
         usual = threads() if self._timed else 1 if costly else campaign.ledger.block_size
         self._size = (chunk_size or usual) if vectorized else 1  # the most points in one call
-        self._queued: dict[Future[Values | Raised], Integers] = {}
+        self._queued: dict[Future[Answer], Integers] = {}
         # A run stays here until it is recorded, so that no exception can drop it on the way.
         self._arrived: deque[tuple[Integers, Values | Raised]] = deque()
         # Points of a call that raised, to be tried singly, since it cannot say which was at fault.
@@ -73,7 +73,7 @@ class Runner:
 
     def _chunks(self, numbers: Integers) -> Iterator[Integers]:
         ledger = self._campaign.ledger
-        while count := min(self._size, len(numbers)):
+        while count := min(1 if self._campaign.is_untried else self._size, len(numbers)):
             # On a square array, a model written for one point returns the right shape by chance.
             if count == ledger.n_inputs > 1 and ledger.output_shape is None:
                 count -= 1
@@ -98,7 +98,7 @@ class Runner:
 
     def _run_here(self, chunks: Iterator[Integers]) -> None:
         while (numbers := self._next(chunks)) is not None:
-            self._arrived.append((numbers, call(self._model, self._points(numbers))))
+            self._arrive(numbers, call(self._model, self._points(numbers)))
             self._record()
 
     def _run_on(self, workers: Workers, chunks: Iterator[Integers]) -> None:
@@ -115,6 +115,7 @@ class Runner:
     def _submit(self, workers: Workers, chunks: Iterator[Integers]) -> bool:
         """Fill the queue. Returns whether the time for that ran out first."""
         room = workers.most_queued(self._size * self._campaign.ledger.n_inputs)
+        room = 1 if self._campaign.is_untried else room
         deadline = time.monotonic() + RESPONSE_SECONDS
         while len(self._queued) < room and (numbers := self._next(chunks)) is not None:
             self._queued[workers.submit(self._model, self._points(numbers))] = numbers
@@ -123,7 +124,7 @@ class Runner:
         return False
 
     @postponing_ctrl_c()
-    def _collect(self, timeout: float) -> list[Future[Values | Raised]]:
+    def _collect(self, timeout: float) -> list[Future[Answer]]:
         """Move the answers that are in to `_arrived`. Returns the calls that ended without one."""
         concurrent.futures.wait(self._queued, timeout, concurrent.futures.FIRST_COMPLETED)
         lost = []
@@ -131,10 +132,16 @@ class Runner:
             if future.cancelled() or future.exception() is not None:
                 lost.append(future)
             else:
-                self._arrived.append((self._queued[future], future.result()))
+                self._arrive(self._queued[future], future.result())
             del self._queued[future]
         self._progress.refresh()
         return lost
+
+    def _arrive(self, numbers: Integers, answer: Answer) -> None:
+        if isinstance(answer, list):
+            self._arrived += zip(numbers[:, None], answer, strict=True)
+        else:
+            self._arrived.append((numbers, answer))
 
     def _record(self) -> None:
         while self._arrived:
@@ -150,8 +157,8 @@ class Runner:
                     self._unexplained = numbers, answer
             self._arrived.popleft()
 
-    def _enter(self, results: Results, cause: Exception | None = None) -> None:
-        self._campaign.record(results)
+    def _enter(self, results: Results, cause: BaseException | None = None) -> None:
+        results = self._campaign.record(results)
         self._progress.count(len(results.numbers) + len(results.failures))
         if fatal := self._campaign.fatal(results):
             self._cause = self._cause if self._failed else cause
@@ -171,7 +178,7 @@ class Runner:
                         del self._queued[future]
                 self._collect(0)
             if self._queued and patience == math.inf:
-                logger.warning(
+                log_warning(
                     "The fit is stopping, after the calls under way (%d)", len(self._queued)
                 )
             deadline = time.monotonic() + patience
@@ -190,7 +197,7 @@ class Runner:
                     results = replace(sort_out(numbers, answer), failures={}, partial={})
                     self._campaign.record(results)
             except OSError as problem:
-                logger.warning("Runs are kept on the error only, not in the journal: %s", problem)
+                log_warning("Runs are kept on the error only, not in the journal: %s", problem)
                 self._campaign.ledger.record(results)
             except ValueError as problem:
                 logger.info("A further run was refused: %s", problem)

@@ -1,6 +1,5 @@
 """A fit whose model runs are arranged by the user."""
 
-import logging
 import os
 import threading
 from dataclasses import replace
@@ -12,7 +11,8 @@ from numpy.typing import ArrayLike
 from .._answers.goals import Goal
 from .._answers.outcome import KeptRuns, Provenance, can_keep
 from .._answers.precision import Statistics
-from .._base import FitWarning, Floats, Integers, checks, index_note, limits, warn
+from .._base import Floats, Integers, checks, limits, log_warning, noting, some
+from .._base.tables import note_indexes
 from .._inputs.reduce import hints_on, is_named, reduce_inputs
 from .._methods.bayesian.method import Bayesian
 from .._methods.protocol import Method, Task
@@ -22,10 +22,8 @@ from .campaign import Campaign, numbers_in
 from .ledger import GOOD, PENDING
 from .skipped import describe_skipped
 from .tables.doubts import absent_levels
-from .tables.given import read_given
+from .tables.reading import read_given
 from .telling import parse_told
-
-logger = logging.getLogger("aspdd")
 
 _DEFAULT_TOL = 1e-4
 _ASK_VALUES = 2**26  # the most coordinates that one `ask` returns
@@ -85,7 +83,10 @@ class Study:
         is_default = all(option is None for option in (tol, max_evals, goal, truncation))
         tol = checks.real("tol", _DEFAULT_TOL if tol is None else tol, 0, 1)
         tol = 0.0 if isinstance(goal, Statistics) else tol
-        laws = reduce_inputs(inputs)
+        self._notes: list[str] = []
+        with noting(self._notes):
+            laws = reduce_inputs(inputs)
+            given = None if runs is None else read_given(runs, laws, is_named(inputs), skip)
         if laws.blocks and not isinstance(method, Bayesian | None):
             raise ValueError(
                 f"{type(method).__name__} assumes independent inputs, and these are dependent. "
@@ -96,15 +97,11 @@ class Study:
                 f"{type(method).__name__} needs its own points, and cannot start from other runs. "
                 "Leave out method, for the default, Bayesian()."
             )
-        given = None if runs is None else read_given(runs, laws, is_named(inputs), skip)
         task = Task(
             laws, truncation, tol, max_evals, checks.seed("rng", rng), goal, is_default=is_default
         )
         self._campaign = Campaign(method or Bayesian(), task, path, skip, given)
-        self._notes = list(hints_on(inputs))
-        if given and given.doubt:
-            self._notes.append(given.doubt)
-            warn(given.doubt, FitWarning)
+        self._notes += hints_on(inputs)
         self._lock = threading.RLock()  # schedulers often tell from their callbacks
 
     def ask(self, n: int | None = None) -> Floats:
@@ -126,7 +123,20 @@ class Study:
         count = most if n is None else min(checks.integer("n", n, 0), most)
         with self._lock:
             campaign.advance()
+            self._note_positions()
             return campaign.ledger.points(campaign.hand_out(count))
+
+    def _note_positions(self) -> None:
+        """In an array, levels that are numbers may pass for their positions."""
+        inputs = self._campaign.task.inputs
+        for i, own in inputs.levels.items():
+            if all(isinstance(level, int | float) for level in own) and own != (*range(len(own)),):
+                text = (
+                    f"The model got the positions 0 to {len(own) - 1} for {inputs.names[i]!r}, and "
+                    f"not its levels {some(own)}. Look them up by position, or let fit call it "
+                    "by keyword."
+                )
+                self._notes += [text] * (text not in self._notes)
 
     def tell(self, x: ArrayLike, y: ArrayLike) -> None:
         """Give the model's values at any of the pending points, in any order.
@@ -153,9 +163,8 @@ class Study:
             if results is None:
                 return
             campaign.record(results)
-            if (note := index_note(x, y)) and note not in self._notes:
-                self._notes.append(note)
-                warn(note, FitWarning)
+            with noting(self._notes):
+                note_indexes(x, y)
             if fatal := campaign.fatal(results):
                 raise campaign.failure(fatal)
 
@@ -226,7 +235,7 @@ class Study:
                 )
             skipped, masses = describe_skipped(ledger, inputs, numbers)
             if skipped:
-                logger.warning("%s", skipped)
+                log_warning("%s", skipped)
                 outcome = outcome.extrapolated(masses, skipped)
         message = " ".join([outcome.message, *sentences]).strip()
         notes = (*outcome.notes, *sentences, *remarks)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, Integers, Results, column_labels, is_series, sort_out
+from .._base import Floats, Integers, Results, column_labels, matched, silenced, sort_out
 from .._base.returned import Values, read_run, read_runs
 from .campaign import Campaign
 from .failures import describe_point
@@ -35,7 +35,8 @@ def parse_told(campaign: Campaign, x: Any, y: Any) -> Results | None:
             f"point {told[0]} is not pending: it was already told. Tell only the points that "
             "are in pending_numbers."
         )
-    return sort_out(numbers, values)
+    campaign.require_conforming(results := sort_out(numbers, values))
+    return results
 
 
 def _read_one(campaign: Campaign, y: Any, single: bool) -> Values:
@@ -51,9 +52,9 @@ def _read_one(campaign: Campaign, y: Any, single: bool) -> Values:
 
 def _identify(campaign: Campaign, x: Any) -> tuple[Integers, bool]:
     """The numbers that `x` stands for, and whether it lacks the axis that counts points."""
-    single = False
-    if is_series(x) and set(campaign.task.inputs.names) <= set(x.index):
-        single = True  # a row of a table
+    single, inputs = False, campaign.task.inputs
+    if isinstance(x := matched("x", x, inputs.names), dict):
+        single = not any(np.ndim(x[name]) for name in inputs.names if name in x)
     elif isinstance(x, np.ndarray) or column_labels(x) is None:
         try:
             x = np.asarray(x, object if np.asarray(x).dtype.kind == "U" else None)
@@ -72,7 +73,9 @@ def _identify(campaign: Campaign, x: Any) -> tuple[Integers, bool]:
                     f"as integers, got {x.dtype} values of shape {x.shape}"
                 )
             x = x.reshape(1, -1)
-    return _match(campaign, campaign.task.inputs.columns(x)), single
+    with silenced():  # `ask` gave the positions of levels, so those are no mistake here
+        points = inputs.columns(x)
+    return _match(campaign, points), single
 
 
 def _check_numbers(numbers: Integers, n_asked: int) -> Integers:

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import some
+from .._base.outputs import find_output
 from .._polynomial import Polynomial
 from .._result.expansion import Expansion
 from .._result.markup import short_name
-from .._result.picking import pick_output
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,7 +67,7 @@ def position(pdd: Expansion, output: Output, name: str = "output") -> int:
     if output is None and count == 1:
         return 0
     if isinstance(output, str):
-        columns = pick_output(pdd._provenance, output)[0]
+        columns = find_output(output, shape, pdd._provenance.output_names)
         if columns.size != 1:
             example = pdd._provenance.label(int(columns.flat[-1]))
             raise ValueError(

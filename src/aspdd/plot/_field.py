@@ -14,6 +14,7 @@ from .._sampling.proposal import weighted_points
 from ._canvas import Axes, Output, as_label, axes, figure, polynomial_of, varying
 
 _SAMPLES, _ORDER = 2**13, 3  # of the regression on the field's value at each point
+_MOST_CURVES = 1000
 
 
 def field(field: Modes, *, n: int = 5, rng: Any = 0, ax: Axes | None = None) -> Axes:
@@ -28,7 +29,8 @@ def field(field: Modes, *, n: int = 5, rng: Any = 0, ax: Axes | None = None) -> 
     """
     if not isinstance(field, Modes):
         raise TypeError(f"field must be a Field, or one of pdd.fields, got {type(field).__name__}")
-    z = np.random.default_rng(rng).standard_normal((checks.integer("n", n, 1), field.n_modes))
+    shape = checks.integer("n", n, 1, _MOST_CURVES), field.n_modes
+    z = np.random.default_rng(rng).standard_normal(shape)
     return _draw(field.points, field(z), "sampled value", ax)
 
 

@@ -10,6 +10,7 @@ from .._answers.probability import as_probability
 from .._result.expansion import Expansion
 from .._result.goal import event_name
 from ._canvas import CELLS, Axes, Output, as_label, axes, figure, polynomial_of, position
+from ._styles import contour_style, styled
 
 _ZOOM = 30.0  # a log axis reaches at most this factor beyond the ends of the last interval
 _PADDING = 0.4  # in Gaussian scores, around the runs
@@ -36,7 +37,7 @@ def goal(pdd: Expansion, *, output: Output = None, ax: Axes | None = None, **sty
     ax = axes(ax)
     logarithmic = not found.is_quantile and high.max() > 0
     shown = np.where(estimate > 0, estimate, np.nan) if logarithmic else estimate
-    (line,) = ax.plot(runs, shown, **{"marker": "o", "label": "estimate"} | style)
+    (line,) = ax.plot(runs, shown, **styled(style, marker="o", label="estimate"))
     if logarithmic:
         ends = np.array([low[-1] or high[-1] / _ZOOM, high[-1]]) * [1 / _ZOOM, _ZOOM]
         ends = np.clip([low.min() / 1.2, high.max() * 1.2], *ends)
@@ -44,7 +45,8 @@ def goal(pdd: Expansion, *, output: Output = None, ax: Axes | None = None, **sty
     shading = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
     ax.fill_between(runs, low, high, label="95% interval", **shading)
     ax.set(xlabel="model runs", ylabel=as_label(event_name(found, pdd._provenance, *place)))
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    if ax.get_xscale() == "linear":
+        ax.locator_params("x", integer=True)
     ax.grid(True, alpha=0.3)
     ax.legend()
     return ax
@@ -97,15 +99,15 @@ def failure_region(
     within = event.margin_of(pdd.runs.y.reshape(len(x), -1)[:, event.outputs]) > 0
 
     ax = axes(ax, (5.8, 5.2))
-    colour = style.pop("color", "C3")
+    colour = styled(style).get("color", "C3")
     if (margins > 0).any():
         ax.contourf(across, up, margins, [0, np.inf], colors=[colour], alpha=0.2)
     if (margins > 0).any() and (margins < 0).any():
-        ax.contour(across, up, margins, [0], **{"colors": [colour], "linewidths": 1.2} | style)
+        ax.contour(across, up, margins, [0], **contour_style(style, color=colour, linewidth=1.2))
     ax.plot(*x[~within][:, pair].T, "o", color="C0", markersize=4, label="safe runs")
     ax.plot(*x[within][:, pair].T, "x", color=colour, label="runs in the event")
     if not np.isnan(point).any():
-        ax.plot(*point[pair], "*", color="k", markersize=13, label="design point")
+        ax.plot(*point[pair], "*", color=ax.title.get_color(), markersize=13, label="design point")
     ax.set(xlabel=as_label(pdd.names[pair[0]]), ylabel=as_label(pdd.names[pair[1]]))
     ax.set_title(as_label(event_name(found, pdd._provenance, *place)), fontsize="medium")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False)

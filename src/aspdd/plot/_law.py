@@ -12,6 +12,7 @@ from .._base import checks
 from .._result.curves import density_curve, quantile_bands
 from .._result.expansion import Expansion
 from ._canvas import CELLS, Axes, Output, as_label, axes, figure, position, series_of, varying
+from ._styles import contour_style, styled
 
 _FEWEST_IN_TAIL = 10  # samples, beyond the end of a tail's curve
 _ENCLOSED = (0.99, 0.9, 0.5)
@@ -71,7 +72,7 @@ def bands(
         raise ValueError(f"shares must lie between 0 and 1, such as (0.5, 0.9), got {shares}")
     ends = quantile_bands(series, shares, n, rng)
     ax = axes(ax, (7.0, 4.0))
-    (line,) = ax.plot(where, series.mean, **{"label": "mean"} | style)
+    (line,) = ax.plot(where, series.mean, **styled(style, label="mean"))
     for rank, (share, (low, high)) in enumerate(zip(shares, ends, strict=True)):
         shading = {"color": line.get_color(), "alpha": 0.3 / (rank + 1), "linewidth": 0}
         ax.fill_between(where, low, high, label=f"central {100 * share:g}%", **shading)
@@ -158,8 +159,7 @@ def joint_density(
     y += slope * (x - centre)
 
     ax = axes(ax, (5.5, 4.5))
-    style = style if "cmap" in style else {"colors": "C0"} | style
-    contours = ax.contour(x, y, smooth, levels, **style)
+    contours = ax.contour(x, y, smooth, levels, **contour_style(style, color="C0"))
     ax.clabel(contours, fmt={v: f"{p:.0%}" for v, p in zip(levels, _ENCLOSED, strict=True)})
     inside = smooth > levels[0] / 5
     ax.set(xlabel=labels[0], xlim=(x[inside].min(), x[inside].max()))

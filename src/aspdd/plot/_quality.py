@@ -9,6 +9,7 @@ from .._base import read_runs
 from .._result.curves import convergence_curve
 from .._result.expansion import Expansion
 from ._canvas import Axes, Output, as_label, axes, figure, polynomial_of, position
+from ._styles import styled
 
 
 @figure
@@ -16,7 +17,7 @@ def convergence(pdd: Expansion, *, ax: Axes | None = None, **style: Any) -> Axes
     """The estimated error of the worst output against the number of runs, with ``tol``."""
     polynomial_of(pdd)
     ax = axes(ax)
-    ax.plot(*convergence_curve(pdd), **{"marker": "o"} | style)
+    ax.plot(*convergence_curve(pdd), **styled(style, marker="o"))
     ax.set(xlabel="model runs", ylabel="estimated error over the variance", yscale="log")
     if (tol := pdd._provenance.tol) > 0:
         ax.axhline(tol, color="0.5", linestyle="--", linewidth=1)
@@ -55,8 +56,9 @@ def predicted(
     true = values.reshape(len(values), -1)[:, column]
     label = as_label(pdd._provenance.label(column))
     ax = axes(ax, (4.8, 4.6))
-    ax.plot(true, fitted, **{"linestyle": "", "marker": ".", "alpha": 0.6} | style)
-    ax.axline((np.nanmean(fitted),) * 2, slope=1, color="0.3", linewidth=0.8, zorder=1)
+    ax.plot(true, fitted, **styled(style, linestyle="", marker=".", alpha=0.6))
+    diagonal = np.union1d(true, fitted)  # through many points, since it bends on a log axis
+    ax.plot(diagonal, diagonal, "-", color="0.5", linewidth=0.8, zorder=1)
     ax.set(xlabel=f"the model's {label}", ylabel=f"the expansion's {label}")
     if np.nanvar(true) > 0:
         error = np.nanmean((fitted - true) ** 2) / np.nanvar(true)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._answers.dependent import require_separate
 from .._answers.effects import axis_of, main_effect
 from .._answers.sobol import Sobol, subset_of
-from .._base import Floats, Integers, checks
+from .._base import Floats, Integers, checks, silenced
 from .._result.curves import NEGLIGIBLE_SHARE, SIDE_BY_SIDE, fit_side_by_side
 from .._result.expansion import Expansion
 from .._result.markup import short_name
@@ -43,7 +43,7 @@ def indices(
         reach = np.fmax([value - low[shown], high[shown] - value], 0)
         ax.barh(places + offset, value, height, xerr=reach, label=name, error_kw={"linewidth": 1})
     ax.set_yticks(places, _input_labels(sobol, shown))
-    ax.set(xlabel=f"share of the variance of {label}", xlim=0, ylim=(len(shown) - 0.4, -0.6))
+    ax.set(xlabel=f"share of the variance of {label}", ylim=(len(shown) - 0.4, -0.6))
     ax.legend(loc="lower right")
     _say_how_many(ax, len(shown), sobol)
     return ax
@@ -123,7 +123,8 @@ def component(
         points = np.reshape(np.meshgrid(*ticks), (2, -1)).T
         if len(laws) == 2:  # they are then whole points, which come in the inputs' order
             points = points[:, np.argsort(subset)]
-        values = single.component(*subset)(points).reshape(len(ticks[1]), -1)
+        with silenced():  # these are the positions of any levels, and meant so
+            values = single.component(*subset)(points).reshape(len(ticks[1]), -1)
         ax, most = axes(ax), np.abs(values).max() or 1
         mesh = ax.pcolormesh(*ticks, values, cmap="RdBu_r", vmin=-most, vmax=most, rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label=f"joint effect on {label}")
@@ -161,7 +162,8 @@ def series(
     shown = _leading(largest_indices(sobol, index), top)
     ax = axes(ax, (7.5, 4.0))
     lines = ax.plot(where, values[shown].T, marker="." if len(where) < 30 else "")
-    ax.set(xlabel="output" if along is None else "", ylabel=f"{index} index", ylim=0)
+    ax.set(xlabel="output" if along is None else "", ylabel=f"{index} index")
+    ax.set_ylim(0 if ax.get_yscale() == "linear" else None)
     names = _input_labels(sobol, shown)
     ax.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     _say_how_many(ax, len(shown), sobol)

@@ -28,19 +28,23 @@ _POSTERIOR_IS_BETTER = (
 )
 
 
-def fit_runs(
-    task: Task, x: Floats, values: Floats, is_designed: bool = False, at_rows: bool = False
+def fit_runs(task: Task, x: Floats, values: Floats, is_designed: bool = False) -> Outcome:
+    return outcome_of_runs(estimate_of_runs(task, x, values, is_designed), len(x), is_designed)
+
+
+def outcome_of_runs(
+    estimate: Estimate, n_runs: int, is_designed: bool = False, at_rows: bool = False
 ) -> Outcome:
     """With `at_rows`, the errors are those of cases like the rows, and not of the inputs' law."""
+    task = estimate.task
     with serial_blas():
-        estimate = estimate_of_runs(task, x, values, is_designed)
         outcome = outcome_of(estimate)
         posterior = estimate.posterior
         if at_rows and posterior.n_runs >= posterior_settings.FEWEST_RUNS:
             error, own = _errors_at_rows(estimate)
             posterior = replace(posterior, error=own)
             outcome = replace(outcome, error=error, posterior=posterior)
-    step = estimate.step(len(x))._replace(error=float(outcome.error.max()))
+    step = estimate.step(n_runs)._replace(error=float(outcome.error.max()))
     notes = too_few_runs(len(estimate.regression.t), task.inputs.n_varying, step.error)
     gap, least = outcome.error - posterior.error, max(task.tol, settings.NOTED_GAP)
     if not (is_designed or task.truncation) and (gap > np.maximum(posterior.error, least)).any():
@@ -84,6 +88,7 @@ def _share_at_rows(part: Part, n_rows: int) -> Floats:
     return np.maximum(left_out, mse.noise + min(share, 1) * mse.reducible) / whole
 
 
+@serial_blas()
 def estimate_of_runs(task: Task, x: Floats, values: Floats, is_designed: bool) -> Estimate:
     """The runs are taken in growing stages, as if they came in batches.
 

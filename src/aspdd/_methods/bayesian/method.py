@@ -9,6 +9,7 @@ from ..._polynomial.truncation import Fixed, fixed_shapes
 from ..protocol import Method, Search, Task
 from . import settings
 from .checks.given import GivenRunsCheck
+from .checks.outliers import OutlierCheck
 from .experiment import Experiment
 from .goal.target import GoalTarget
 from .search import BatchSearch
@@ -59,6 +60,7 @@ class Bayesian(Method):
         if isinstance(task.truncation, Fixed):
             fixed_shapes(task.truncation, task.inputs.max_orders)
         experiment = Experiment(task, self.batch_size)
+        experiment.checks.append(OutlierCheck(experiment))  # first, since it mends what others read
         target = target_for(task.goal, experiment)
         experiment.checks.append(GivenRunsCheck(experiment))
         return BatchSearch(experiment, target)

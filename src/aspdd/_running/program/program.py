@@ -82,7 +82,7 @@ class Program:
         self._read = read if callable(read) else {k: _reader(k, v) for k, v in read.items()}
         self._write, self._fail_on = write, list(map(_compiled, _several(fail_on)))
         self._timeout = math.inf if timeout is None else checks.real("timeout", timeout, 0)
-        self._retries = checks.integer("retries", retries, 0)
+        self._retries = checks.integer("retries", retries, 0, 100)
         self._env = {name: str(value) for name, value in (env or {}).items()}
         self._folder = Path(checks.path("folder", folder)).resolve()
         self._keep = checks.choice("keep", keep, ["failed", "all", "none"])

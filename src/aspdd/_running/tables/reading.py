@@ -1,5 +1,6 @@
 """From a user's arrays and data frames to plain matrices. What cannot be used is refused."""
 
+import contextlib
 import re
 from dataclasses import replace
 from typing import Any
@@ -7,32 +8,51 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base import (
-    Floats,
-    Values,
-    cells_of,
-    checks,
-    column_labels,
-    is_series,
-    limits,
-    listed,
-    output_label,
-    read_runs,
-)
+from ..._answers.outcome import KeptRuns
+from ..._base import Floats, Values, checks, limits, listed, output_label, read_runs, some
+from ..._base.tables import cells_of, column_labels, is_series, matched, note_indexes, text_labels
+from ..._base.warning import note, silenced
 from ..._inputs import Choice, Inputs, Marginal
 from ..._inputs.points import default_names, entry_names, find_columns
 from ..._polynomial import Basis
 from . import text
 
 _NO_HEADER = re.compile(r"Unnamed: \d+")  # as pandas calls such a column
+_NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?")  # pandas adds ".1" to a repeated header
 
 _FARTHEST = 40.0  # standard deviations; no sample and no design of a law lies further out
 
 
+def read_given(
+    runs: Any, laws: Inputs, named: bool, may_have_failed: bool
+) -> tuple[Floats, Values]:
+    """The runs in hand that a fit starts from, with the checks of `fit_data`."""
+    if not (isinstance(runs, tuple | list) and len(runs) == 2):
+        raise TypeError(
+            "runs must be a pair (x, y) of points and their values, or the `runs` of an earlier "
+            f"result, got {type(runs).__name__}"
+        )
+    try:
+        x = x if column_labels(x := tidied(*runs)) else matched("x", x, laws.names)
+        with silenced() if isinstance(runs, KeptRuns) else contextlib.nullcontext():
+            points = read_points_of(x, laws, named)[1]
+        values = read_values(runs[1], len(points))
+        require_finite(points, laws.names, Values(points) if may_have_failed else values)
+        require_possible(points, laws)
+    except ValueError as problem:
+        is_failed = str(problem).startswith("y must be finite")
+        hint = " With on_failure='skip', they count as failed runs." * is_failed
+        raise ValueError(f"In runs=(x, y): {problem}{hint}") from None
+    return points.copy(), values
+
+
 def tidied(x: Any, y: Any) -> Any:
     """x without the empty columns that spreadsheets leave. A file that was misread is refused."""
+    note_indexes(x, y)
     if is_series(x):
         x = x.to_frame(x.name if isinstance(x.name, str) else 0)
+    elif hasattr(type(x), "to_frame"):  # a Series of polars
+        x = x.to_frame()
     labels = column_labels(x)
     _refuse_misread_header([*(labels or []), *_labels_of_values(y)], x)
     if labels is None or len(set(map(str, labels))) < len(labels):
@@ -89,38 +109,33 @@ def _has_numbers(x: Any) -> bool:
     return any(c.dtype.kind in "biuf" and not np.isnan(c).all() for c in columns)
 
 
-def header_hints(names: tuple[str, ...]) -> list[str]:
+def header_hints(laws: Inputs) -> list[str]:
     hints = [
         f"Column {name!r} has no header, and was taken as an input. If it only numbers the rows, "
         "drop it, or read the file with index_col=0."
-        for name in names
+        for name in laws.names
         if _NO_HEADER.fullmatch(name)
     ]
-    are_numbers = all(re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", name) for name in names)
-    if are_numbers and "." in "".join(names):
-        hints.append("The columns' names are numbers. If the file has no header, use header=None.")
+    # A first row that was taken for the header looks like the others.
+    numbers = [name for i, name in enumerate(laws.names) if i not in laws.levels]
+    is_level = any(laws.names[i] in own for i, own in laws.levels.items())
+    if (is_level or "." in "".join(numbers)) and all(map(_NUMBER.fullmatch, numbers)):
+        hints.append("The header is like a row. If the file has none, use header=None.")
     return hints
 
 
 def read_points(x: Any) -> tuple[tuple[str, ...], Floats, tuple[Choice | None, ...]]:
     """Where no inputs say what to expect: the names, the points, and each column's categories."""
-    labels = column_labels(x)
-    if labels is None:
-        try:
-            points = checks.real_array("x", x)
-        except TypeError:
-            if (cells := cells_of(x)).ndim != 2 or not any(isinstance(c, str) for c in cells.flat):
-                raise
-            return read_points(dict(zip(default_names(cells.shape[1]), cells.T, strict=True)))
-        if points.ndim != 2 or not points.shape[1]:
-            hint = "; for one input, use x[:, None]" if points.ndim == 1 else ""
+    if (labels := column_labels(x)) is None:
+        if own := text_labels(x):
+            note(f"The inputs are named x0, x1, ... To name them {some(own)}, give a dict.", False)
+        has_text = np.asarray(x).dtype.kind in "OUT"
+        if (cells := cells_of(x) if has_text else checks.real_array("x", x)).ndim != 2:
             raise ValueError(
                 "x must have shape (n, N), a row for each run and a column for each input, "
-                f"got shape {points.shape}{hint}"
+                f"got shape {cells.shape}" + "; for one input, use x[:, None]" * (cells.ndim == 1)
             )
-        count = points.shape[1]
-        limits.require("x", count, "inputs", limits.MAX_INPUTS, "Leave some out.")
-        return default_names(count), np.ascontiguousarray(points), (None,) * count
+        return read_points(dict(enumerate(cells.T)))
     if len(set(map(str, labels))) < len(labels):
         raise ValueError(f"the columns of x must have distinct names, got {labels}")
     columns: dict[str, Any] = {}
@@ -143,14 +158,10 @@ def read_points(x: Any) -> tuple[tuple[str, ...], Floats, tuple[Choice | None, .
 
 def read_points_of(x: Any, laws: Inputs, named: bool) -> tuple[Inputs, Floats]:
     """Laws that came as a list take the names of the columns, in their order."""
-    labels = column_labels(x)
-    if labels is None:
-        return laws, laws.columns(x)
-    own = _own_names(labels)
-    one_each = own is not None and len(set(own)) == len(labels) == len(laws)
-    if own and one_each and not named and set(own) != set(laws.names):
+    own = _own_names(labels := column_labels(x) or [])
+    if own and len(set(own)) == len(own) == len(laws) and not named and set(own) != set(laws.names):
         laws = replace(laws, names=own, fields={})
-    if (columns := find_columns(x, laws.names, "x")) is None:
+    if not labels or (columns := find_columns(x, laws.names, "x")) is None:
         return laws, laws.columns(x)
     read = {
         name: column if i in laws.levels else text.as_numbers(f"x[{name!r}]", column)

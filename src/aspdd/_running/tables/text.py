@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import Flags, Floats, cells_of, checks, is_missing, some
+from ..._base import Flags, Floats, cells_of, checks, is_missing, note, some
 from ..._inputs.choice import MAX_LEVELS, Choice, encode, label_of
 
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
@@ -14,6 +14,8 @@ _GROUPED = re.compile(r"[-+]?\d{1,3}([ .\u00a0\u202f'’]\d{3})+(\.\d+)?")
 _DECORATED = re.compile(r"[-+−(]?\s?[$€£¥]?\s?[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\s?[$€£¥%)-]?")
 _WITH_UNIT = re.compile(r"[-+]?[\d.,]*\d\s*(\D\S*)")
 _PLACEHOLDER = re.compile(r"[-–—?.*/]+|#.*|n\.?/?[ad]\.?|nan|null|missing|[<>]\s?[\d.,]+", re.I)
+_JOINED = re.compile(r"(?![-+]?\d{1,3}(_\d{3})+(\.\d*)?$).*_.*")  # Python's float reads 1_11 as 111
+_DATES = "Turn them into numbers, such as days since the first, or drop that column."
 _MOST_GRADES = 10  # whole numbers that may be names among others, such as 304, 316 and 316L
 
 
@@ -42,10 +44,20 @@ def as_numbers(name: str, column: Any) -> Floats:
 
 def as_input(name: str, column: Any) -> tuple[Floats, Choice | None]:
     """Numbers, or else the categories with their shares and each row's number among them."""
-    if (numbers := _numbers(name, column)) is not None:
-        return numbers, None
     declared = getattr(getattr(column, "dtype", None), "categories", None)
-    _refuse_misread_numbers(name, column, trusted=declared is not None)
+    cells = cells_of(column) if np.asarray(column).dtype.kind in "OUT" else ()
+    texts = {cell.strip() for cell in cells if isinstance(cell, str)}
+    if (numbers := _numbers(name, column)) is None:
+        _refuse_misread_numbers(name, column, trusted=declared is not None)
+    elif not any(map(_JOINED.fullmatch, texts)):
+        if len({float(text or "nan") for text in texts}) < len(texts):
+            note(
+                f"{name} was read as numbers, so labels such as '1.1' and '1.10' became one. If "
+                "they are categories, give that input an aspdd.Choice."
+            )
+        return numbers, None
+    if any(hasattr(cell, "strftime") or hasattr(cell, "total_seconds") for cell in cells):
+        note(f"{name} has dates or times, and they were taken as categories. {_DATES}", False)
     known = ~blanks(column)
     labels = [label_of(c.strip() if isinstance(c, str) else c) for c in cells_of(column)[known]]
     levels = sorted(set(labels), key=str)
@@ -70,10 +82,7 @@ def as_input(name: str, column: Any) -> tuple[Floats, Choice | None]:
 def _numbers(name: str, column: Any) -> Floats | None:
     array = np.asarray(column)
     if array.dtype.kind in "mM":
-        raise TypeError(
-            f"{name} must hold real numbers, got dates or times. Turn them into numbers, such as "
-            "days since the first, or drop that column."
-        )
+        raise TypeError(f"{name} must hold real numbers, got dates or times. {_DATES}")
     if array.dtype.kind not in "OUST":
         return checks.real_array(name, column)
     try:
@@ -102,6 +111,13 @@ def _refuse_misread_numbers(name: str, column: Any, trusted: bool = False) -> No
 
     commas = [text for text in others if _WITH_COMMA.fullmatch(text)]
     if commas and 2 * (len(commas) + len(plain)) >= len(rows):
+        for text in commas:
+            if (
+                len(marks := re.findall(r"(?<=\d)[^\deE](?=\d)", text)) > 1
+                and marks[0] != marks[-1]
+            ):
+                advice = f"Read the file with thousands={marks[0]!r} and decimal={marks[-1]!r}."
+                raise refusal(text, advice)
         raise refusal(
             commas[0],
             "Read the file with decimal=',' if that is a decimal comma, or with thousands=',' if "

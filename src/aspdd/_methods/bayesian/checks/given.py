@@ -1,17 +1,14 @@
 """Whether the model still gives what it gave in the runs that a fit starts from."""
 
 import copy
-import logging
 
 import numpy as np
 
-from ...._base import Flags, Floats
+from ...._base import Flags, Floats, log_warning
 from ...._posterior.regression import Regression
 from .. import settings
 from ..caveats import Caveats
 from ..experiment import Check, Experiment
-
-logger = logging.getLogger("aspdd")
 
 _CHANGED = (
     "The model may have changed since the given runs were made: the first new runs are far from "
@@ -44,7 +41,7 @@ class GivenRunsCheck(Check):
             is_visible = np.max((y - earlier.predict(t)) ** 2, axis=0) > settings.LEAST_CHANGE
             self._missed += list(is_visible & (np.max(chi2, axis=0) > settings.MISSED_FORECAST))
             if self.caveats().doubts:  # at once, since the fit may go on for days
-                logger.warning(_CHANGED)
+                log_warning(_CHANGED)
         return super().read(x, values)
 
     @property
