@@ -34,7 +34,7 @@ def named(*arguments, **options):
     return pdd, note, tuple(map(float, figures))
 
 
-@pytest.mark.parametrize("row", [0, 30])
+@pytest.mark.parametrize("row", [pytest.param(0, marks=pytest.mark.slow), 30])
 def test_a_row_of_totals(row):
     x, y = table(30)
     rows = np.insert(np.c_[x, y], row, np.c_[x, y].sum(axis=0).round(2), axis=0)
@@ -71,6 +71,7 @@ def test_a_corrupt_row(value, noise):
     assert figures == pytest.approx((MEAN, STD), abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_gross_error_does_not_mask_a_lesser_one_in_another_output():
     x, y = table()
     y = np.c_[y, x[:, 0]]

@@ -21,7 +21,8 @@ __all__ = ["PDDRegressor"]
 
 def _has_text(X: Any) -> bool:
     """Such a table goes to `fit_data` unconverted, which reads the text as categories."""
-    return any(np.asarray(X[label]).dtype.kind in "OUT" for label in column_labels(X) or ())
+    labels = column_labels(X) if hasattr(X, "columns") else None
+    return any(np.asarray(X[label]).dtype.kind in "OUT" for label in labels or ())
 
 
 class PDDRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):

@@ -15,7 +15,8 @@ from .conclusion import outcome_of
 from .estimate import Estimate
 
 _FEWEST_RUNS = 10  # that can contradict another
-_SUSPECT_GAP, _CLEAR_GAP = 2.0, 15.0  # ratios of a run's residual to the next largest
+# Ratios of a run's residual to the next largest. Beyond the last, a fit to all runs is degenerate.
+_SUSPECT_GAP, _CLEAR_GAP, _GROSS_GAP = 2.0, 15.0, 1e6
 _LEAST_MISS = 0.5  # standard deviations of the output; less hardly moves an answer
 _SURPRISE = 8.0  # standard deviations of the forecast
 _BEYOND_TREND = 100.0  # standard deviations of the output, past which no trend explains a run
@@ -108,7 +109,8 @@ def _suspects(regression: Regression) -> Flags:
     outputs, found = regression.outputs, np.zeros(len(regression.t), bool)
     for column, y, errors in zip(outputs.columns, outputs.y, _errors(regression), strict=True):
         distances = np.abs(y - np.median(y))
-        if not (far := isolated(distances, _SUSPECT_GAP) & (errors > distances / 2)).any():
+        far = isolated(distances, _SUSPECT_GAP) & (errors > distances / 2)
+        if not (far := far | isolated(distances, _GROSS_GAP)).any():
             far = isolated(errors, _SUSPECT_GAP) & (errors > _LEAST_MISS)
         found |= far & (len(np.unique(regression.values[~far, column])) > 2)  # or it is a flag
     return found

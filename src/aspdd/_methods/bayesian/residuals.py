@@ -77,9 +77,8 @@ def _residuals(regression: Regression, part: Part, is_replicated: bool) -> _Resi
     average, scale = group.average, group.average.leader.fit.transformed
     errors, t = average.loo_errors, regression.t[: average.n_runs]
     variance = average.weights @ average.noise_variances
-    fitted = (
-        scale.z if scale else regression.outputs.y[own, : len(t)]
-    ) - errors / average.leader.gain
+    values = scale.z if scale else regression.outputs.y[own, : len(t)]
+    fitted = values - errors / (average.leader.gain or 1)  # one huge run can flatten a transform
     if is_replicated:  # a prior may have taken part of it for detail
         crowded = np.argsort(average.leader.process.loo_variances)[: len(t) // 2 + 1]
         variance = np.maximum(

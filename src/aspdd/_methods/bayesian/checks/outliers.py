@@ -31,13 +31,19 @@ class OutlierCheck(Check):
             # The first run may be in the same batch, if that comes from a record.
             for points, known in (experiment.x, experiment.values), (x[:row], values):
                 for k in np.flatnonzero((points == x[row]).all(axis=1)):
-                    for o in np.flatnonzero(~np.isclose(known[k], values[row], atol=0))[:1]:
-                        change = f"{values[row, o]:.6g} after {known[k, o]:.6g} in run {first}"
-                        self._changed.append(change)
-                        # The priors must forget what they learnt from the first value.
-                        known[k] = values[row]
-                        experiment.regression = Regression(self._inputs, experiment.task.seed)
+                    self._replace(known, k, values[row], first)
         return repeats
+
+    def _replace(self, known: Floats, row: int, again: Floats, number: int) -> None:
+        if np.allclose(known[row], again, atol=0):
+            return
+        # A real spike in a noisy model comes again, if not with the same value.
+        spikes = np.abs(known[row] - np.nanmedian(known, axis=0))
+        for o in np.flatnonzero(np.abs(known[row] - again) > spikes / 4)[:1]:
+            self._changed.append(f"{again[o]:.6g} after {known[row, o]:.6g} in run {number}")
+        # The priors must forget what they learnt from the first value.
+        known[row] = again
+        self._experiment.regression = Regression(self._inputs, self._experiment.task.seed)
 
     def review(self) -> None:
         experiment, task = self._experiment, self._experiment.task
