@@ -1,12 +1,13 @@
 """What a fit may be aimed at, and what it then finds."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._base import Flags, Floats, Integers, Members, checks, read_only
+from .._base import Flags, Floats, Integers, Members, OutputNames, checks, read_only
+from .._base.tables import entries_of
 from .bounds import Events, events_within, numbers
 
 _JOINTS = None, "any", "all"
@@ -40,18 +41,26 @@ class Event(Goal):
         The goal is met when the 95% interval is within this share of the estimate.
     """
 
-    above: ArrayLike | None = None
-    below: ArrayLike | None = None
+    above: Any = None
+    below: Any = None
     joint: str | None = None
     rtol: float = 0.05
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rtol", _rtol(self.rtol))
+        values = []
         for name in "above", "below":
             if (bound := getattr(self, name)) is not None:
-                object.__setattr__(self, name, read_only(numbers(name, bound).copy())[()])
-        events = events_within(self.above, self.below, self.joint, ())[0]
-        if not (np.isfinite(events.above).any() or np.isfinite(events.below).any()):
+                entries = entries_of(bound)
+                values += [numbers(name, own) for own in (entries or {"": bound}).values()]
+                own = copy.deepcopy(bound) if entries else read_only(values[-1].copy())[()]
+                object.__setattr__(self, name, own)
+        if not (
+            entries_of(self.above) or entries_of(self.below)
+        ):  # or they await the outputs' names
+            events_within(self.above, self.below, self.joint, ())
+        checks.choice("joint", "any" if self.joint is None else self.joint, ["all", "any"])
+        if not any(np.isfinite(own).any() for own in values):
             raise ValueError("a goal needs a finite bound: the event is above < y < below")
 
     def __repr__(self) -> str:
@@ -167,12 +176,14 @@ class Finding(NamedTuple):
         )
 
 
-def events_of(goal: TailGoal, shape: tuple[int, ...]) -> tuple[Events, list[tuple[int, int]]]:
+def events_of(
+    goal: TailGoal, shape: tuple[int, ...], names: OutputNames | None = None
+) -> tuple[Events, list[tuple[int, int]]]:
     """With the places of those that have a finite bound. A quantile's bounds start anywhere."""
     if isinstance(goal, Quantile):
         events = tail_events(goal.q, np.zeros(shape).ravel())
     else:
-        events = events_within(goal.above, goal.below, goal.joint, shape)[0]
+        events = events_within(goal.above, goal.below, goal.joint, shape, names)[0]
     bounded = np.isfinite(events.above) | np.isfinite(events.below)
     places = np.argwhere(bounded.any(axis=1, keepdims=True) if events.joint else bounded).tolist()
     if len(places) > _MOST_EVENTS:

@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import betaincinv, ndtri
 
 from .._base import (
@@ -19,7 +18,7 @@ from .._base import (
 )
 from . import worst_case
 from .boundary import Boundary, reach_of
-from .bounds import Events, events_within
+from .bounds import Events
 from .design_point import whereabouts
 from .events import MOST_PURSUED, EventMargin, Surrogate
 from .goals import LEVEL
@@ -100,15 +99,8 @@ class Probability(_Pair):
         return f"Probability(estimate={estimate}, standard_error={error}{interval})"
 
 
-def probability(
-    outcome: Outcome,
-    output_shape: tuple[int, ...],
-    above: ArrayLike | None,
-    below: ArrayLike | None,
-    joint: str | None,
-    rng: Any,
-) -> Probability:
-    events, shape = events_within(above, below, joint, output_shape)
+def probability(outcome: Outcome, events: Events, shape: tuple[int, ...], rng: Any) -> Probability:
+    """In that shape."""
     figures, stream = np.full((4, *events.shape), np.nan), Stream(outcome.latent, None, rng)
     # A goal's own events were counted with more care, and its stop rests on that.
     if goal := outcome.goal:
@@ -116,7 +108,7 @@ def probability(
         figures[:, rows >= 0] = goal.probability[:, rows[rows >= 0]]
     known = ~np.isnan(figures[0])
     if len(rows := np.flatnonzero(~known.all(axis=1))):
-        others = Events(events.above[rows], events.below[rows], joint)
+        others = Events(events.above[rows], events.below[rows], events.joint)
         counted = _figures(outcome, others, stream)
         figures[:, rows] = np.where(known[rows], figures[:, rows], counted)
     _warn_of_doubts(figures, known)

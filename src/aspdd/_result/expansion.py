@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._answers import distribution, quantiles
-from .._answers.bounds import numbers
+from .._answers.bounds import events_within, numbers
 from .._answers.calibration.observed import Observed
 from .._answers.dependent import averaged_over_blocks, require_separate
 from .._answers.events import Surrogate
@@ -83,12 +83,12 @@ class Expansion:
         names = self._provenance.output_names
         return names.names if names else ()
 
-    def output(self, name_or_position: str | int | tuple[int, ...]) -> "Expansion":
-        """One output, as an expansion of its own shape.
+    def output(self, name_or_position: str | int | tuple[int, ...] | list[Any]) -> "Expansion":
+        """One output, as an expansion of its own shape, or a list of them in that order.
 
         Parameters
         ----------
-        name_or_position : str, int or tuple of int
+        name_or_position : str, int, tuple of int or list
             One of `output_names`, or its position among them. Outputs without names are picked as
             in ``pdd.mean[position]``.
 
@@ -104,8 +104,9 @@ class Expansion:
         return self._shaped(self._answers.moments.mean)
 
     @property
+    @np.errstate(over="ignore")
     def variance(self) -> Any:
-        """The variance, shaped like one output."""
+        """The variance, shaped like one output. It is inf for a `std` over 1e154."""
         return self._shaped(read_only(self._answers.moments.std**2))
 
     @property
@@ -472,6 +473,7 @@ class Expansion:
         """
         return self._shaped(skewness_and_kurtosis(self._with(noise), n, rng)[1])
 
+    @np.errstate(over="ignore")
     def covariance(self) -> Any:
         """The covariance between the outputs.
 
@@ -485,8 +487,8 @@ class Expansion:
 
     def probability(
         self,
-        above: ArrayLike | None = None,
-        below: ArrayLike | None = None,
+        above: Any = None,
+        below: Any = None,
         joint: str | None = None,
         rng: Any = 0,
         *,
@@ -499,9 +501,10 @@ class Expansion:
 
         Parameters
         ----------
-        above, below : array_like, optional
+        above, below : array_like or dict, optional
             The bounds, broadcast over ``output_shape``; give at least one. An infinite bound
-            leaves an output free on that side. Extra leading axes give one answer each.
+            leaves an output free on that side. Extra leading axes give one answer each. A dict
+            bounds the outputs that it names.
         joint : {None, "all", "any"}
             One probability for each output, or one for all or any of them to be within bounds.
         rng, noise : optional
@@ -514,9 +517,8 @@ class Expansion:
             joint event. The standard error is that of the sampling alone. ``interval`` is a 95%
             interval ``(low, high)`` that counts the surrogate's error too.
         """
-        return probability(
-            self._with(noise), self._provenance.output_shape, above, below, joint, rng
-        )
+        layout = self._provenance.output_shape, self._provenance.output_names
+        return probability(self._with(noise), *events_within(above, below, joint, *layout), rng)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the study up as one HTML file, which needs no network and prints well.
@@ -567,7 +569,7 @@ class Expansion:
         """For ``aspdd_borrow`` in aspdd.h. The first is kept, so that its pointer stays valid."""
         return vars(self).setdefault("_capsule", self._outcome.polynomial.evaluator.capsule())
 
-    def _part(self, columns: Integers, name: str | None) -> "Expansion":
+    def _part(self, columns: Integers, name: str | OutputNames | None) -> "Expansion":
         """Those of the flattened outputs, in the shape that `columns` has."""
         whole, flat = self._provenance, columns.ravel()
         runs = whole.runs
@@ -576,9 +578,11 @@ class Expansion:
             output_shape=columns.shape,
             output_range=whole.output_range[:, flat],
             runs=runs and KeptRuns(runs.x, runs.y.reshape(len(runs.y), -1)[:, columns]),
-            output_names=None if name is None else OutputNames((name,), (columns.shape,)),
+            output_names=OutputNames((name,), (columns.shape,)) if isinstance(name, str) else name,
         )
-        return Expansion(judged(self._answers.outputs(flat)), provenance)
+        part, verdict = judged(self._answers.outputs(flat)), _shortfall(self._answers, whole.tol)
+        notes = (_shortfall(part, whole.tol) if own == verdict else own for own in part.notes)
+        return Expansion(replace(part, notes=tuple(filter(None, notes))), provenance)
 
     def _output(self, column: int) -> "Expansion":
         """One of the flattened outputs, as a scalar expansion."""

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import scipy
 
-from ..._base import Floats, Integers, OutputNames, checks, column_labels, is_series, some
+from ..._base import Floats, Integers, OutputNames, checks, some
+from ..._base.tables import entries_of, text_labels
 from ..goals import Goal
 
 
@@ -62,10 +63,9 @@ class Calibrated(NamedTuple):
 
 def _each(what: str, given: Any, read: Any) -> Any:
     """`read` of each entry by name, or of the whole if it has no names."""
-    given = given._asdict() if hasattr(given, "_asdict") else given
-    labels = list(given.index) if is_series(given) else column_labels(given)
-    if isinstance(given, Mapping) or (labels and all(isinstance(name, str) for name in labels)):
-        return {str(name): read(_entry(what, name), given[name]) for name in labels or ()}
+    if isinstance(given, Mapping) or text_labels(given):
+        entries = entries_of(given) or {}
+        return {str(name): read(_entry(what, name), own) for name, own in entries.items()}
     return read(what, given)
 
 

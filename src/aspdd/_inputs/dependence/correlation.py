@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from scipy.special import softmax
 
-from ..._base import Floats, checks, some
+from ..._base import Floats, checks, matched, some
 from .. import classical
 from ..marginal import Marginal
 from ..quantiles import QuantileTables
@@ -23,7 +23,7 @@ _SLACK = 1e-9  # for round-off in a matrix
 
 
 def read_matrix(kind: str, given: Any, names: Sequence[str]) -> Floats:
-    """From a number for all pairs, a dict of pairs, a labelled DataFrame or a matrix."""
+    """From a number for all pairs, a dict of pairs, a labelled table or a matrix."""
     d, place = len(names), {name: i for i, name in enumerate(names)}
 
     def position(key: Any) -> int:
@@ -49,6 +49,9 @@ def read_matrix(kind: str, given: Any, names: Sequence[str]) -> Floats:
             raise ValueError(f"the rows and the columns of {kind} must have the same labels")
         own = list(map(position, given.columns))
         matrix[np.ix_(own, own)] = checks.real_array(kind, given.loc[given.columns].to_numpy())
+    elif isinstance(columns := matched(kind, given, names, np.shape(given) == (d, d)), dict):
+        own = list(map(position, columns))  # its rows are in the order of its columns
+        matrix[np.ix_(own, own)] = checks.real_array(kind, list(columns.values()))
     elif (values := checks.real_array(kind, given)).shape in ((), (d, d)):
         matrix = values.copy() if values.ndim else np.where(matrix, 1, values)
     else:

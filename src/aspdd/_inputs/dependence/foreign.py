@@ -1,6 +1,7 @@
 """Other libraries' copulas and joint laws, read once through their own methods."""
 
 import sys
+import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,8 +9,10 @@ import numpy as np
 import scipy
 from scipy import special
 
-from ..._base import Floats, silenced
+from ..._base import Floats
 from ..designs import sobol
+from ..discrete import law_of_column
+from ..law import implementation_of
 from ..quantiles import normal_scores
 from .copulas import GRID_REACH, Copula, Dirichlet, Gaussian, Mixture, Multinomial, Pair
 from .finding import MOST_ROWS
@@ -19,6 +22,7 @@ _SAMPLE = 2**15  # points, to which a mixture is fitted where nothing exact is k
 _COMPONENTS = 24
 _CELLS, _STRIDE = 605, 5  # of a pair's density along each axis, and for each entry of its tables
 _LOST_MASS = 0.01  # of a pair's density on that grid, from which it has none or is too sharp
+_PATIENCE = 30.0  # CPU seconds that another library may take over a sample or a table
 _RAREST_SCALE = 1e-11  # the probability left off each end of the scales that make up a t law
 
 
@@ -57,8 +61,9 @@ def split_law(law: Any) -> tuple[list[Any], Callable[[], Reading]] | None:
     if kind == "multinomial_frozen" and np.ndim(law.p) == 1 and np.ndim(law.n) == 0:
         counts = Multinomial(np.array(law.p, float), int(law.n))
         return [stats.binom(counts.trials, p) for p in counts.chances], lambda: Reading(counts)
-    if library == "openturns" and hasattr(law, "getCopula"):
-        return [law.getMarginal(i) for i in range(law.getDimension())], lambda: _openturns_law(law)
+    if library == "openturns" and hasattr(law, "computeCDF"):
+        law = implementation_of(law)
+        return _openturns_marginals(law), lambda: _openturns_law(law)
     if library == "statsmodels" and hasattr(law, "cop_args"):
         return list(law.marginals), lambda: read_copula(law.copula, law.k_vars, law.cop_args)
     if library == "pyvinecopulib" and hasattr(law, "margins"):
@@ -69,13 +74,36 @@ def split_law(law: Any) -> tuple[list[Any], Callable[[], Reading]] | None:
     return None
 
 
+def _openturns_marginals(law: Any) -> list[Any]:
+    """Those that it can only integrate, as of a truncated law, are taken from a sample."""
+    laws = [law.getMarginal(i) for i in range(law.getDimension())]
+    is_slow = [implementation_of(own).getClassName() == "MarginalDistribution" for own in laws]
+    points = np.array(_openturns_sample(law)) if any(is_slow) else np.empty(0)
+    return [law_of_column(points[:, i]) if is_slow[i] else own for i, own in enumerate(laws)]
+
+
 def _openturns_law(law: Any) -> Reading:
-    law = law.getImplementation() if hasattr(law, "getImplementation") else law
     kind, d = law.getClassName(), law.getDimension()
 
+    def density(u: Floats) -> Floats:
+        """Sklar's, with each quantile found once and not at every point of the grid."""
+        x, product = np.empty_like(u), np.ones(len(u))
+        for i, own in enumerate(map(law.getMarginal, range(d))):
+            levels, places = np.unique(u[:, i], return_inverse=True)
+            values = np.array([own.computeQuantile(float(level)) for level in levels])
+            x[:, i], product = values[places, 0], product * np.ravel(own.computePDF(values))[places]
+        is_slow = kind == "LinearCombinationDistribution"  # even at its first point
+        if is_slow or _seconds(lambda n: law.computePDF(x[:: len(x) // n]), len(x)) > _PATIENCE:
+            raise RuntimeError("its density is too slow to tabulate")
+        return np.ravel(law.computePDF(x)) / product
+
     def by_copula() -> Reading:
-        with silenced():
-            return read_copula(law.getCopula(), d)
+        if (
+            implementation_of(copula := law.getCopula()).getClassName() != "SklarCopula"
+            or law.hasIndependentCopula()
+        ):
+            return read_copula(copula, d)
+        return _approximated(d, density, lambda: _openturns_sample(law))
 
     if kind in ("Dirichlet", "Multinomial"):
         own = np.array(law.getParameter())
@@ -95,7 +123,7 @@ def read_copula(copula: Any, d: int, args: tuple[Any, ...] = ()) -> Reading:
     """Gaussian and t copulas are exact. Others are tabulated for a pair, and fitted for more."""
     library = _library(copula)
     if library == "openturns":
-        copula = copula.getImplementation() if hasattr(copula, "getImplementation") else copula
+        copula = implementation_of(copula)
         _require_dimension(copula.getDimension(), d)
         if copula.hasIndependentCopula():
             return Reading(Gaussian(np.eye(d)))
@@ -107,11 +135,13 @@ def read_copula(copula: Any, d: int, args: tuple[Any, ...] = ()) -> Reading:
             return _student(shape + np.tril(shape, -1).T, degrees)
         return _approximated(d, copula.computePDF, lambda: _openturns_sample(copula))
     if library == "statsmodels":
-        _require_dimension(copula.k_dim, d)
+        _require_dimension(len(copula.corr) if hasattr(copula, "corr") else copula.k_dim, d)
         if type(copula).__name__ == "IndependenceCopula":
             return Reading(Gaussian(np.eye(d)))
         if hasattr(copula, "corr"):
             return _student(np.array(copula.corr), getattr(copula, "df", np.inf))
+        if type(copula).__name__ == "ClaytonCopula" and (theta := (args or copula.args)[0]) < 0:
+            return Reading(_tabulated(lambda u: copula.pdf(u, args)) or _negative_clayton(theta))
         # By position, since the seed's keyword has changed between releases.
         return _approximated(d, lambda u: copula.pdf(u, args), lambda: copula.rvs(_SAMPLE, args, 0))
     _require_dimension(len(copula.var_types), d)
@@ -127,9 +157,24 @@ def read_copula(copula: Any, d: int, args: tuple[Any, ...] = ()) -> Reading:
     return _approximated(d, copula.pdf, sample)
 
 
+def _negative_clayton(theta: float) -> Pair:
+    """By its conditional quantiles. statsmodels cannot sample it, and its density has no edge."""
+    u = special.ndtr(np.linspace(-GRID_REACH, GRID_REACH, _CELLS // _STRIDE))
+    v = (1 + u[:, None] ** -theta * (u ** (-theta / (1 + theta)) - 1)) ** (-1 / theta)
+    return Pair(np.array([normal_scores(v, 1 - v)] * 2))
+
+
 def _require_dimension(own: int, d: int) -> None:
     if own != d:
         raise ValueError(f"the copula has dimension {own}, but there are {d} laws")
+
+
+def _seconds(work: Callable[[int], Any], count: int) -> float:
+    """That the work on so many points would take, by a trial on a few."""
+    start, size = time.process_time(), 1
+    while size < count / 64 and time.process_time() - start < 0.2:
+        work(size := 2 * size)
+    return (time.process_time() - start) * count / (2 * size)
 
 
 def _openturns_sample(law: Any, count: int = _SAMPLE) -> Any:
@@ -137,6 +182,11 @@ def _openturns_sample(law: Any, count: int = _SAMPLE) -> Any:
     generator = sys.modules["openturns"].RandomGenerator
     state = generator.GetState()
     try:
+        if (seconds := _seconds(law.getSample, count)) > _PATIENCE:
+            raise ValueError(
+                f"OpenTURNS would take about {seconds:.0f} s to sample this law. Give rows of it "
+                "under a tuple of names instead, such as numpy.array(law.getSample(1000))"
+            )
         generator.SetSeed(0)
         return law.getSample(count)
     finally:

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from ..._base import Floats, checks, column_labels, silenced, some
+from ..._base import Floats, checks, column_labels, matched, silenced, some
+from ..._base.tables import labels_of, note_order
 from ..discrete import law_of_column
 from ..marginal import Marginal
+from ..points import read_matrix as read_points
 from .block import Dependent
 from .copulas import Gaussian
 from .correlation import gaussian_correlation, read_matrix, require_ordered
@@ -80,6 +82,7 @@ class Joint:
     def _link(self, names: Sequence[str], marginals: Sequence[Marginal]) -> list[Dependent]:
         kind, value = self._kind, self._value
         if kind == "copula":
+            note_order("the copula", labels_of(value), names)
             return _link_copula(partial(read_copula, value, len(names)), names, marginals)
         matrix = read_matrix(kind, value, names)
         return _gaussian_blocks(gaussian_correlation(kind, matrix, names, marginals), marginals)
@@ -112,15 +115,15 @@ def block_statement(names: tuple[str, ...], law: Any) -> Statement:
         laws = list(laws.values())
     if len(laws) != len(names):
         raise ValueError(f"the block {names} has {len(names)} names, but {len(laws)} laws")
+    note_order("a joint law", labels_of(law), names)
     return Statement(laws, link)
 
 
 def _rows(names: tuple[str, ...], table: Any) -> Floats:
     what = f"the block {names}"
-    if (labels := column_labels(table)) is not None and set(names) & set(labels):
-        if missing := [name for name in names if name not in labels]:
-            raise ValueError(f"{what} has no column {some(missing)}, only {some(labels)}")
-        table = np.column_stack([table[name] for name in names])
+    is_in_order = column_labels(table) is None and np.shape(table)[1:] == (len(names),)
+    if isinstance(table := matched(what, table, names, by_position=is_in_order), Mapping):
+        table = read_points(table, names, {}, what)
     try:
         rows = checks.real_array(what, table)
     except TypeError:
