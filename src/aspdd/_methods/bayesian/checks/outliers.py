@@ -30,7 +30,7 @@ class OutlierCheck(Check):
             self._trusted[first] = np.inf
             # The first run may be in the same batch, if that comes from a record.
             for points, known in (experiment.x, experiment.values), (x[:row], values):
-                for k in np.flatnonzero((points == x[row]).all(axis=1)):
+                for k in np.flatnonzero((points == x[row]).all(axis=1)).tolist():
                     self._replace(known, k, values[row], first)
         return repeats
 
