@@ -11,6 +11,7 @@ from ..protocol import Method, Search, Task
 from . import settings
 from .calibration import CalibrationTarget
 from .checks.given import GivenRunsCheck
+from .checks.outliers import OutlierCheck
 from .experiment import Experiment
 from .goal.target import GoalTarget
 from .search import BatchSearch
@@ -62,6 +63,7 @@ class Bayesian(Method):
         if isinstance(task.truncation, Fixed):
             fixed_shapes(task.truncation, task.inputs.max_orders)
         experiment = Experiment(task, self.batch_size)
+        experiment.checks.append(OutlierCheck(experiment))  # first, since it mends what others read
         target = target_for(task.goal, experiment)
         experiment.checks.append(GivenRunsCheck(experiment))
         return BatchSearch(experiment, target)

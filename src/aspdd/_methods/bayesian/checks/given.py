@@ -1,17 +1,14 @@
 """Whether the model still gives what it gave in the runs that a fit starts from."""
 
 import copy
-import logging
 
 import numpy as np
 
-from ...._base import Flags, Floats
+from ...._base import Flags, Floats, log_warning
 from ...._posterior.regression import Regression
 from .. import settings
 from ..caveats import Caveats
 from ..experiment import Check, Experiment
-
-logger = logging.getLogger("aspdd")
 
 _CHANGED = (
     "The model may have changed since the given runs were made: the first new runs are far from "
@@ -48,7 +45,7 @@ class GivenRunsCheck(Check):
                 missed |= surprise > settings.MISSED_FORECAST
             self._missed += missed.tolist()
             if self.caveats().doubts:  # at once, since the fit may go on for days
-                logger.warning(_CHANGED)
+                log_warning(_CHANGED)
         return super().read(x, values)
 
     @property
