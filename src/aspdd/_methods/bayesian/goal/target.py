@@ -67,7 +67,7 @@ class GoalTarget(FocusedTarget):
     def review(self) -> Review:
         experiment, goal = self._experiment, self._goal
         if not self._pursuits:
-            self._events, places = events_of(goal, experiment.output_shape)
+            self._events, places = events_of(goal, experiment.output_shape, experiment.output_names)
             tail = min(goal.q, 1 - goal.q) if isinstance(goal, Quantile) else None
             self._pursuits += [Pursuit(self._events, place, tail) for place in places]
         else:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...._answers.outcome import Outcome
 from ...._base import Floats, checks, limits
+from ...._base.tables import text_labels
 from ...._inputs import Inputs
 from ...._polynomial import Adaptive, Fixed, truncation
 from ...protocol import Asking, Method, Search, Task
@@ -43,7 +44,7 @@ class _ReductionGrid(Method):
             object.__setattr__(self, "reduction", checks.integer("reduction", self.reduction, 1))
         if isinstance(self.anchor, Mapping):
             object.__setattr__(self, "anchor", dict(self.anchor))
-        elif self.anchor is not None:
+        elif self.anchor is not None and not text_labels(self.anchor):
             anchor = checks.real_array("anchor", self.anchor)
             if anchor.ndim != 1:
                 raise ValueError(f"anchor must be one point, (N,), got shape {anchor.shape}")
