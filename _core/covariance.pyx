@@ -3,7 +3,12 @@
 import numpy as np
 
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t
+
+from .linear cimport view
+from .matrix cimport (
+    add_multiplied, add_scaled, cleared, fill, multiply, row, rows_of, size, taken,
+)
 
 cdef extern from "covariance_tile.h" nogil:
     enum:
@@ -27,97 +32,109 @@ cdef extern from "covariance_tile.h" nogil:
         const TermTable *, Py_ssize_t, Py_ssize_t, double *, double *
     )
     void product_tile "ISA_BEST(product_tile)"(const Factors *, Py_ssize_t, double *, double *)
-    void product_sums_tile "ISA_BEST(product_sums_tile)"(
-        const Factors *, Py_ssize_t, const double *, Py_ssize_t, double *, double *
-    )
     void contract_tile "ISA_BEST(contract_tile)"(
         const Factors *, Py_ssize_t, const double *, const double *, bint, double *, double *
     )
 
 
-cdef Factors describe(
-    const double[:, ::1] left, const double[:, ::1] right, const int64_t[::1] start, bint symmetric
-) noexcept:
-    return Factors(
-        &left[0, 0], &right[0, 0], &start[0],
-        start.shape[0] - 1, left.shape[1], right.shape[1], symmetric,
-    )
+cdef class ProductSum(Holder):
+    """A sum of products, each factor of which is an inner product of some features.
 
-
-cdef double[:, ::1] new_scratch(Py_ssize_t n_rows, int num_threads):
-    return np.empty((num_threads, (n_rows + 1) * COVARIANCE_TILE))
-
-
-def product(
-    const double[:, ::1] left, const double[:, ::1] right, const int64_t[::1] start,
-    bint symmetric, int num_threads,
-):
-    """The product over the factors of right[rows].T @ left[rows], (n_right, n_left)."""
-    cdef Factors factors = describe(left, right, start, symmetric)
-    cdef double[:, ::1] scratch = new_scratch(left.shape[0], num_threads)
-    result = np.empty((factors.n_right, factors.n_left))
-    cdef double[:, ::1] out = result
-    cdef Py_ssize_t tile, last = (factors.n_left - 1) // COVARIANCE_TILE
-    # The last tiles of a triangle are the longest, so they go first.
-    for tile in prange(last, -1, -1, nogil=True, schedule="dynamic", num_threads=num_threads):
-        product_tile(&factors, tile * COVARIANCE_TILE, &scratch[threadid(), 0], &out[0, 0])
-    return result
-
-
-def sums(
-    const double[:, ::1] left, const double[:, ::1] right, const int64_t[::1] start,
-    const double[:, ::1] weights, int num_threads,
-):
-    """weights @ `product`, (n_sums, n_left), without holding the product."""
-    cdef Factors factors = describe(left, right, start, False)
-    cdef double[:, ::1] scratch = new_scratch(left.shape[0] + weights.shape[0], num_threads)
-    result = np.empty((weights.shape[0], factors.n_left))
-    cdef double[:, ::1] out = result
-    cdef Py_ssize_t tile, n_tiles = (factors.n_left - 1) // COVARIANCE_TILE + 1
-    for tile in prange(n_tiles, nogil=True, schedule="dynamic", num_threads=num_threads):
-        product_sums_tile(
-            &factors, tile * COVARIANCE_TILE, &weights[0, 0], weights.shape[0],
-            &scratch[threadid(), 0], &out[0, 0],
-        )
-    return result
-
-
-def diagonal(const double[:, ::1] features, const int64_t[::1] start):
-    """The diagonal of `product` for points with themselves, (n,)."""
-    cdef Py_ssize_t i, f, p, n = features.shape[1]
-    result = np.ones(n)
-    cdef double[::1] out = result, factor = np.zeros(n)
-    with nogil:
-        for i in range(start.shape[0] - 1):
-            for f in range(start[i], start[i + 1]):
-                for p in range(n):
-                    factor[p] += features[f, p] * features[f, p]
-            for p in range(n):
-                out[p] *= factor[p]
-                factor[p] = 0
-    return result
-
-
-def contract(
-    const double[:, ::1] left, const double[:, ::1] right, const int64_t[::1] start,
-    const double[:, ::1] product, const double[:, ::1] weights, bint upper, int num_threads,
-):
-    """For each factor, right[rows] @ (weights * product / factor), (n_features, n_left).
-
-    The weights are one column, or like the product. `upper` says that they are square and zero
-    below the diagonal.
+    `starts` says for each product where its factors start among its own features, and where they
+    end. The features of a set of points are a dense matrix with a column for each, and a covariance
+    is (n_right, n_left). A matrix of scratch has a row for each thread that is to work.
     """
-    cdef Factors factors = describe(left, right, start, upper)
-    cdef double[:, ::1] scratch = new_scratch(2 * left.shape[0], num_threads)
-    result = np.empty((left.shape[0], factors.n_left))
-    cdef double[:, ::1] out = result
-    cdef Py_ssize_t tile, last = (factors.n_left - 1) // COVARIANCE_TILE
-    for tile in prange(last, -1, -1, nogil=True, schedule="dynamic", num_threads=num_threads):
-        contract_tile(
-            &factors, tile * COVARIANCE_TILE, &product[0, 0], &weights[0, 0], weights.shape[1] == 1,
-            &scratch[threadid(), 0], &out[0, 0],
-        )
-    return result
+
+    def __init__(self, starts):
+        self.n_products, self.starts = len(starts), self.integers(np.concatenate(starts))
+        self.first_start = self.integers(np.cumsum([0] + [len(own) for own in starts]))
+        self.first_feature = self.integers(np.cumsum([0] + [own[len(own) - 1] for own in starts]))
+        self.n_features = self.first_feature[self.n_products]
+        self.scratch_rows = 2 * self.n_features + 4
+
+    cdef void product(
+        self, Py_ssize_t k, Matrix left, Matrix right, Matrix out, Matrix scratch
+    ) noexcept nogil:
+        if left.n_columns == 1:  # the vectors then run along the other points
+            left, right = right, left
+        cdef Factors factors = describe(self, k, left, right, left.first == right.first)
+        cdef Py_ssize_t tile, last = (factors.n_left - 1) // COVARIANCE_TILE
+        if scratch.n_rows == 1:  # OpenMP would allocate even a team of one
+            for tile in range(last + 1):
+                product_tile(&factors, tile * COVARIANCE_TILE, scratch.first, out.first)
+            return
+        # The last tiles of a triangle are the longest, so they go first.
+        for tile in prange(last, -1, -1, schedule="dynamic", num_threads=scratch.n_rows):
+            product_tile(&factors, tile * COVARIANCE_TILE, row(scratch, threadid()), out.first)
+
+    cdef void contract(
+        self, Py_ssize_t k, Matrix left, Matrix right, Matrix product, Matrix weights, Matrix out,
+        Matrix scratch,
+    ) noexcept nogil:
+        """The derivative of the sum of weights * product by its left features, to their rows.
+
+        The weights are one row over the right points, or square and zero below the diagonal.
+        """
+        cdef bint by_row = weights.n_rows == 1
+        cdef Factors factors = describe(self, k, left, right, not by_row)
+        cdef Py_ssize_t tile, last = (factors.n_left - 1) // COVARIANCE_TILE
+        cdef double *own = row(out, self.first_feature[k])
+        if not last:
+            contract_tile(&factors, 0, product.first, weights.first, by_row, scratch.first, own)
+            return
+        for tile in prange(last, -1, -1, schedule="dynamic", num_threads=scratch.n_rows):
+            contract_tile(
+                &factors, tile * COVARIANCE_TILE, product.first, weights.first, by_row,
+                row(scratch, threadid()), own,
+            )
+
+    cdef void total(
+        self, Matrix left, Matrix right, Matrix out, Matrix spare, Matrix scratch
+    ) noexcept nogil:
+        cdef Py_ssize_t k
+        self.product(0, left, right, out, scratch)
+        for k in range(1, self.n_products):
+            self.product(k, left, right, spare, scratch)
+            add_scaled(size(out), 1, spare.first, out.first)
+
+    cdef void diagonal(self, Matrix features, double *out, double *scratch) noexcept nogil:
+        """Each point's covariance with itself."""
+        cdef Py_ssize_t k, i, f, count = features.n_columns
+        cdef double *product = taken(&scratch, 1, count).first
+        cdef Matrix own, factor = taken(&scratch, 1, count)
+        fill(count, 0, out)
+        for k in range(self.n_products):
+            own = rows_of(features, self.first_feature[k], 0)
+            fill(count, 1, product)
+            for i in range(self.first_start[k], self.first_start[k + 1] - 1):
+                cleared(factor)
+                for f in range(self.starts[i], self.starts[i + 1]):
+                    add_multiplied(count, 1, row(own, f), row(own, f), factor.first)
+                multiply(count, 1, factor.first, product, product)
+            add_scaled(count, 1, product, out)
+
+    cdef between(self, Team team, Matrix left, Matrix right, Matrix out):
+        """The `total`, for sets of any size."""
+        cdef Matrix spare = team.matrix(out.n_rows * (self.n_products > 1), out.n_columns)
+        cdef double work = <double> size(out) * self.n_features / self.n_products
+        with nogil:
+            self.total(left, right, out, spare, team.scratch_for(work / 2))
+
+    def __call__(self, left, right, int threads):
+        cdef Team team = Team(threads, self.scratch_rows)
+        out = np.empty((right.shape[1], left.shape[1]))
+        self.between(team, team.held(left), team.held(right), view(out))
+        return out
+
+
+cdef Factors describe(
+    ProductSum whole, Py_ssize_t k, Matrix left, Matrix right, bint symmetric
+) noexcept nogil:
+    cdef Py_ssize_t first = whole.first_start[k], feature = whole.first_feature[k]
+    return Factors(
+        row(left, feature), row(right, feature), whole.starts + first,
+        whole.first_start[k + 1] - first - 1, left.n_columns, right.n_columns, symmetric,
+    )
 
 
 def term_sums(
@@ -129,7 +146,9 @@ def term_sums(
         &table[0, 0], &weights[0, 0], &start[0], &rows[0],
         table.shape[0], weights.shape[0], table.shape[1],
     )
-    cdef double[:, ::1] scratch = new_scratch(terms.n_rows + terms.n_sums, num_threads)
+    cdef double[:, ::1] scratch = np.empty(
+        (num_threads, (terms.n_rows + terms.n_sums + 1) * COVARIANCE_TILE)
+    )
     cdef Py_ssize_t part, n_terms = start.shape[0] - 1
     result = np.zeros((n_terms, terms.n_sums))
     cdef double[:, ::1] out = result

@@ -52,6 +52,8 @@ INLINE void invert(vector *row)
 /* The right points' features lie too far apart for the processor to fetch them ahead unasked. */
 INLINE void fetch_next_factor(const Factors *factors, ptrdiff_t i, ptrdiff_t q)
 {
+    if (factors->n_right <= CHUNK)
+        return;
     if (++i == factors->n_factors)
         i = 0, q += CHUNK;
     for (ptrdiff_t f = factors->start[i]; f < factors->start[i + 1]; f++)
@@ -60,8 +62,8 @@ INLINE void fetch_next_factor(const Factors *factors, ptrdiff_t i, ptrdiff_t q)
 }
 
 /* `statement` sees `count` right points in patches: each from k on, with a constant number of `rows`. */
-#define EACH_PATCH(count, statement) \
-    for (int part = 0; part < VECTORS; part += PATCH_VECTORS) { \
+#define EACH_PATCH(count, width, statement) \
+    for (int part = 0; part * LANES < (width); part += PATCH_VECTORS) { \
         ptrdiff_t k = 0; \
         for (const int rows = PATCH_ROWS; k + rows <= (count); k += rows) \
             statement; \
@@ -76,15 +78,16 @@ INLINE void multiply_patch(const Factors *factors, const Strip *left, ptrdiff_t 
     EACH_ROW(rows, k) EACH_PART(v) product[k].part[part + v] *= value.row[k][v];
 }
 
-/* The covariances of a strip with `count` right points from q on. */
-static void multiply(const Factors *factors, const Strip *left, ptrdiff_t q, ptrdiff_t count, Strip *product)
+/* The covariances of a strip of `width` points with `count` right points from q on. */
+static void multiply(const Factors *factors, const Strip *left, ptrdiff_t width, ptrdiff_t q, ptrdiff_t count,
+                     Strip *product)
 {
     const Factors own = *factors; /* which no store can change */
     for (ptrdiff_t k = 0; k < count; k++)
         product[k] = filled(1);
     for (ptrdiff_t i = 0; i < own.n_factors; i++) {
         fetch_next_factor(&own, i, q);
-        EACH_PATCH(count, multiply_patch(&own, left, i, q + k, rows, part, product + k))
+        EACH_PATCH(count, width, multiply_patch(&own, left, i, q + k, rows, part, product + k))
     }
 }
 
@@ -117,34 +120,13 @@ void ISA_NAME(product_tile)(const Factors *factors, ptrdiff_t first, double *scr
         gather(left, factors->left + p, n_left, n_features, width);
         for (ptrdiff_t q = 0; q < end; q += CHUNK) {
             ptrdiff_t count = least(CHUNK, end - q);
-            multiply(factors, left, q, count, product);
+            multiply(factors, left, width, q, count, product);
             scatter(out + q * n_left + p, product, n_left, count, width);
             if (factors->symmetric)
                 for (ptrdiff_t column = 0; column < width; column++)
                     for (ptrdiff_t k = 0; k < least(count, p - q); k++)
                         out[(p + column) * n_left + q + k] = ((const double *)(product + k))[column];
         }
-    }
-}
-
-void ISA_NAME(product_sums_tile)(const Factors *factors, ptrdiff_t first, const double *weights,
-                                 ptrdiff_t n_sums, double *scratch, double *out)
-{
-    ptrdiff_t n_left = factors->n_left, n_features = factors->start[factors->n_factors];
-    Strip *left = on_cache_line(scratch), *sums = left + n_features;
-    _Alignas(64) Strip product[CHUNK];
-
-    for (ptrdiff_t p = first; p < least(first + COVARIANCE_TILE, n_left); p += STRIP) {
-        ptrdiff_t width = least(STRIP, n_left - p);
-        gather(left, factors->left + p, n_left, n_features, width);
-        memset(sums, 0, n_sums * sizeof(Strip));
-        for (ptrdiff_t q = 0; q < factors->n_right; q += CHUNK) {
-            ptrdiff_t count = least(CHUNK, factors->n_right - q);
-            multiply(factors, left, q, count, product);
-            for (ptrdiff_t c = 0; c < n_sums; c++)
-                sums[c] = mix(sums[c], product, weights + c * factors->n_right + q, 1, count);
-        }
-        scatter(out + p, sums, n_left, n_sums, width);
     }
 }
 
@@ -174,7 +156,7 @@ void ISA_NAME(contract_tile)(const Factors *factors, ptrdiff_t first, const doub
             }
             for (ptrdiff_t i = 0; i < own.n_factors; i++) {
                 fetch_next_factor(&own, i, q);
-                EACH_PATCH(count, contract_patch(&own, left, i, q + k, rows, part, block + k, sums))
+                EACH_PATCH(count, width, contract_patch(&own, left, i, q + k, rows, part, block + k, sums))
             }
         }
         scatter(out + p, sums, n_left, n_features, width);

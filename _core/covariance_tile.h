@@ -25,11 +25,6 @@ typedef struct {
 /* out[q, p] = k(p, q) */
 ISA_DECLARE(void, product_tile, (const Factors *factors, ptrdiff_t first, double *scratch, double *out));
 
-/* out[c, p] = sum over q of weights[c, q] k(p, q) */
-ISA_DECLARE(void, product_sums_tile,
-            (const Factors *factors, ptrdiff_t first, const double *weights, ptrdiff_t n_sums, double *scratch,
-             double *out));
-
 /* out[f, p] = sum over q of weights[q, p] product[q, p] right[f, q] / (the factor that f belongs to).
  * If `by_row`, each q has one weight. If symmetric, the weights must be zero where q > p. */
 ISA_DECLARE(void, contract_tile,

@@ -4,56 +4,15 @@ from cpython.buffer cimport (
     PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_IsContiguous, PyBuffer_Release, PyObject_GetBuffer,
 )
 from cython.parallel cimport prange, threadid
-from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memcmp, memset
 
 import numpy as np
 
+from .matrix cimport Matrix, copy, dense, dot, row
+
 cdef object empty = np.empty, DOUBLE = np.dtype(float)
-
-cdef extern from "expansion.h" nogil:
-    enum:
-        KNOT_WIDTH, BUNDLE, EVALUATE_SCRATCH, PROJECT_SCRATCH
-
-    ctypedef struct input_t:
-        double warp, shift, scale, gain, low, high
-
-    ctypedef struct step_t:
-        double slope, offset, carry
-
-    ctypedef struct basis_t:
-        ptrdiff_t n_inputs, n_rows
-        const input_t *inputs
-        const int32_t *first_knot
-        const int32_t *first_row
-        const double *knots
-        const step_t *steps
-
-    ctypedef struct groups_t:
-        ptrdiff_t n_groups, n_terms
-        const int32_t *first_shared
-        const int32_t *first_term
-        const int32_t *shared_row
-        const int32_t *last_row
-        const int32_t *width
-
-    ctypedef struct expansion_t:
-        basis_t basis
-        groups_t groups
-        ptrdiff_t n_outputs
-        const double *coefficients
-
-    double input_value(const basis_t *, ptrdiff_t, double)
-    double map_slope(int, double, const double *, ptrdiff_t, double)
-    int evaluate_best(const expansion_t *, ptrdiff_t, const double *, int, double *, double *)
-    int evaluate_point_best(const expansion_t *, const double *, double *, double *)
-    void project_best(
-        bint, const basis_t *, const groups_t *, ptrdiff_t, const double *, const double *, int,
-        double *, double *
-    )
-    void tabulate_best(const basis_t *, ptrdiff_t, const double *, double *, ptrdiff_t, double *)
 
 cdef extern from "c_api.h":
     object handle_capsule(const expansion_t *, object)
@@ -78,9 +37,6 @@ cdef inline Py_ssize_t n_tasks(Py_ssize_t n) noexcept nogil:
 
 cdef class Basis:
     """The arrays of a `basis_t`."""
-
-    cdef basis_t data
-    cdef object arrays
 
     def __init__(self, inputs, first_knot, knots, first_row, steps):
         self.arrays = inputs, first_knot, knots, first_row, steps
@@ -118,71 +74,35 @@ cdef class Basis:
                 )
         return table.base
 
-    def slopes(self, const double[:, ::1] points, bint mapped, int threads):
-        """Each row's derivative by its own input, (n, n_rows): by x if `mapped`, or else by t."""
-        cdef double[:, ::1] slopes = np.empty((points.shape[0], self.data.n_rows))
-        cdef double[:, ::1] values = self.scratch(1, threads)
-        cdef Py_ssize_t p, n = points.shape[0] if self.data.n_rows else 0
-        for p in prange(n, nogil=True, num_threads=threads, schedule="dynamic", chunksize=256):
-            self.differentiate(&points[p, 0], mapped, &values[threadid(), 0], &slopes[p, 0])
-        return slopes.base
+    cdef double map_slope(self, Py_ssize_t i, double x) noexcept nogil:
+        """Of input i's standard variable."""
+        cdef const int32_t *knot = self.data.first_knot + i
+        cdef input_t own = self.data.inputs[i]
+        return map_slope(
+            <int> own.warp, own.gain, self.data.knots + knot[0] * KNOT_WIDTH, knot[1] - knot[0],
+            (x - own.shift) / own.scale,
+        ) / own.scale
 
     cdef void differentiate(
         self, const double *x, bint mapped, double *values, double *slopes
     ) noexcept nogil:
         """One point's table, and each row's derivative by its own input."""
-        cdef Py_ssize_t i, row
-        cdef const int32_t *knot = self.data.first_knot
+        cdef Py_ssize_t i, j
         cdef input_t own
         cdef step_t step
-        cdef double u, t, dt, factor, before, now, slope_before, slope_now
+        cdef double t, dt, factor, before, now, slope_before, slope_now
         for i in range(self.data.n_inputs):
             own, t, dt = self.data.inputs[i], x[i], 1
             if mapped:
-                u = (x[i] - own.shift) / own.scale
-                t = input_value(&self.data, i, u)
-                dt = map_slope(
-                    <int> own.warp, own.gain, self.data.knots + knot[i] * KNOT_WIDTH,
-                    knot[i + 1] - knot[i], u,
-                ) / own.scale
+                t = input_value(&self.data, i, (x[i] - own.shift) / own.scale)
+                dt = self.map_slope(i, x[i])
             before, now, slope_before, slope_now = 0, 1, 0, 0
-            for row in range(self.data.first_row[i], self.data.first_row[i + 1]):
-                step = self.data.steps[row]
+            for j in range(self.data.first_row[i], self.data.first_row[i + 1]):
+                step = self.data.steps[j]
                 factor = step.slope * t + step.offset
-                values[row] = factor * now + step.carry * before
-                slopes[row] = step.slope * dt * now + factor * slope_now + step.carry * slope_before
-                before, now, slope_before, slope_now = now, values[row], slope_now, slopes[row]
-
-    def gradient(
-        self, const double[:, ::1] x, const int32_t[::1] start, const int32_t[::1] inputs,
-        const int32_t[::1] rows, const double[:, ::1] coefficients, double[:, :, ::1] out,
-        int threads,
-    ):
-        """Fill `out`, (n, N, n_outputs), with the gradient of the terms' sum."""
-        cdef Py_ssize_t p, term, f, other, o, n_outputs = out.shape[2]
-        cdef Py_ssize_t size = out.shape[1] * n_outputs
-        cdef double[:, ::1] scratch = self.scratch(2, threads, size)
-        cdef double *values
-        cdef double *slopes
-        cdef double *sums  # apart from `out`, whose rows share cache lines with another thread's
-        cdef double product
-        for p in prange(
-            x.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=4
-        ):
-            values = &scratch[threadid(), 0]
-            slopes = values + self.data.n_rows
-            sums = slopes + self.data.n_rows
-            memset(sums, 0, size * sizeof(double))
-            self.differentiate(&x[p, 0], True, values, slopes)
-            for term in range(coefficients.shape[0]):
-                for f in range(start[term], start[term + 1]):
-                    product = slopes[rows[f]]
-                    for other in range(start[term], start[term + 1]):
-                        if other != f:
-                            product = product * values[rows[other]]
-                    for o in range(n_outputs):
-                        sums[inputs[f] * n_outputs + o] += product * coefficients[term, o]
-            memcpy(&out[p, 0, 0], sums, size * sizeof(double))
+                values[j] = factor * now + step.carry * before
+                slopes[j] = step.slope * dt * now + factor * slope_now + step.carry * slope_before
+                before, now, slope_before, slope_now = now, values[j], slope_now, slopes[j]
 
 
 cdef bundle_widths(const int32_t[::1] first_term, const int32_t[::1] last_row):
@@ -213,12 +133,46 @@ cdef class Groups:
         )
 
 
+cdef bint few_points(x, Py_ssize_t n_inputs, Py_buffer *points) except -1:
+    """Whether the array is a few rows of doubles. If so, the caller must release their buffer.
+
+    It takes the buffer by hand, since two memory views cost more than a small expansion.
+    """
+    if x.dtype is not DOUBLE:
+        return False
+    PyObject_GetBuffer(x, points, PyBUF_STRIDES)
+    if (
+        points.ndim == 2 and points.shape[0] <= FEW_POINTS and points.shape[1] == n_inputs
+        and PyBuffer_IsContiguous(points, b"C")
+    ):
+        return True
+    PyBuffer_Release(points)
+    return False
+
+
+cdef void add_by_row(
+    const groups_t *groups, const double *coefficients, const double *table, double *by_row
+) noexcept nogil:
+    """The derivative of the terms' sum by each row of one point's table."""
+    cdef Py_ssize_t g, k, f, other
+    cdef double shared, total, rest
+    for g in range(groups.n_groups):
+        shared, total = 1, 0
+        for f in range(groups.first_shared[g], groups.first_shared[g + 1]):
+            shared *= table[groups.shared_row[f]]
+        for k in range(groups.first_term[g], groups.first_term[g + 1]):
+            total += coefficients[k] * table[groups.last_row[k]]
+            by_row[groups.last_row[k]] += coefficients[k] * shared
+        for f in range(groups.first_shared[g], groups.first_shared[g + 1]):
+            rest = total
+            for other in range(groups.first_shared[g], groups.first_shared[g + 1]):
+                if other != f:
+                    rest *= table[groups.shared_row[other]]
+            by_row[groups.shared_row[f]] += rest
+
+
 cdef class Evaluator:
     """An `expansion_t`. It never changes, so any number of threads may use it at once."""
-
-    cdef expansion_t data
-    cdef Basis basis
-    cdef object owners
 
     def __init__(self, Basis basis, Groups groups, coefficients):
         self.basis, self.owners = basis, (groups, coefficients)
@@ -241,22 +195,42 @@ cdef class Evaluator:
             )
         return outside != 0
 
-    def evaluate_few(self, x, tuple output_shape):
-        """The values at a few rows of doubles within the support; for any other array, None.
+    def gradient(self, const double[:, ::1] x, double[:, :, ::1] out, int threads):
+        """Fill `out`, (n, N, n_outputs)."""
+        cdef Py_ssize_t p, size = out.shape[1] * out.shape[2]
+        cdef double[:, ::1] scratch = self.basis.scratch(3, threads, size)
+        cdef Matrix own  # apart from `out`, whose rows share cache lines with another thread's
+        for p in prange(
+            x.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=4
+        ):
+            own = dense(&scratch[threadid(), 0], out.shape[1], out.shape[2])
+            self.point_gradient(&x[p, 0], True, own, own.first + size)
+            copy(dense(own.first, 1, size), dense(&out[p, 0, 0], 1, size))
 
-        It takes buffers by hand, since two memory views cost more than a small expansion.
-        """
+    cdef void point_gradient(
+        self, const double *x, bint mapped, Matrix out, double *scratch
+    ) noexcept nogil:
+        """Set `out`, (N, n_outputs), in reverse mode. The scratch is three of the point's table."""
+        cdef const int32_t *first = self.data.basis.first_row
+        cdef Py_ssize_t i, o, n_rows = self.data.basis.n_rows
+        cdef double *slopes = scratch + n_rows
+        cdef double *by_row = slopes + n_rows
+        self.basis.differentiate(x, mapped, scratch, slopes)
+        for o in range(out.n_columns):
+            memset(by_row, 0, n_rows * sizeof(double))
+            add_by_row(
+                &self.data.groups, self.data.coefficients + o * (1 + self.data.groups.n_terms) + 1,
+                scratch, by_row,
+            )
+            for i in range(out.n_rows):
+                row(out, i)[o] = dot(first[i + 1] - first[i], by_row + first[i], slopes + first[i])
+
+    def evaluate_few(self, x, tuple output_shape):
+        """The values at a few rows of doubles within the support; for any other array, None."""
         cdef Py_buffer points
-        if x.dtype is not DOUBLE:
+        if not few_points(x, self.data.basis.n_inputs, &points):
             return None
-        PyObject_GetBuffer(x, &points, PyBUF_STRIDES)
         try:
-            if (
-                points.ndim != 2 or points.shape[0] > FEW_POINTS
-                or points.shape[1] != self.data.basis.n_inputs
-                or not PyBuffer_IsContiguous(&points, b"C")
-            ):
-                return None
             y = empty((points.shape[0],) + output_shape)
             return None if self.evaluate_each(<double *> points.buf, points.shape[0], y) else y
         finally:

@@ -13,6 +13,7 @@ cython_args = [
   '-Xwraparound=False',
   '-Xinitializedcheck=False',
   '-Xcdivision=True',
+  '-Xauto_pickle=False',
 ]
 
 instruction_sets = {'baseline': []}
@@ -21,33 +22,42 @@ if host_machine.cpu_family() == 'x86_64' and cc.has_argument('-mavx512f')
   c_args += '-DASPDD_X86_BUILDS'
 endif
 
-# Each Cython module, with the C files that are compiled once for each instruction set.
-modules = {
-  'evaluate': ['expansion.c', 'projection.c', 'projection_single.c'],
-  'genz_keister': [],
-  'reduction': [],
-  'registry': [],
-  'terms': [],
-  'maps': [],
-  'recurrence': [],
-  'covariance': ['covariance_tile.c'],
-  'likeliest': [],
-  'linear': ['linear_panel.c'],
-  'mixture': ['mixture_tile.c'],
-  'network': ['network_tile.c', 'network_training.c'],
-  'compiled_model': [],
-  'runtime': [],
-}
+# These are compiled once for each instruction set. A module takes from them what it calls.
+vectorised = files(
+  'covariance_tile.c', 'expansion.c', 'linear_panel.c', 'mixture_tile.c', 'network_tile.c',
+  'network_training.c', 'projection.c', 'projection_single.c', 'rows.c',
+)
+builds = []
+foreach isa, flags : instruction_sets
+  builds += static_library(
+    isa, vectorised,
+    c_args: c_args + flags + ['-DASPDD_ISA=' + isa],
+    dependencies: dependencies,
+    gnu_symbol_visibility: 'hidden',
+  )
+endforeach
+
+modules = [
+  'choice', 'compiled_model', 'covariance', 'evaluate', 'factor', 'genz_keister', 'jumps',
+  'likeliest', 'linear', 'link', 'maps', 'mixture', 'mixture_evidence', 'network',
+  'network_process', 'newton', 'posterior', 'process', 'product', 'product_evidence', 'recurrence',
+  'reduction', 'registry', 'runtime', 'tasks', 'terms',
+]
+declarations = files(
+  'covariance.pxd', 'evaluate.pxd', 'factor.pxd', 'jumps.pxd', 'linear.pxd', 'link.pxd',
+  'matrix.pxd', 'mixture.pxd', 'network.pxd', 'newton.pxd', 'process.pxd', 'product.pxd',
+)
 
 sources = []
 outputs = ['memory_views.c']
-foreach name, vectorised : modules
+foreach name : modules
   sources += name + '.pyx'
   outputs += name + '.c'
 endforeach
 translated = custom_target(
   input: sources,
   output: outputs,
+  depend_files: declarations,
   command: [py, files('translate.py'), '@OUTDIR@', cython_args, '@INPUT@'],
 )
 
@@ -60,19 +70,8 @@ py.extension_module(
 )
 
 number = 0
-foreach name, vectorised : modules
+foreach name : modules
   number += 1
-  builds = []
-  if vectorised.length() > 0
-    foreach isa, flags : instruction_sets
-      builds += static_library(
-        name + '_' + isa, vectorised,
-        c_args: c_args + flags + ['-DASPDD_ISA=' + isa],
-        dependencies: dependencies,
-        gnu_symbol_visibility: 'hidden',
-      )
-    endforeach
-  endif
   py.extension_module(
     name, translated[number],
     c_args: c_args,

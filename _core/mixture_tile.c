@@ -1,67 +1,86 @@
 #include "mixture_tile.h"
 
+#include "elementary.h"
 #include "strip.h"
 
-typedef int64_t bits __attribute__((vector_size(8 * LANES)));
-
-/* 1 / k!, from k = 13 down: enough for the last digit within half of log 2. */
-static const double TAYLOR[] = {
-    1 / 6227020800.0, 1 / 479001600.0, 1 / 39916800.0, 1 / 3628800.0, 1 / 362880.0, 1 / 40320.0, 1 / 5040.0,
-    1 / 720.0, 1 / 120.0, 1 / 24.0, 1 / 6.0, 1 / 2.0, 1, 1,
-};
-static const double LOG2_HIGH = 0x1.62e42feep-1, LOG2_LOW = 0x1.a39ef35793c76p-33;
-static const double ROUNDER = 0x1.8p52; /* adding it leaves the nearest integer in the low bits */
-
-/* exp(-square / 2), and no less than exp(-100). */
-INLINE vector bell(vector square)
+/* The offset keeps the powers clear of subnormal numbers, which are slow. */
+INLINE vector narrower(vector bell)
 {
-    bits far = (bits)(square > 200);
-    vector x = -0.5 * (vector)(((bits)square & ~far) | ((bits)broadcast(200) & far));
-    vector rounded = madd(x, broadcast(0x1.71547652b82fep0), broadcast(ROUNDER)), k = rounded - ROUNDER;
-    x = madd(k, broadcast(-LOG2_LOW), madd(k, broadcast(-LOG2_HIGH), x));
-    vector sum = broadcast(TAYLOR[0]);
-    _Pragma("GCC unroll 13") for (int j = 1; j < 14; j++) sum = madd(sum, x, broadcast(TAYLOR[j]));
-    return sum * (vector)((((bits)rounded + 1023) & 2047) << 52);
+    vector square = madd(bell, bell, broadcast(1e-60));
+    return square * square;
 }
 
-INLINE Strip covariance(const Mixture *mixture, const Strip *points, ptrdiff_t q)
+/* The widest squared exponential between a strip and right point q. It is no less than exp(-100). */
+INLINE Strip bells(const Mixture *mixture, const Strip *left, ptrdiff_t q)
 {
-    Strip squares = filled(0), total;
+    Strip squares = filled(0);
     for (ptrdiff_t i = 0; i < mixture->n_axes; i++) {
-        vector run = broadcast(mixture->runs[i * mixture->n_runs + q]);
+        vector right = broadcast(mixture->right[i * mixture->n_right + q]);
         EACH_VECTOR(v) {
-            vector apart = points[i].part[v] - run;
+            vector apart = left[i].part[v] - right;
             squares.part[v] = madd(apart, apart, squares.part[v]);
         }
     }
-    EACH_VECTOR(v) {
-        vector part = bell(squares.part[v]);
-        total.part[v] = mixture->parts[0] * part;
-        for (int m = 1; m < N_PARTS; m++) {
-            part = NARROWER(part);
-            total.part[v] = madd(broadcast(mixture->parts[m]), part, total.part[v]);
-        }
-    }
-    return total;
+    EACH_VECTOR(v) squares.part[v] = vector_exp(-0.5 * at_most(squares.part[v], 200));
+    return squares;
 }
 
-void ISA_NAME(mixture_sums_tile)(const Mixture *mixture, ptrdiff_t first, double *scratch, double *out)
+INLINE vector envelope(const Mixture *mixture, const Strip *left, ptrdiff_t q, int v)
 {
-    ptrdiff_t n_points = mixture->n_points, n_runs = mixture->n_runs;
-    Strip *points = on_cache_line(scratch), *sums = points + mixture->n_axes;
-    _Alignas(64) Strip block[CHUNK];
+    return left[mixture->n_axes].part[v] * mixture->right[mixture->n_axes * mixture->n_right + q];
+}
 
-    for (ptrdiff_t p = first; p < least(first + MIXTURE_TILE, n_points); p += STRIP) {
-        ptrdiff_t width = least(STRIP, n_points - p);
-        gather(points, mixture->points + p, n_points, mixture->n_axes, width);
-        memset(sums, 0, mixture->n_sums * sizeof(Strip));
-        for (ptrdiff_t q = 0; q < n_runs; q += CHUNK) {
-            ptrdiff_t count = least(CHUNK, n_runs - q);
-            for (ptrdiff_t k = 0; k < count; k++)
-                block[k] = covariance(mixture, points, q + k);
-            for (ptrdiff_t c = 0; c < mixture->n_sums; c++)
-                sums[c] = mix(sums[c], block, mixture->weights + c * n_runs + q, 1, count);
+void ISA_NAME(mixture_tile)(const Mixture *given, ptrdiff_t first, int lower, double *scratch, double *out)
+{
+    const Mixture mixture = *given; /* which no store can change */
+    Strip *left = on_cache_line(scratch);
+
+    for (ptrdiff_t p = first; p < least(first + MIXTURE_TILE, mixture.n_left); p += STRIP) {
+        ptrdiff_t width = least(STRIP, mixture.n_left - p);
+        gather(left, mixture.left + p, mixture.n_left, mixture.n_axes + 1, width);
+        for (ptrdiff_t q = lower ? p : 0; q < mixture.n_right; q++) {
+            Strip values = bells(&mixture, left, q);
+            EACH_VECTOR(v) {
+                vector part = values.part[v], total = mixture.parts[0] * part;
+                for (int m = 1; m < N_PARTS; m++)
+                    total = madd(broadcast(mixture.parts[m]), part = narrower(part), total);
+                values.part[v] = total * envelope(&mixture, left, q, v);
+            }
+            scatter(out + q * mixture.n_left + p, &values, 0, 1, width);
         }
-        scatter(out + p, sums, n_points, mixture->n_sums, width);
+    }
+}
+
+void ISA_NAME(mixture_sums_tile)(const Mixture *given, ptrdiff_t first, double *scratch, const MixtureSums *sums)
+{
+    const Mixture mixture = *given;
+    ptrdiff_t n = mixture.n_left;
+    Strip *left = on_cache_line(scratch);
+
+    for (ptrdiff_t p = first; p < least(first + MIXTURE_TILE, n); p += STRIP) {
+        ptrdiff_t width = least(STRIP, n - p);
+        _Alignas(64) Strip by_part[N_PARTS] = {0}, fits[N_PARTS] = {0}, excess, whole, slope;
+        gather(left, mixture.left + p, n, mixture.n_axes + 1, width);
+        for (ptrdiff_t q = 0; q < n; q++) {
+            Strip widest = bells(&mixture, left, q);
+            gather(&excess, sums->excess + q * n + p, 0, 1, width);
+            whole = slope = filled(0);
+            for (int v = 0; v < VECTORS; v++) {
+                vector bell = widest.part[v], height = envelope(&mixture, left, q, v);
+                for (int m = 0; m < N_PARTS; m++, bell = narrower(bell)) {
+                    vector part = mixture.parts[m] * height * bell;
+                    whole.part[v] += part;
+                    slope.part[v] = madd(broadcast(1 << 2 * m), part, slope.part[v]);
+                    by_part[m].part[v] = madd(part, excess.part[v], by_part[m].part[v]);
+                    fits[m].part[v] = madd(part, broadcast(sums->weights[q]), fits[m].part[v]);
+                }
+                excess.part[v] *= slope.part[v];
+            }
+            scatter(sums->excess + q * n + p, &excess, 0, 1, width);
+            scatter(sums->whole + q * n + p, &whole, 0, 1, width);
+            scatter(sums->slope + q * n + p, &slope, 0, 1, width);
+        }
+        scatter(sums->by_part + p, by_part, n, N_PARTS, width);
+        scatter(sums->fits + p, fits, n, N_PARTS, width);
     }
 }

@@ -1,4 +1,7 @@
-/* Sums over the runs of a mixture of squared exponentials, each the fourth power of the one before. */
+/* A mixture of squared exponentials, each the fourth power of the one before, under an envelope.
+ *
+ * Each call handles one tile of the left points against the right points.
+ */
 #ifndef ASPDD_MIXTURE_TILE_H
 #define ASPDD_MIXTURE_TILE_H
 
@@ -8,18 +11,26 @@
 
 enum { MIXTURE_TILE = 64, N_PARTS = 4 };
 
-/* The offset keeps the powers clear of subnormal numbers, which are slow. */
-#define NARROWER(bell) (((bell) * (bell) + 1e-60) * ((bell) * (bell) + 1e-60))
-
 typedef struct {
-    const double *points, *runs; /* coordinates: (n_axes, n_points) and (n_axes, n_runs) */
-    const double *parts;         /* the weight of each */
-    const double *weights;       /* (n_sums, n_runs) */
-    ptrdiff_t n_axes, n_points, n_runs, n_sums;
+    const double *left, *right; /* coordinates and then the envelope: n_axes + 1 rows, of n_left and n_right */
+    const double *parts;        /* the weight of each */
+    ptrdiff_t n_axes, n_left, n_right;
 } Mixture;
 
-/* out[c, p] = sum over q of weights[c, q] k(p, q), for one tile of the points.
- * `scratch` holds (n_axes + n_sums + 1) * MIXTURE_TILE doubles. */
-ISA_DECLARE(void, mixture_sums_tile, (const Mixture *mixture, ptrdiff_t first, double *scratch, double *out));
+/* For runs with themselves. The matrices are square, and the sums are (N_PARTS, n). */
+typedef struct {
+    const double *weights;   /* of the runs */
+    double *excess;          /* it is multiplied by `slope` */
+    double *whole, *slope;   /* the mixture, and the same with each part times its sharpness */
+    double *by_part, *fits;  /* each part's column sums when multiplied by `excess`, and by the weights */
+} MixtureSums;
+
+/* `scratch` holds MIXTURE_TILE doubles for each axis, and for two more. */
+
+/* out[q, p] = k(p, q). If `lower`, entries with q < p may be left out. */
+ISA_DECLARE(void, mixture_tile, (const Mixture *mixture, ptrdiff_t first, int lower, double *scratch, double *out));
+
+ISA_DECLARE(void, mixture_sums_tile,
+            (const Mixture *mixture, ptrdiff_t first, double *scratch, const MixtureSums *sums));
 
 #endif

@@ -18,16 +18,6 @@ typedef struct {
 
 INLINE ptrdiff_t least(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
 
-/* sum + the sum over k of weights[k * stride] * rows[k] */
-INLINE Strip mix(Strip sum, const Strip *rows, const double *weights, ptrdiff_t stride, ptrdiff_t count)
-{
-    for (ptrdiff_t k = 0; k < count; k++) {
-        vector weight = broadcast(weights[k * stride]);
-        EACH_VECTOR(v) sum.part[v] = madd(weight, rows[k].part[v], sum.part[v]);
-    }
-    return sum;
-}
-
 INLINE Strip filled(double value)
 {
     Strip strip;
@@ -40,7 +30,7 @@ INLINE void gather(Strip *strips, const double *rows, ptrdiff_t stride, ptrdiff_
 {
     for (ptrdiff_t k = 0; k < count; k++) {
         if (width == STRIP) {
-            memcpy(strips + k, rows + k * stride, sizeof(Strip));
+            EACH_VECTOR(v) strips[k].part[v] = ((const vector *)(rows + k * stride))[v];
         } else {
             strips[k] = filled(0);
             memcpy(strips + k, rows + k * stride, width * sizeof(double));
@@ -51,7 +41,10 @@ INLINE void gather(Strip *strips, const double *rows, ptrdiff_t stride, ptrdiff_
 INLINE void scatter(double *rows, const Strip *strips, ptrdiff_t stride, ptrdiff_t count, ptrdiff_t width)
 {
     for (ptrdiff_t k = 0; k < count; k++)
-        memcpy(rows + k * stride, strips + k, width * sizeof(double));
+        if (width == STRIP)
+            EACH_VECTOR(v) ((vector *)(rows + k * stride))[v] = strips[k].part[v];
+        else
+            memcpy(rows + k * stride, strips + k, width * sizeof(double));
 }
 
 INLINE Strip *on_cache_line(double *scratch) { return (Strip *)(((uintptr_t)scratch + 63) / 64 * 64); }

@@ -3,6 +3,7 @@
 python translate.py FOLDER OPTION ... MODULE.pyx ...
 """
 
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -22,9 +23,22 @@ def cython(output: Path, *arguments: str) -> None:
             output.write_bytes(fresh.read_bytes())
 
 
+def declare(folder: Path) -> None:
+    """Cython looks for a module's .pxd under the name of its package."""
+    package = folder.joinpath(*PACKAGE.split("."))
+    shutil.rmtree(package, ignore_errors=True)
+    package.mkdir(parents=True)
+    for level in package, package.parent:
+        (level / "__init__.pxd").touch()
+    for declarations in Path(__file__).parent.glob("*.pxd"):
+        shutil.copy(declarations, package)
+
+
 if __name__ == "__main__":
     folder, *rest = sys.argv[1:]
     options = [f"--shared={PACKAGE}.{SUPPORT}", *(each for each in rest if each.startswith("-"))]
+    declare(declared := Path(folder, "declarations"))
+    options.append(f"-I{declared}")
     for source in (Path(each) for each in rest if not each.startswith("-")):
         own = "--module-name", f"{PACKAGE}.{source.stem}", "-o", "@C@", str(source)
         cython(Path(folder, f"{source.stem}.c"), *options, *own)

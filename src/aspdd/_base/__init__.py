@@ -1,4 +1,4 @@
-"""What every other folder uses. `checks`, `limits` and `linear` are imported as modules."""
+"""What every other folder uses. `checks` and `limits` are imported as modules."""
 
 from .arrays import (
     BLOCK_ENTRIES,

@@ -1,13 +1,13 @@
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Integers
+from .process import Mean
 
 PARTS: int
 
-def mix(
-    bell: Floats, rows: Floats, columns: Floats, weights: Floats, num_threads: int
-) -> Floats: ...
-def row_sums(
-    bell: Floats, envelope: Floats, matrix: Floats, vector: Floats, num_threads: int
-) -> Floats: ...
-def sums(
-    points: Floats, runs: Floats, parts: Floats, weights: Floats, num_threads: int
-) -> Floats: ...
+class Kernel:
+    def __init__(self, varying: Integers | list[int], parameters: Floats, floor: float) -> None: ...
+    def features(self, t: Floats) -> Floats: ...
+
+class MixtureMean(Mean):
+    def __init__(self, kernel: Kernel, t: Floats, weights: Floats) -> None: ...
+
+def part_sums(rule: Floats, nodes: Floats, points: Floats) -> Floats: ...

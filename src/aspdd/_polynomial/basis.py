@@ -70,11 +70,6 @@ class Basis:
         """(n_rows, n), at points in the standard variables."""
         return self.compiled.table(np.ascontiguousarray(t), threads(10 * len(t) * self.n_rows))
 
-    def slopes(self, points: Floats, mapped: bool) -> Floats:
-        """Each row's derivative by its own input, (n, n_rows): by x if `mapped`, or else by t."""
-        team = threads(20 * len(points) * self.n_rows)
-        return self.compiled.slopes(np.ascontiguousarray(points), mapped, team)
-
     def design(self, terms: Terms, t: Floats) -> Floats:
         """Each term at each point, (n_terms, n)."""
         work = 5 * len(t) * len(terms.inputs)

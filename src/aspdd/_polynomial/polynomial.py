@@ -190,12 +190,9 @@ class Polynomial:
 
     def gradient(self, x: Floats) -> Floats:
         """(n, N, n_outputs)."""
-        terms, rows_of = self.terms, self.basis.rows(self.terms)
         out = allocate("The gradient", (*x.shape, self.n_outputs))
-        work = 12 * (len(terms.inputs) * (self.n_outputs + 2) + 5 * x.shape[1])
+        work = 12 * (len(self.terms) * (self.n_outputs + 2) + 5 * x.shape[1])
         team = threads(len(x) * work)
         for rows in blocks(len(x), team * WORK_PER_CALL / work):
-            self.basis.compiled.gradient(
-                x[rows], terms.start, terms.inputs, rows_of, self.coefficients, out[rows], team
-            )
+            self.evaluator.gradient(x[rows], out[rows], team)
         return out

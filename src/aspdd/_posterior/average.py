@@ -20,9 +20,10 @@ class ScoredFit:
     def __init__(self, fit: PriorFit, reference: Reference, focus: Focus | None = None) -> None:
         self.fit, self.prior, self.process = fit, fit.prior, fit.process
         self.prediction, process = fit.predict(reference.t), fit.process
-        slope = self.prediction.slope
         # From the process's scale to the output's, on average under the inputs' law.
-        self.gain = 1.0 if slope is None else float(np.sqrt(reference.weights @ slope**2))
+        self.gain = (
+            float(np.sqrt(reference.weights @ self.prediction.slope**2)) if fit.link else 1.0
+        )
         self.loo_variances: Floats = self.gain**2 * process.loo_variances
         # How much larger the squared residuals are than it expects, for each column.
         self.loo_chi2: Floats = np.maximum(np.mean(process.loo_residuals**2, axis=1), 1e-30)

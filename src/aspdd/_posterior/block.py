@@ -9,13 +9,14 @@ import numpy as np
 from .._base import Floats
 from .._base.blas import serial_blas
 from .._base.members import Members, grouped
+from .._core.process import Mean
 from .._inputs.inputs import Inputs
 from . import draws, priors
 from .learner import Group
 from .link import LINK_SIZE, Link
 from .mean_squared_error import variance_factors
-from .priors.prior import Mean, Prior
-from .priors.process import Prediction, Process
+from .priors.prior import Prior
+from .priors.process import Process
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,35 +67,34 @@ class Block:
         member.require(len(y) == 1 or not (link or any(prior.is_trained for prior in kept)), "y")
         return cls(tuple(kept), t, y, weights, member("factors", "f", len(kept), 2), link)
 
-    @cached_property
-    def means(self) -> list[Mean]:
-        pairs = zip(self.priors, self.weights, strict=True)
-        return [prior.mean(self.t, weights) for prior, weights in pairs if weights.any()]
+    @property
+    def parts(self) -> list[tuple[Prior, Floats]]:
+        """The priors that add to the mean, with their weights."""
+        return [pair for pair in zip(self.priors, self.weights, strict=True) if pair[1].any()]
 
     @cached_property
-    def _processes(self) -> list[Process]:
+    def means(self) -> list[Mean]:
+        return [prior.mean(self.t, weights) for prior, weights in self.parts]
+
+    @cached_property
+    def processes(self) -> list[Process]:
         with serial_blas():  # as in the fit, whose factorisation succeeded with no digit to spare
             return [prior.condition(self.t, self.y) for prior in self.priors]
 
     @property
     def mean_link(self) -> Link | None:
         """What takes the column back from the means' scale, unless terms have taken over."""
-        return self.link if self.means else None
+        return self.link if self.parts else None
 
-    def _predictions(self, t: Floats) -> list[Prediction]:
-        own = [process.predict(t) for process in self._processes]
-        return list(map(self.link.predicted, own)) if self.link else own
+    def draws(
+        self, t: Floats, count: int, is_quiet: bool, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Of a new run's errors at all the points together, (count, m), and their variances.
 
-    def variance(self, t: Floats, is_quiet: bool) -> Floats:
-        """Of a new run's error at each point, with a mean of 1 under the inputs' law.
-
-        If `is_quiet`, the noise is then left out.
+        Those have a mean of 1 under the inputs' law. If `is_quiet`, the noise is then left out.
         """
-        return draws.variances(self.factors * [1, not is_quiet], self._predictions(t)).sum(0)
-
-    def draws(self, t: Floats, count: int, is_quiet: bool, rng: np.random.Generator) -> Floats:
-        """Of those errors together, (count, m)."""
-        predictions, factors = self._predictions(t), self.factors * [1, not is_quiet]
-        noise = np.sqrt(draws.variances(factors, predictions)[1])
-        smooth = draws.smooth_draws(factors, self._processes, predictions, count, rng)
-        return smooth + noise * rng.standard_normal(smooth.shape)
+        predictions = [own.predict(t, self.link and self.link.compiled) for own in self.processes]
+        factors = self.factors * [1, not is_quiet]
+        variances = draws.variances(factors, predictions)
+        smooth = draws.smooth_draws(factors, self.processes, predictions, count, rng)
+        return smooth + np.sqrt(variances[1]) * rng.standard_normal(smooth.shape), variances.sum(0)

@@ -7,12 +7,11 @@ import numpy as np
 
 from .._base import Floats
 from .._base.code import Call, Place
+from .._core import link as kernels
 from . import settings
-from .priors.process import Prediction, Process
+from .priors.process import Process
 from .transforms import Family, Transform
 
-_NODES = np.sqrt(3) * np.array([0.0, -1.0, 1.0])  # of the Gauss rule over the noise
-_WEIGHTS = np.array([4.0, 1.0, 1.0]) / 6
 LINK_SIZE = 11  # numbers
 _QUIET = 1e-6  # a noise whose effect on the mean, its square, is round-off
 
@@ -112,8 +111,8 @@ class Link(NamedTuple):
         return cls(Transform(Family(family), *rest[:3]), *rest[3:])
 
     @property
-    def _rule(self) -> tuple[Floats, Floats]:
-        return (self.noise * _NODES, _WEIGHTS) if self.noise else (np.zeros(1), np.ones(1))
+    def compiled(self) -> kernels.Link:
+        return kernels.Link(*self)
 
     def _backward(self, z: Floats) -> Floats:
         return self.transform.backward((self.centre + self.scale * z).clip(self.low, self.high))
@@ -123,46 +122,24 @@ class Link(NamedTuple):
         g = self.transform.forward(y.clip(*ends)).clip(self.low, self.high)
         return (g - self.centre) / self.scale
 
-    def _mean(self, z: Floats) -> Floats:
-        parts = (w * self._backward(z + node) for node, w in zip(*self._rule, strict=True))
-        return np.sum(list(parts), axis=0)
-
     def __call__(self, z: Floats) -> Floats:
-        return (self._mean(z) - self.offset) / self.size
-
-    def slope(self, z: Floats) -> Floats:
-        total = np.zeros_like(z)
-        for node, weight in zip(*self._rule, strict=True):
-            g = self.centre + self.scale * (z + node)
-            within = (self.low < g) & (g < self.high)
-            total += weight * within * self.transform.slope(self._backward(z + node))
-        return total * self.scale / self.size
-
-    def secant(self, z: Floats, step: Floats | float) -> Floats:
-        """Over `step` to either side. Beyond a bound it is that at the bound, not 0."""
-        z = z.clip(*((np.array([self.low, self.high]) - self.centre) / self.scale))
-        step = np.maximum(step, _QUIET)
-        return (self._backward(z + step) - self._backward(z - step)) / (2 * step * self.size)
-
-    def predicted(self, own: Prediction) -> Prediction:
-        slope = self.secant(own.mean[0], np.sqrt(own.variance))
-        return own._replace(
-            mean=self(own.mean),
-            variance=own.variance * slope**2 + 1e-300,
-            noise=own.noise * slope**2 + 1e-300,
-            slope=slope,
-        )
+        return self.compiled(z)
 
     def with_noise(self, mean: Floats, noise: Floats) -> Floats:
         """Runs about that mean, in the user's units, from their noise in z."""
         z = self._forward(mean)
-        return self._backward(2 * z - self._forward(self._mean(z)) + noise)
+        return self._backward(2 * z - self._forward(self._replace(offset=0, size=1)(z)) + noise)
 
     def calls(self, place: Place) -> Iterator[Call]:
         """For exported code: z at that place becomes the column."""
-        (family, unit, origin, power), (nodes, weights) = self.transform, self._rule
+        family, unit, origin, power = self.transform
+        nodes, weights = kernels.NOISE_RULE if self.noise else np.array([[0.0], [1.0]])
         name = "log" if family == Family.POWER and not power else Family(family).name.lower()
-        rule = len(nodes), np.r_[self.centre + self.scale * nodes, self.scale, power], weights
+        rule = (
+            len(nodes),
+            np.r_[self.centre + self.scale * self.noise * nodes, self.scale, power],
+            weights,
+        )
         ends = (origin - self.offset) / self.size, unit / self.size
         routine = _BACK.format(name=name, formula=_FORMULAS[name])
         yield Call(routine, (*rule, self.low, self.high, *ends, place))

@@ -8,14 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base import BLOCK_ENTRIES, Floats, Integers, blocks, limits
+from .._base import Floats, Integers, blocks, limits, threads
 from .._base.code import MOST_ENTRIES, Call, Place
 from .._base.members import Members, grouped
+from .._core.posterior import PosteriorMean, PosteriorStd
 from .._inputs.inputs import Inputs
 from .._inputs.measure import Measure
 from .._polynomial import code
-from .._polynomial.basis import Basis
-from .._polynomial.polynomial import WORK_PER_CALL, Polynomial
+from .._polynomial.polynomial import Polynomial
 from .._sampling.proposal import POINTS, weighted_points
 from . import draws, settings
 from .block import Block
@@ -146,32 +146,36 @@ class Posterior:
         placed = zip(self._columns, self.blocks, strict=True)
         return [(columns, block) for columns, block in placed if self.loadings[columns].any()]
 
-    def _passes(self, n: int, width: int) -> Iterator[slice]:
-        """Short enough for the cache and for Ctrl-C, given the entries that a point takes."""
-        return blocks(n, max(min(BLOCK_ENTRIES / width, WORK_PER_CALL / self.work_per_point), 64))
+    @cached_property
+    def compiled_mean(self) -> PosteriorMean:
+        means = [(own.start, mean) for own, block in self._used for mean in block.means]
+        links = [(own.start, link.compiled) for own, link in self._links]
+        by_output = np.array([self.centre, self.scale, self.floor, self.ceiling])
+        return PosteriorMean(
+            self.trend.evaluator, means, links, self.loadings, by_output, self.work_per_point
+        )
+
+    @cached_property
+    def compiled_std(self) -> PosteriorStd:
+        parts = [
+            (
+                k,
+                own.compiled,
+                block.link and block.link.compiled,
+                factors * [1, block not in self.quiet],
+            )
+            for k, (_, block) in enumerate(self._used)
+            for own, factors in zip(block.processes, block.factors, strict=True)
+        ]
+        return PosteriorStd(parts, self.shares, self.scale * np.sqrt(self.mean_square))
 
     def evaluate_standard(self, t: Floats) -> Floats:
         y = limits.allocate("The result", (len(t), self.n_outputs))
-        for rows in (
-            self._passes(len(t), 8 * t.shape[1] + self.n_outputs) if len(self.loadings) else ()
-        ):
-            columns = self._latent(t[rows])
-            for own, link in self._links:
-                columns[:, own] = link(columns[:, own])
-            y[rows] = self.scale * (columns @ self.loadings)
-        y += self.centre
-        return np.clip(y, self.floor, self.ceiling, out=y) if self._is_bounded else y
+        return self.compiled_mean.values(t, y, threads())
 
     @cached_property
     def _is_bounded(self) -> bool:
         return bool(np.isfinite([self.floor, self.ceiling]).any())
-
-    def _latent(self, t: Floats) -> Floats:
-        columns = self.trend.evaluate_standard(t)
-        for own, block in self._used:
-            for mean in block.means:
-                columns[:, own] += mean.values(t).T
-        return columns
 
     @cached_property
     def _links(self) -> list[tuple[slice, Link]]:
@@ -185,24 +189,8 @@ class Posterior:
     def gradient(self, x: Floats) -> Floats:
         """(n, N, n_outputs), at points in the user's units."""
         gradient = limits.allocate("The gradient", (*x.shape, self.n_outputs))
-        # The first polynomial of an input is its standard variable.
-        basis = Basis(self.inputs, np.minimum(self.inputs.max_orders, 1))
-        basis.check_support(x)
-        for rows in self._passes(len(x), self.n_runs + x.shape[1] * self.n_outputs):
-            t, slopes = basis.standardise(x[rows]), np.zeros_like(x[rows])
-            slopes[:, self.inputs.max_orders > 0] = basis.slopes(x[rows], mapped=True)
-            columns = self.trend.gradient(x[rows])
-            for own, block in self._used:
-                for mean in block.means:
-                    columns[:, :, own] += mean.gradient(t) * slopes[:, :, None]
-            latent = self._latent(t) if self._links else columns
-            for own, link in self._links:
-                columns[:, :, own] *= link.slope(latent[:, None, own])
-            gradient[rows] = self.scale * (columns @ self.loadings)
-            if self._is_bounded:
-                y = self.evaluate_standard(t)
-                gradient[rows] *= ((self.floor < y) & (y < self.ceiling))[:, None]
-        return gradient
+        self.trend.basis.check_support(x)
+        return self.compiled_mean.gradient(x, gradient, threads())
 
     @property
     def n_runs(self) -> int:
@@ -211,11 +199,7 @@ class Posterior:
     def std(self, t: Floats) -> Floats:
         """Of the error in predicting a new run, (n, n_outputs)."""
         std = limits.allocate("The result", (len(t), self.n_outputs))
-        for rows in self._passes(len(t), self.n_runs + self.n_outputs):
-            relative = [block.variance(t[rows], block in self.quiet) for _, block in self._used]
-            std[rows] = np.sqrt(np.transpose(relative) @ self.shares) if relative else 1
-        std *= self.scale * np.sqrt(self.mean_square)
-        return std
+        return self.compiled_std(t, std, threads())
 
     @cached_property
     def shares(self) -> Floats:
@@ -233,7 +217,7 @@ class Posterior:
     ) -> list[tuple[Floats, Floats]]:
         """Each block's draws of the error, (count, n), with their size in each output."""
         sizes = self.scale * np.sqrt(self.mean_square * self.shares)
-        fields = (block.draws(t, count, block in self.quiet, rng) for _, block in self._used)
+        fields = (block.draws(t, count, block in self.quiet, rng)[0] for _, block in self._used)
         return list(zip(fields, sizes, strict=True))
 
     def draws(self, t: Floats, count: int, rng: np.random.Generator) -> Floats | None:
@@ -244,10 +228,9 @@ class Posterior:
             # Outputs err together as their residuals do.
             mixing = np.linalg.qr(self._error_loadings(own), mode="r")
             mixing *= np.sqrt(share) / (np.linalg.norm(mixing, axis=0) + 1e-300)
-            fields = block.draws(t, count * len(mixing), block in self.quiet, rng)
+            fields, variances = block.draws(t, count * len(mixing), block in self.quiet, rng)
             coherent = rng.random(len(fields)) < settings.COHERENT_SHARE
-            spread = np.sqrt(block.variance(t, block in self.quiet))
-            fields[coherent] = np.outer(rng.standard_normal(coherent.sum()), spread)
+            fields[coherent] = np.outer(rng.standard_normal(coherent.sum()), np.sqrt(variances))
             errors += fields.reshape(count, len(mixing), len(t)).mT @ mixing
         errors *= draws.sizes(count, rng)[:, None, None] * self.scale * np.sqrt(self.mean_square)
         return self.evaluate_standard(t) + errors
@@ -260,8 +243,8 @@ class Posterior:
             yield from code.polynomial_calls(self.trend, "sums")
             yield from code.standardise(self.inputs, np.flatnonzero(self.inputs.max_orders))
             for own, block in self._used:
-                for mean in block.means:
-                    yield from mean.calls(Place("sums", own.start))
+                for prior, weights in block.parts:
+                    yield from prior.calls(block.t, weights, Place("sums", own.start))
             for own, link in self._links:
                 yield from link.calls(Place("sums", own.start))
             for part in blocks(self.n_outputs, MOST_ENTRIES / n_columns):

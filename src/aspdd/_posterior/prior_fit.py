@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from .._base import Floats
+from .._base import Floats, threads
+from .._core.process import Mean
 from .link import Link, Transformed
-from .priors.prior import Mean, Prior
+from .priors.prior import Prior
 from .priors.process import Prediction, Process
 from .priors.products import Spectrum
 
@@ -39,8 +40,7 @@ class PriorFit:
         return not (self.link or self.prior.is_trained)
 
     def predict(self, t: Floats) -> Prediction:
-        prediction = self.process.predict(t)
-        return self.link.predicted(prediction) if self.link else prediction
+        return self.process.predict(t, self.link and self.link.compiled)
 
     @cached_property
     def mean(self) -> Mean:
@@ -49,11 +49,11 @@ class PriorFit:
     @cached_property
     def spectrum(self) -> Spectrum | None:
         """None unless the terms of its mean are known in closed form."""
-        return None if self.link else self.process.spectrum()
+        return self.process.spectrum() if self.process.spectrum and not self.link else None
 
     def latent(self, t: Floats) -> Floats:
         """The process's mean, at far less cost than `predict`."""
-        return self.process.constant[:, None] + self.mean.values(t)
+        return self.process.constant[:, None] + self.mean.values(t, threads())
 
     def values(self, t: Floats) -> Floats:
         """The mean on the output's scale."""
@@ -64,4 +64,4 @@ class PriorFit:
         if not self.link:
             return variance
         step = np.sqrt(self.process.loo_variances.mean())
-        return variance * self.link.secant(self.latent(t)[0], step) ** 2
+        return variance * self.link.compiled.secants(self.latent(t)[0], step) ** 2

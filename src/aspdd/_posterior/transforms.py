@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._base import Floats
+from .._core import link
 from . import settings
 
 
@@ -50,18 +51,11 @@ class Transform(NamedTuple):
         return special.logit(u) if self.family == Family.LOGIT else np.arcsinh(u)
 
     def backward(self, g: Floats) -> Floats:
-        if self.family != Family.POWER:
-            u = special.expit(g) if self.family == Family.LOGIT else np.sinh(g)
-        else:
-            u = (1 + self.power * g) ** (1 / self.power) if self.power else np.exp(g)
-        return self.origin + self.unit * u
+        return link.backward(self, g)
 
     def slope(self, y: Floats) -> Floats:
         """Of `backward`, where that gives y."""
-        u = (y - self.origin) / self.unit
-        if self.family == Family.POWER:
-            return self.unit * u ** (1 - self.power)
-        return self.unit * (u * (1 - u) if self.family == Family.LOGIT else np.hypot(u, 1))
+        return link.slopes(self, y)
 
 
 def transforms_for(y: Floats, level: float | None = None) -> list[Transform]:

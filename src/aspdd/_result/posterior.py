@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._answers.outcome import Provenance
 from .._base import Floats, checks, read_only
+from .._core.posterior import Handle
 from .._files.export import export
 from .._files.listing import Listing
 from .._polynomial import Basis
@@ -27,6 +28,8 @@ class PosteriorView:
     ) -> None:
         self._posterior, self._provenance = posterior, provenance
         self._basis, self._noise = Basis(posterior.inputs), noise
+        if noise and noise.coins is None and not any(noise.sizes):
+            self._noise = None  # the priors' own then serves
 
     @property
     def error(self) -> Any:
@@ -46,7 +49,12 @@ class PosteriorView:
         ndarray
             ``(n, *output_shape)``.
         """
-        return self._shaped(self._posterior.evaluate_standard(self._standard(x)))
+        posterior = self._posterior
+        if type(x) is np.ndarray and type(posterior) is Posterior and not posterior.inputs.levels:
+            few = posterior.compiled_mean.evaluate_few(x, self._provenance.output_shape)
+            if few is not None:
+                return few
+        return self._shaped(posterior.evaluate_standard(self._standard(x)))
 
     def std(self, x: ArrayLike) -> Floats:
         """The standard deviation of a new run about the posterior mean, with any noise.
@@ -65,7 +73,7 @@ class PosteriorView:
             ``(n, *output_shape)``.
         """
         t, posterior, noise = self._standard(x), self._posterior, self._noise
-        if noise is None or (noise.coins is None and not any(noise.sizes)):
+        if noise is None:
             return self._shaped(posterior.std(t))
         quiet = posterior.less_noise(noise.std)
         return self._shaped(np.hypot(quiet.std(t), noise_stds(posterior, noise, t)))
@@ -99,6 +107,12 @@ class PosteriorView:
 
     def __repr__(self) -> str:
         return f"<posterior with an error of {self._posterior.error.max():.1e}>"
+
+    def _aspdd_posterior_capsule(self) -> object:
+        """For ``aspdd_borrow_posterior``. The first is kept, so that its pointer stays valid."""
+        own = self._posterior.base if isinstance(self._posterior, Transferred) else self._posterior
+        std = own.compiled_std if own is self._posterior and self._noise is None else None
+        return vars(self).setdefault("_handle", Handle(own.compiled_mean, std)).capsule()
 
     def _standard(self, x: ArrayLike) -> Floats:
         points, basis = self._posterior.inputs.columns(x), self._basis

@@ -7,15 +7,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from ..._base import Floats, blocks
+from ..._base import Floats
 from ..._base.code import Call, Place
 from ..._base.members import Members
+from ..._core.newton import PATIENCE
+from ..._core.process import Mean
 from ..._inputs.inputs import Inputs
 from .. import settings
 from .process import Process
-
-FUNCTION_WORK = 25  # multiply-adds that an exponential, a root or a sine costs
-_CACHED_POINTS = 2048  # whose features stay in the cache
 
 
 class LearningOptions(NamedTuple):
@@ -33,27 +32,9 @@ def model_weights(lags: Floats) -> Floats:
     return softmax(-settings.WEIGHT_RATE * lags[lags < settings.NEGLIGIBLE_LAG])
 
 
-class Mean(ABC):
-    """A posterior mean less its constant, without the factorisation that its variance needs."""
-
-    work_per_point: int  # in multiply-adds
-
-    def values(self, t: Floats) -> Floats:
-        """(n_columns, m). A point's values do not depend on the other points."""
-        if len(t) <= _CACHED_POINTS:
-            return self._values(t)
-        return np.hstack([self._values(t[rows]) for rows in blocks(len(t), _CACHED_POINTS)])
-
-    @abstractmethod
-    def _values(self, t: Floats) -> Floats: ...
-
-    @abstractmethod
-    def gradient(self, t: Floats) -> Floats:
-        """By the standard variables, (m, N, n_columns)."""
-
-    @abstractmethod
-    def calls(self, sums: Place) -> Iterator[Call]:
-        """For exported code: add the columns at the point "t" to `sums`."""
+def warm_steps(n_runs: int) -> int:
+    """Of Newton's method, from the optimum of the batch before."""
+    return int(np.clip(settings.WARM_WORK / n_runs, PATIENCE, settings.MOST_STEPS))
 
 
 class Prior(ABC):
@@ -84,6 +65,10 @@ class Prior(ABC):
     @abstractmethod
     def mean(self, t: Floats, weights: Floats) -> Mean:
         """From the runs' points, and any multiple of the `weights` of its process for them."""
+
+    @abstractmethod
+    def calls(self, t: Floats, weights: Floats, sums: Place) -> Iterator[Call]:
+        """For exported code: add that mean at the point "t" to `sums`."""
 
     @abstractmethod
     def to_arrays(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -24,15 +24,6 @@ class Activation(IntEnum):
     SINE = 2
     STEP = 3
     SQUARE = 4
-
-
-class Jacobian(NamedTuple):
-    """At m points. The derivative by a weight is its row's left factor times its unit's right."""
-
-    values: Floats  # (m,)
-    by_input: Floats  # (n_inputs, m)
-    left: Floats  # (n_rows, m)
-    right: Floats  # (n_units, m), without the inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,19 +73,18 @@ class Network:
             row, unit, weight = ends
         return [*blocks, (slice(row, None), slice(unit - 1, unit), slice(weight, None))]
 
-    @cached_property
-    def factor_rows(self) -> list[tuple[slice, Integers]]:
-        """With each block's two factors stacked in turn: its rows, and where each factor starts."""
-        found, first = [], 0
-        for rows, units, _ in self.blocks:
-            starts = np.cumsum([0, len(self.groups[rows]), units.stop - units.start])
-            found.append((slice(first, first := first + starts[-1]), starts))
-        return found
-
     @property
-    def bends(self) -> Floats:
-        """The weight of each input's bend."""
-        return self.weights[self.blocks[-1][2]]
+    def factors(self) -> tuple[Integers, Floats, Integers]:
+        """Each block's left factors and then its right ones, as rows of a call with `factors`.
+
+        With them come their prior spreads, and where each block's two kinds start and end.
+        """
+        first, spreads = 1 + self.layers[0, 1], np.sqrt(self.variances[self.groups])
+        left, right = first + np.arange(len(spreads)), first + len(spreads)
+        parts = [(left[r], right + np.arange(u.start, u.stop)) for r, u, _ in self.blocks]
+        picked = np.concatenate([rows for part in parts for rows in part])
+        gains = np.append(spreads, 1)[np.minimum(picked - first, len(spreads))]
+        return picked, gains, np.array([(0, len(a), len(a) + len(b)) for a, b in parts])
 
     @property
     def occam(self) -> float:
@@ -105,15 +95,12 @@ class Network:
     def score(self) -> float:
         return self.cost + self.occam
 
-    def __call__(self, points: Points) -> Floats:
+    def __call__(self, points: Points, factors: bool = False) -> Floats:
+        """The values, as one row. With `factors`, there follow the derivatives by the inputs, and
+        the Jacobian: that by a weight is its row's left factor times its unit's right one.
+        """
         team = threads(points[0].shape[1] * len(self.weights) * 4)
-        return kernels.evaluate(self.layers, self.weights, *points, False, team)[0]
-
-    def jacobian(self, points: Points) -> Jacobian:
-        team = threads(points[0].shape[1] * len(self.weights) * 8)
-        rows = kernels.evaluate(self.layers, self.weights, *points, True, team)
-        first, end = 1 + len(points[0]), 1 + len(points[0]) + len(self.groups)
-        return Jacobian(rows[0], rows[1:first], rows[first:end], rows[end:])
+        return kernels.evaluate(self.layers, self.weights, *points, factors, team)
 
     def work_per_step(self, n_runs: int) -> float:
         """In multiply-adds."""

@@ -1,20 +1,21 @@
 """The search among networks, by successive halving, from one batch of runs to the next."""
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from ...._base import Floats
-from ...._base.members import Members, grouped
+from ...._base import Call, Floats, Members, Place, grouped
+from ...._core.network_process import NetworkMean
+from ...._core.newton import LEAST_GAIN, may_reach
 from ...._inputs.inputs import Inputs
-from ..newton import LEAST_GAIN, may_reach
 from ..prior import LearningOptions, Prior, model_weights
-from . import settings, starts
-from .mean import NetworkMean
+from ..process import Process
+from . import code, settings, starts
 from .network import Network, Points, trained
-from .process import NetworkProcess
+from .process import linearised
 from .warping import Warping
 
 
@@ -35,7 +36,7 @@ class NetworkPrior(Prior):
         suits = inputs.n_varying <= settings.MOST_INPUTS and not inputs.unordered.any()
         return cls(Warping.of(inputs)) if suits else None
 
-    def learn(self, t: Floats, y: Floats, options: LearningOptions) -> tuple[Self, NetworkProcess]:
+    def learn(self, t: Floats, y: Floats, options: LearningOptions) -> tuple[Self, Process]:
         """The survivors go on training, and are joined by the best new network and a wider copy."""
         if len(y) > 1 or len(t) < settings.FEWEST_RUNS:
             raise np.linalg.LinAlgError
@@ -54,7 +55,7 @@ class NetworkPrior(Prior):
             best += budget.round([wider])
         return prior._with(budget.spend_the_rest(best, options.cost_to_beat), t, y)
 
-    def adapt(self, t: Floats, y: Floats) -> tuple[Self, NetworkProcess]:
+    def adapt(self, t: Floats, y: Floats) -> tuple[Self, Process]:
         points = self.warping(t)
         return self._with(
             trained(self._restarted(points, y[0]), points, y[0], settings.ROUND), t, y
@@ -67,7 +68,7 @@ class NetworkPrior(Prior):
         """
         networks, known = [], slice(self.n_runs)
         for network in self.survivors:
-            values = network(points)
+            (values,) = network(points)
             with contextlib.suppress(np.linalg.LinAlgError):
                 line = np.linalg.lstsq(np.vander(values[known], 2), y[known])[0]
                 missed = settings.RESTART_NOISE * float(
@@ -77,20 +78,26 @@ class NetworkPrior(Prior):
                 networks.append(replace(network.rescaled(*line), noise=noise, damping=1.0))
         return networks
 
-    def _with(self, networks: list[Network], t: Floats, y: Floats) -> tuple[Self, NetworkProcess]:
+    def _with(self, networks: list[Network], t: Floats, y: Floats) -> tuple[Self, Process]:
         if not (best := _ranked(networks)[: settings.SURVIVORS]):
             raise np.linalg.LinAlgError
         shares = model_weights(np.array([each.score - best[0].score for each in best]) / len(t))
         learnt = replace(self, survivors=tuple(best), shares=tuple(shares), n_runs=len(t))
         return learnt, learnt.condition(t, y)
 
-    def condition(self, t: Floats, y: Floats) -> NetworkProcess:
+    def condition(self, t: Floats, y: Floats) -> Process:
         if len(y) > 1 or not self.survivors:
             raise np.linalg.LinAlgError
-        return NetworkProcess(self.warping, self.survivors, np.array(self.shares), t, y[0])
+        return linearised(self.warping, self.survivors, self.shares, t, y[0])
 
     def mean(self, t: Floats, weights: Floats) -> NetworkMean:
-        return NetworkMean(self.warping, self.survivors, weights.sum() * np.array(self.shares))
+        return NetworkMean(
+            self.warping.compiled, self.survivors, weights.sum() * np.array(self.shares)
+        )
+
+    def calls(self, t: Floats, weights: Floats, sums: Place) -> Iterator[Call]:
+        shares = (weights.sum() * np.array(self.shares)).tolist()
+        return code.mean_calls(self.warping, self.survivors, shares, sums)
 
     def to_arrays(self) -> dict[str, Any]:
         arrays = {"shares": np.array(self.shares)} | self.warping.to_arrays()

@@ -71,7 +71,8 @@ def with_step(parent: Network, points: Points, y: Floats, rng: np.random.Generat
 
     Random weights seldom find a jump, since a step has no slope away from it.
     """
-    slopes, n_inputs = parent.jacobian(points).by_input, len(points[0])
+    n_inputs = len(points[0])
+    slopes = parent(points, factors=True)[1 : 1 + n_inputs]
     sizes = np.linalg.norm(slopes, axis=0)
     steepest = np.argsort(-sizes)[: len(y) // 10 + 1]
     normal = (slopes - np.median(slopes, axis=1, keepdims=True))[:, steepest].mean(axis=1)

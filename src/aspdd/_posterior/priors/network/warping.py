@@ -4,7 +4,6 @@ A sum is plainest in the inputs' own units, and a power law in their logarithms.
 variable is one of the two, and an input's bend is what turns it into the other.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,32 +11,20 @@ from typing import Any
 import numpy as np
 
 from ...._base import Flags, Floats, Integers
-from ...._base.code import Call, Place
 from ...._base.members import Members
+from ...._core import network_process
 from ...._inputs.inputs import Inputs
 from ...._inputs.marginal import Warp
 from ...._inputs.quantiles import REACH
 from ... import settings as shared
 from . import settings
 
-# Each input has a rate for its exponential, one for its logarithm, and the range of its bend.
-_BEND = """
-def bend_inputs(n_axes: int, varying: Ints, rows: Reals, shares: Reals, t: Reals, units: Sums):
-    for i in range(n_axes):
-        u = min(max(t[varying[i]], rows[4 * i + 2]), rows[4 * i + 3])
-        bent = u
-        if rows[4 * i] > 0.0:
-            bent = (exp(rows[4 * i] * u) - 1.0) / rows[4 * i]
-        if rows[4 * i + 1] > 0.0:
-            bent = log(1.0 + rows[4 * i + 1] * u) / rows[4 * i + 1]
-        units[i] = t[varying[i]] + shares[i] * (bent - u)
-"""
-
 
 @dataclass(frozen=True, eq=False)
 class Warping:
     varying: Integers
-    rows: Floats  # (n_varying, 4), as for the exported routine
+    # (n_varying, 4): the rates of its exponential and its logarithm, and the range of its bend.
+    rows: Floats
     movable: Flags  # (N,): the continuous inputs
 
     @classmethod
@@ -70,27 +57,12 @@ class Warping:
         return len(self.varying)
 
     @cached_property
-    def _bent(self) -> Integers:
-        return np.flatnonzero(self.rows[:, :2].any(axis=1))
+    def compiled(self) -> network_process.Warping:
+        return network_process.Warping(self.varying, self.rows)
 
     def __call__(self, t: Floats) -> tuple[Floats, Floats]:
         """The standard variables and their bends, each (n_varying, n)."""
-        plain = np.ascontiguousarray(t.T[self.varying])
-        bend = np.zeros_like(plain)
-        for i in self._bent:
-            growth, decay, low, high = self.rows[i]
-            u = plain[i].clip(low, high)
-            bend[i] = (np.expm1(growth * u) / growth if growth else np.log1p(decay * u) / decay) - u
-        return plain, bend
-
-    def slopes(self, plain: Floats) -> Floats:
-        """Of the bends."""
-        growth, decay, low, high = self.rows.T[:, :, None]
-        u = plain.clip(low, high)
-        return (np.exp(growth * u) / (1 + decay * u) - 1) * (u == plain)
-
-    def calls(self, shares: Floats, units: Place) -> Iterator[Call]:
-        yield Call(_BEND, (len(self), self.varying, self.rows, shares, Place("t"), units))
+        return self.compiled(t)
 
 
 def _movable(inputs: Inputs) -> Flags:

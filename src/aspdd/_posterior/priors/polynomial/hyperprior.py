@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._base import Floats, Integers
+from ...._base import Flags, Floats, Integers
 from ...settings import LOG_NOISE
 from . import settings
 
@@ -27,6 +27,9 @@ class Entries(NamedTuple):
     product: Integers
     input: Integers
     order: Integers
+
+    def take(self, chosen: slice | Flags) -> "Entries":
+        return Entries(*(column[chosen] for column in self))
 
     def families(self) -> Integers:
         return self.kind + (self.product << 8)
@@ -49,9 +52,9 @@ def centre(entries: Entries, n_inputs: int) -> Floats:
 def covariance(rows: Entries, columns: Entries) -> Floats:
     """A family, of one kind in one product, has a common profile, and each input one of its own."""
     common, own = _over_orders(int(max(rows.order.max(), columns.order.max())))
-    pairs = np.ix_(rows.order, columns.order)
+    common, own = (each[:, columns.order][rows.order] for each in (common, own))
     same_family = rows.families()[:, None] == columns.families()
-    return same_family * (common[pairs] + own[pairs] * (rows.input[:, None] == columns.input))
+    return same_family * (common + own * (rows.input[:, None] == columns.input))
 
 
 @cache

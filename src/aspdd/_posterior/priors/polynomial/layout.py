@@ -4,12 +4,11 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
-from ...._base import Floats, Integers
+from ...._base import Floats, Integers, threads
+from ...._core.newton import Hyperprior
 from ...._inputs.inputs import Inputs
 from ...._polynomial.basis import Basis
-from ..newton import Hyperprior
 from .hyperprior import Entries, Kind, centre, covariance
 from .settings import TOP_SHAPED_ORDER
 
@@ -41,31 +40,37 @@ class Layout:
         self.product_of = np.repeat(factor_product, sizes)  # these three are of each feature
         self.input_of = np.repeat(factor_input, sizes)
         self.order_of = np.arange(start[-1]) - np.repeat(start[:-1], sizes)
-        self.first_feature = np.searchsorted(self.product_of, np.arange(count + 1))
+        first_feature = np.searchsorted(self.product_of, np.arange(count + 1))
         self.factor_starts = [
             start[(first <= start) & (start <= end)] - first
-            for first, end in pairwise(self.first_feature)
+            for first, end in pairwise(first_feature)
         ]
+        self.products = [slice(*ends) for ends in pairwise(first_feature)]  # their features
 
-        self.varying = np.flatnonzero(self.order_of)
-        self.table_rows = self.basis.first_row[self.input_of] + self.order_of - 1  # of those
+        varies = self.order_of > 0
+        rows = self.basis.first_row[self.input_of] + self.order_of - 1
+        self.table_rows = np.where(varies, rows, -1)
         leader = leaders[self.product_of, self.input_of]
-        to_constant = np.flatnonzero(
-            (leader > 0) & (self.order_of > 0) & (self.order_of <= TOP_SHAPED_ORDER)
-        )
+        to_constant = np.flatnonzero((leader > 0) & varies & (self.order_of <= TOP_SHAPED_ORDER))
         to_leader = to_constant[self.order_of[to_constant] != leader[to_constant]]
         self.sources = np.concatenate([to_constant, to_leader])  # these two are of each shape entry
         self.targets = self.sources - self.order_of[self.sources]
         self.targets[len(to_constant) :] += leader[to_leader]
 
-        tied = inputs.unordered[self.input_of] & (self.order_of > 1)
-        self._first_sharers = np.flatnonzero(~tied[self.varying])
-        self._n_sharers = np.diff(self._first_sharers, append=len(self.varying))
+        # Each feature's variance is its portion of one parameter, or 1 for a constant.
+        is_first = varies & ~(inputs.unordered[self.input_of] & (self.order_of > 1))
+        self.variance_of = np.where(varies, np.cumsum(is_first) - 1, -1)
+        self.portions = np.where(
+            varies, 1 / np.bincount(self.variance_of + 1)[self.variance_of + 1], 1
+        )
 
-        features = np.concatenate([self.varying[self._first_sharers], self.sources])
-        self.variances = slice(0, len(self._first_sharers))
+        features = np.concatenate([np.flatnonzero(is_first), self.sources])
+        self.variances = slice(0, is_first.sum())
         self.shapes = slice(self.variances.stop, len(features))
         self.weights = slice(len(features), len(features) + count)
+        # A product's weight acts through its first factor.
+        leads = self.input_of == self.input_of[first_feature[self.product_of]]
+        self.weight_of = np.where(leads, self.weights.start + self.product_of, -1)
         blank = np.zeros(count + 2, int)
         self.entries = Entries(
             np.repeat(
@@ -81,47 +86,12 @@ class Layout:
         return len(self.sources) > 0
 
     @cached_property
-    def hyperprior(self) -> Hyperprior:
-        entries = self.entries
-        return Hyperprior.of(centre(entries, self.inputs.n_varying), covariance(entries, entries))
+    def centre(self) -> Floats:
+        return centre(self.entries, self.inputs.n_varying)
 
     @cached_property
-    def _first_entries(self) -> Integers:
-        """The first shape entry of each target."""
-        return np.flatnonzero(np.diff(self.targets, prepend=-1))
-
-    def shared_out(self, variances: Floats) -> Floats:
-        """Each varying feature's part of its variance parameter."""
-        return np.repeat(variances / self._n_sharers, self._n_sharers)
-
-    def by_variance(self, values: Floats) -> Floats:
-        """From a row for each feature, the sum over those of each variance parameter."""
-        own = values[self.varying]
-        untied = len(own) == len(self._first_sharers)
-        return own if untied else np.add.reduceat(own, self._first_sharers)
-
-    def by_weight(self, values: Floats) -> list[Floats]:
-        """The same for each product's weight, which acts through its first factor."""
-        return [values[rows][: starts[1]].sum(axis=0) for rows, starts in self.products()]
-
-    def products(self) -> list[tuple[slice, Integers]]:
-        """The features of each product, and where its factors start among them."""
-        rows = [slice(first, end) for first, end in pairwise(self.first_feature)]
-        return list(zip(rows, self.factor_starts, strict=True))
-
-    def polynomials(self, t: Floats) -> Floats:
-        """The plain polynomial of each feature, (n_features, n)."""
-        values = np.ones((len(self.order_of), len(t)))
-        values[self.varying] = self.basis.table(t)[self.table_rows[self.varying]]
-        return values
-
-    def shaped(self, polynomials: Floats, shapes: Floats) -> Floats:
-        """A copy, with each entry's source, times its shape, added to its target."""
-        values = polynomials.copy()
-        if self.is_shaped:
-            starts = np.r_[self._first_entries, len(shapes)]
-            mixing = sparse.csr_array(
-                (shapes, self.sources, starts), (len(starts) - 1, len(values))
-            )
-            values[self.targets[self._first_entries]] += mixing @ polynomials
-        return values
+    def hyperprior(self) -> Hyperprior:
+        """Each family of parameters is independent of the others."""
+        ends = pairwise(np.flatnonzero(np.diff(self.entries.families(), prepend=-1, append=-1)))
+        families = (self.entries.take(slice(*own)) for own in ends)
+        return Hyperprior(self.centre, [covariance(own, own) for own in families], threads())

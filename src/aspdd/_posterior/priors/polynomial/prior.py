@@ -1,23 +1,23 @@
 """The search among layouts: how many products, which orders, and which factors have shapes."""
 
 import contextlib
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...._base import Floats, Integers
-from ...._base.members import Members
+from ...._base import Call, Floats, Integers, Members, Place
+from ...._core.product import ProductMean
+from ...._core.product_evidence import ProductEvidence
 from ...._inputs.inputs import Inputs
 from ... import settings as shared
-from ..newton import Optimum, descend, warm_steps
-from ..prior import LearningOptions, Prior
-from . import revision, screening, settings
-from .evidence import PolynomialEvidence
+from ..prior import LearningOptions, Prior, warm_steps
+from ..process import Process
+from . import code, revision, screening, settings
 from .kernel import ProductKernel
 from .layout import Layout
-from .mean import PolynomialMean
-from .process import PolynomialProcess
 
 
 class Schedule(NamedTuple):
@@ -43,12 +43,19 @@ class PolynomialPrior(Prior):
     def initial(cls, inputs: Inputs) -> Self:
         return cls(inputs)
 
-    def condition(self, t: Floats, y: Floats) -> PolynomialProcess:
-        return PolynomialProcess(self._evidence(t, y), self.occam)
+    def condition(self, t: Floats, y: Floats) -> Process:
+        # Shapes belong to one output.
+        if self.kernel is None or (self.kernel.layout.is_shaped and len(y) > 1):
+            raise np.linalg.LinAlgError
+        return _Fitted(self.kernel, self.kernel.evidence(t, y)).process(t, self.occam)
 
-    def mean(self, t: Floats, weights: Floats) -> PolynomialMean:
+    def mean(self, t: Floats, weights: Floats) -> ProductMean:
         assert self.kernel is not None
-        return PolynomialMean(self.kernel, t, weights)
+        return ProductMean(self.kernel.compiled(), t, weights)
+
+    def calls(self, t: Floats, weights: Floats, sums: Place) -> Iterator[Call]:
+        assert self.kernel is not None
+        return code.mean_calls(self.kernel, t, weights, sums)
 
     def to_arrays(self) -> dict[str, Any]:
         kernel = self.kernel
@@ -68,15 +75,7 @@ class PolynomialPrior(Prior):
         logs = member("logs", "f", len(layout.entries.kind))
         return cls(inputs, ProductKernel(layout, logs, member("shapes", "f", len(layout.sources))))
 
-    def _evidence(self, t: Floats, y: Floats) -> PolynomialEvidence:
-        # Shapes belong to one output.
-        if self.kernel is None or (self.kernel.layout.is_shaped and len(y) > 1):
-            raise np.linalg.LinAlgError
-        return PolynomialEvidence.linearised(self.kernel, self.kernel.layout.polynomials(t), y)
-
-    def learn(
-        self, t: Floats, y: Floats, options: LearningOptions
-    ) -> tuple[Self, PolynomialProcess]:
+    def learn(self, t: Floats, y: Floats, options: LearningOptions) -> tuple[Self, Process]:
         """Go on from this kernel. Now and then, let fresh ones compete with it."""
         n, starts, schedule = len(t), _Multistart(t, y), self.schedule
         limits, steps = self._order_limits(t, y), warm_steps(n)
@@ -85,13 +84,14 @@ class PolynomialPrior(Prior):
             starts.descend_from(revision.revised(self.kernel, self.usage, limits, shaped), steps)
         n_inputs, steps = int(np.count_nonzero(limits)), max(steps, settings.COLD_STEPS)
         orders = np.minimum(limits, np.clip(n // n_inputs, *settings.COLD_ORDERS))
-        warm = starts.best and starts.best.evidence
-        is_settled = warm and warm.cost <= -settings.SETTLED * y.size
+        warm = starts.best
+        is_settled = warm and warm.evidence.cost <= -settings.SETTLED * y.size
         explore = options.may_explore and not is_settled
 
         has_room = warm and len(warm.kernel.layout.orders) < settings.MOST_PRODUCTS
         if warm and explore and has_room and max(schedule.add_at, settings.RUNS_FOR_ADDING) <= n:
-            starts.descend_from(revision.with_new_product(warm, orders), steps)
+            unexplained = warm.evidence.factor.log_determinant / n
+            starts.descend_from(revision.with_new_product(warm.kernel, orders, unexplained), steps)
             schedule = schedule._replace(add_at=n * shared.SEARCH_GROWTH)
 
         if not warm or (explore and schedule.restart_at <= n):
@@ -99,7 +99,7 @@ class PolynomialPrior(Prior):
             fresh = ProductKernel.initial(Layout(self.inputs, orders, np.zeros_like(orders)))
             plain = starts.descend_from(fresh, steps, must_win=False)
             if plain and len(y) == 1 and n >= settings.RUNS_FOR_SHAPES * n_inputs:
-                kernel, usage = plain.evidence.kernel, plain.origin.usage
+                kernel, usage = plain.kernel, plain.evidence.usage
                 starts.descend_from(revision.revised(kernel, usage, limits, shaped=True), steps)
             in_vain = starts.best is before and n > shared.CHEAP_RUNS
             restart_at = n * shared.SEARCH_GROWTH ** (1 + in_vain)
@@ -107,18 +107,31 @@ class PolynomialPrior(Prior):
 
         if starts.best is None:
             raise np.linalg.LinAlgError
-        evidence, origin, occam = starts.best
-        learnt = type(self)(self.inputs, evidence.kernel, origin.usage, occam, schedule)
-        return learnt, PolynomialProcess(evidence, occam)
+        kernel, evidence = starts.best
+        learnt = type(self)(self.inputs, kernel, evidence.usage, evidence.occam, schedule)
+        return learnt, starts.best.process(t, evidence.occam)
 
     def _order_limits(self, t: Floats, y: Floats) -> Integers:
         limits = self.inputs.max_orders
         if screening.is_needed(self.inputs, len(t)):
-            evidence = None
+            known = None
             with contextlib.suppress(np.linalg.LinAlgError):
-                evidence = self._evidence(t, y).known
-            limits = screening.screened(self.inputs, t, y, evidence, self.usage)
+                if self.kernel is not None and self.usage is not None:
+                    known = self.condition(t, y), self.kernel.layout, self.usage
+            limits = screening.screened(self.inputs, t, y, known)
         return np.minimum(limits, max(len(t) // 2, settings.COLD_ORDERS[0]))
+
+
+class _Fitted(NamedTuple):
+    kernel: ProductKernel
+    evidence: ProductEvidence
+
+    def penalised_cost(self) -> float:
+        return self.evidence.cost + settings.PRODUCT_MARGIN * (len(self.kernel.layout.orders) - 1)
+
+    def process(self, t: Floats, occam: float) -> Process:
+        kernel, own = self
+        return Process(own.process(), own.solution, own.cost, occam, partial(kernel.spectrum, t))
 
 
 class _Multistart:
@@ -126,21 +139,18 @@ class _Multistart:
 
     def __init__(self, t: Floats, y: Floats) -> None:
         self.t, self.y = t, y
-        self.best: Optimum[PolynomialEvidence] | None = None
+        self.best: _Fitted | None = None
 
     def descend_from(
         self, kernel: ProductKernel, steps: int, must_win: bool = True
-    ) -> Optimum[PolynomialEvidence] | None:
+    ) -> _Fitted | None:
         """None for a kernel that overflows. With `must_win`, one that lags is cut short."""
-        to_beat = _penalised(self.best) if self.best and must_win else np.inf
         with contextlib.suppress(np.linalg.LinAlgError):
-            start = PolynomialEvidence.linearised(kernel, kernel.layout.polynomials(self.t), self.y)
-            found = descend(start, steps, to_beat)
-            self.best = min(self.best or found, found, key=_penalised)
+            own = kernel.evidence(self.t, self.y)
+            own.descend(steps, self.best.penalised_cost() if self.best and must_win else np.inf)
+            found = _Fitted(
+                replace(kernel, logs=own.parameters, shapes=own.shape_coefficients), own
+            )
+            self.best = min(self.best or found, found, key=_Fitted.penalised_cost)
             return found
         return None
-
-
-def _penalised(optimum: Optimum[PolynomialEvidence]) -> float:
-    evidence = optimum.evidence
-    return evidence.cost + settings.PRODUCT_MARGIN * (len(evidence.kernel.layout.orders) - 1)

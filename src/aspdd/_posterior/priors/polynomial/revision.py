@@ -4,7 +4,6 @@ import numpy as np
 
 from ...._base import Floats, Integers
 from . import settings
-from .evidence import PolynomialEvidence
 from .kernel import ProductKernel
 from .layout import Layout
 
@@ -22,16 +21,16 @@ def revised(kernel: ProductKernel, usage: Floats, limits: Integers, shaped: bool
     return kernel.carried_to(Layout(layout.inputs, orders, leaders))
 
 
-def with_new_product(evidence: PolynomialEvidence, orders: Integers) -> ProductKernel:
-    """With one more product, which starts out about as large as what is left unexplained."""
-    layout = evidence.kernel.layout
+def with_new_product(kernel: ProductKernel, orders: Integers, log_weight: float) -> ProductKernel:
+    """With one more product, which starts out with that weight."""
+    layout = kernel.layout
     orders = np.minimum(orders, np.maximum(layout.orders.max(axis=0), 2))
     leaders = np.vstack([layout.leaders, np.zeros_like(orders)])
     wider = Layout(layout.inputs, np.vstack([layout.orders, orders]), leaders)
-    added = evidence.kernel.carried_to(wider)
+    added = kernel.carried_to(wider)
     new = wider.entries.product == len(layout.orders)
-    added.logs[new] = wider.hyperprior.centre[new] + settings.LATER_PRODUCT  # free to be a product
-    added.logs[wider.weights.stop - 1] = evidence.factor.log_determinant / evidence.y.shape[1]
+    added.logs[new] = wider.centre[new] + settings.LATER_PRODUCT  # free to be a product
+    added.logs[wider.weights.stop - 1] = log_weight
     return added
 
 
@@ -39,7 +38,7 @@ def _leaders(kernel: ProductKernel, orders: Integers, usage: Floats) -> Integers
     """The strongest order of each factor that is busy enough to get shapes, and 0 for the rest."""
     layout = kernel.layout
     variances = np.zeros(len(kernel.logs))
-    variances[layout.variances] = kernel.values[layout.variances]
+    variances[layout.variances] = np.exp(kernel.logs[layout.variances])
     strongest = _by_order(layout, variances).argmax(axis=2)
     # The limit only keeps newcomers out: a fit that loses a shape falls far, and stays there.
     has_shapes = layout.leaders.ravel() > 0

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ...._base import CACHE_ENTRIES, Floats, Integers, blocks
+from ...._base import CACHE_ENTRIES, Floats, Integers, blocks, threads
 from ...._inputs.inputs import Inputs
 from ...._polynomial.basis import Basis
+from ..process import Process
 from . import settings
-from .evidence import PolynomialEvidence
+from .layout import Layout
 
 
 def is_needed(inputs: Inputs, n_runs: int) -> bool:
@@ -14,18 +15,20 @@ def is_needed(inputs: Inputs, n_runs: int) -> bool:
 
 
 def screened(
-    inputs: Inputs, t: Floats, y: Floats, known: PolynomialEvidence | None, usage: Floats | None
+    inputs: Inputs, t: Floats, y: Floats, known: tuple[Process, Layout, Floats] | None
 ) -> Integers:
     """The highest order allowed to each input: 0 for one that is left out.
 
+    `known` is the fit so far, with its layout and its parameters' usage.
     Inputs in use stay. The other places go to those that would best explain the residuals.
     """
-    weights = known.weights if known else y
-    overlap = weights.T @ weights * (sum(known.parts) if known else 1)
+    weights = known[0].weights if known else y
+    overlap = weights.T @ weights * (known[0].compiled.runs_covariance(threads()) if known else 1)
     parts = blocks(len(inputs), CACHE_ENTRIES / len(t))
     scores = np.concatenate([_scores(inputs, t, overlap, part) for part in parts])
-    if known and usage is not None:
-        entries, own = known.kernel.layout.entries, known.kernel.layout.variances
+    if known:
+        _, layout, usage = known
+        entries, own = layout.entries, layout.variances
         by_input = np.bincount(entries.input[own], usage[own], len(inputs))
         stay = np.argsort(-by_input, kind="stable")[: int(settings.STAYING_SHARE * _places(len(t)))]
         scores[stay[by_input[stay] > settings.IN_USE]] = np.inf

@@ -5,15 +5,15 @@ closed form. Their mixture spans the range from a Matérn covariance to an analy
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ...._base import Floats, Integers, threads
 from ...._core import mixture
+from ...._core.mixture_evidence import MixtureEvidence
+from ...._core.newton import Hyperprior
 from ...settings import LOG_NOISE
-from ..newton import Hyperprior
 from . import settings
 
 SHARPNESS = 4.0 ** np.arange(mixture.PARTS)  # each part is half as wide as the one before
@@ -34,7 +34,7 @@ class MixtureKernel:
 
     @classmethod
     def initial(cls, varying: Integers) -> "MixtureKernel":
-        return cls(varying, hyperprior(len(varying), False).centre)
+        return cls(varying, _centre(len(varying), 1))
 
     @classmethod
     def fine(cls, varying: Integers, n_runs: int) -> "MixtureKernel":
@@ -52,20 +52,12 @@ class MixtureKernel:
         return replace(self, parameters=np.insert(self.parameters, count, np.zeros(4 * count)))
 
     @property
-    def hyperprior(self) -> Hyperprior:
-        return hyperprior(len(self.varying), self.is_flexible)
-
-    @cached_property
     def rows(self) -> Floats:
         return self.parameters[: -len(SHARPNESS) - 1].reshape(-1, len(self.varying))
 
     @property
     def is_flexible(self) -> bool:
         return len(self.rows) > 1
-
-    @property
-    def rates(self) -> Floats:
-        return np.exp(self.rows[0])
 
     @property
     def weights(self) -> Floats:
@@ -75,70 +67,31 @@ class MixtureKernel:
     def noise(self) -> float:
         return float(np.exp(self.parameters[-1]))
 
-    def embed(self, t: Floats, which: slice = slice(None)) -> tuple[Floats, Floats]:
-        """Some varying inputs' coordinates, and their shares of the log envelope, both like t."""
-        rows = self.rows[:, which]
-        if not self.is_flexible:
-            return self.rates[which] * t, np.zeros_like(t)
-        bent = t + np.einsum("bi,bpi->pi", rows[1:3], bends(t))
-        return self.rates[which] * bent, np.einsum("bi,bpi->pi", rows[3:], envelopes(t))
+    def compiled(self) -> mixture.Kernel:
+        return mixture.Kernel(self.varying, self.parameters, self.floor)
 
-    def embedding_slopes(self, t: Floats) -> tuple[Floats, Floats]:
-        """The derivatives of what `embed` gives."""
-        _, side, squeeze, slope, hump = self.made_flexible().rows
-        root = np.hypot(t, 2)
-        bent = 1 + side * t / root + squeeze * (4 / root - 2)
-        return self.rates * bent, 2 * slope / root + 4 * hump * t / root**2
+    def evidence(self, t: Floats, y: Floats) -> MixtureEvidence:
+        hyperprior = _hyperprior(len(self.varying), len(self.rows))
+        return MixtureEvidence(self.compiled(), hyperprior, self.parameters, t, y, threads())
 
-    def features(self, t: Floats) -> Floats:
-        """The coordinates and then the envelope, (n_varying + 1, n)."""
-        coordinates, logs = self.embed(t[:, self.varying])
-        return np.ascontiguousarray(np.column_stack([coordinates, np.exp(logs.sum(axis=1))]).T)
-
-    def covariance(self, rows: Floats, columns: Floats) -> Floats:
-        """Between two sets of points, given by their features."""
-        return mixed(bell(rows, columns), rows, columns, self.weights)
+    def along(self, k: int, t: Floats) -> Floats:
+        """Varying input k's coordinate at those values, and its factor of the envelope, (2, n)."""
+        own = np.concatenate([self.rows[:, k], self.parameters[self.rows.size :]])
+        return mixture.Kernel([0], own, 0).features(t[:, None])
 
 
-def bell(rows: Floats, columns: Floats) -> Floats:
-    """The widest squared exponential between two sets of features, without the envelope."""
-    left, right = rows[:-1], columns[:-1]
-    exponents = left.T @ right
-    exponents -= np.einsum("ip,ip->p", left, left)[:, None] / 2
-    exponents -= np.einsum("ip,ip->p", right, right) / 2
-    return np.exp(exponents.clip(-100, 0, out=exponents), out=exponents)
-
-
-def mixed(bell: Floats, rows: Floats, columns: Floats, weights: Floats) -> Floats:
-    return mixture.mix(bell, rows[-1], columns[-1], weights, threads(10 * bell.size))
-
-
-def bends(t: Floats) -> Floats:
-    """One that favours a side, and one that squeezes both tails."""
-    return np.array([np.hypot(t, 2) - 2, 4 * np.arcsinh(t / 2) - 2 * t])
-
-
-def envelopes(t: Floats) -> Floats:
-    """A slope and a hump. Each has a mean near 0, and an exponential that grows as a power."""
-    return np.array([2 * np.arcsinh(t / 2), 2 * np.log1p(t * t / 4) - 0.4])
+def _centre(n_varying: int, n_rows: int) -> Floats:
+    rates = np.full(n_varying, -np.log(settings.SQUARED_LENGTH * n_varying) / 2)
+    weights = -settings.WEIGHT_DECAY * np.arange(len(SHARPNESS))
+    return np.r_[rates, np.zeros((n_rows - 1) * n_varying), weights, LOG_NOISE]
 
 
 @lru_cache(maxsize=4)
-def hyperprior(n_varying: int, flexible: bool) -> Hyperprior:
+def _hyperprior(n_varying: int, n_rows: int) -> Hyperprior:
     each, part = np.eye(n_varying), np.arange(len(SHARPNESS))
     common, own = settings.RATE_VARIANCES
-    blocks = [common + own * each]
-    if flexible:
-        bend, envelope = (
-            settings.BEND_VARIANCE * each,
-            settings.ENVELOPE_VARIANCE / n_varying * each,
-        )
-        blocks += [bend, bend, envelope, envelope]
+    bend, envelope = settings.BEND_VARIANCE * each, settings.ENVELOPE_VARIANCE / n_varying * each
+    rows = [common + own * each, bend, bend, envelope, envelope][:n_rows]
     level, decay, single = settings.WEIGHT_VARIANCES
     weights = level + decay * np.outer(part, part) + single * np.eye(len(part))
-    covariance = block_diag(*blocks, weights, settings.NOISE_VARIANCE)
-    centre = np.zeros(len(covariance))
-    centre[:n_varying] = -np.log(settings.SQUARED_LENGTH * n_varying) / 2
-    centre[-len(part) - 1 : -1] = -settings.WEIGHT_DECAY * part
-    centre[-1] = LOG_NOISE
-    return Hyperprior.of(centre, covariance)
+    return Hyperprior(_centre(n_varying, n_rows), [*rows, weights, [[settings.NOISE_VARIANCE]]], 1)

@@ -1,20 +1,22 @@
 """The stationary prior from one batch of runs to the next."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from ...._base import Floats
-from ...._base.members import Members
+from ...._base import Call, Floats, Members, Place
+from ...._core.mixture import MixtureMean
+from ...._core.mixture_evidence import MixtureEvidence
 from ...._inputs.inputs import Inputs
-from ..newton import MOST_STEPS, descend, warm_steps
-from ..prior import LearningOptions, Prior
-from . import settings
-from .evidence import StationaryEvidence
+from ...settings import MOST_STEPS
+from ..prior import LearningOptions, Prior, warm_steps
+from ..process import Process
+from . import code, settings
 from .kernel import MixtureKernel
-from .mean import StationaryMean
-from .process import StationaryProcess
+from .spectrum import spectrum
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,29 +34,40 @@ class StationaryPrior(Prior):
         suits = len(varying) <= settings.MOST_INPUTS and not inputs.unordered.any()
         return cls(inputs, MixtureKernel.initial(varying)) if suits else None
 
-    def learn(
-        self, t: Floats, y: Floats, options: LearningOptions
-    ) -> tuple[Self, StationaryProcess]:
-        floor = settings.NOISE_FLOOR * options.last_error * self.kernel.is_flexible
-        start = StationaryEvidence(replace(self.kernel, floor=floor), t, y)
+    def learn(self, t: Floats, y: Floats, options: LearningOptions) -> tuple[Self, Process]:
         steps = warm_steps(len(t)) if self.occam else MOST_STEPS
-        evidence, _, occam = descend(start, steps, options.cost_to_beat)
+
+        def descended(
+            kernel: MixtureKernel, to_beat: float
+        ) -> tuple[MixtureKernel, MixtureEvidence]:
+            evidence = kernel.evidence(t, y)
+            evidence.descend(steps, to_beat)
+            return replace(kernel, parameters=evidence.parameters), evidence
+
+        floor = settings.NOISE_FLOOR * options.last_error * self.kernel.is_flexible
+        kernel, evidence = descended(replace(self.kernel, floor=floor), options.cost_to_beat)
         # Taking fine detail for noise is a local optimum, which more runs do not dislodge.
-        is_noisy = evidence.kernel.noise > settings.SUSPECT_NOISE * evidence.kernel.weights.sum()
-        if is_noisy and options.may_explore and not self.kernel.is_flexible:
-            bar = evidence.cost + occam - settings.FINER_GAIN
-            start = StationaryEvidence(MixtureKernel.fine(self.kernel.varying, len(t)), t, y)
-            finer, _, own = descend(start, steps, bar)
-            if finer.cost + own < bar:
-                evidence, occam = finer, own
-        learnt = replace(self, kernel=evidence.kernel, occam=occam)
-        return learnt, StationaryProcess(self.inputs, evidence, occam)
+        is_noisy = kernel.noise > settings.SUSPECT_NOISE * kernel.weights.sum()
+        if is_noisy and options.may_explore and not kernel.is_flexible:
+            bar = evidence.cost + evidence.occam - settings.FINER_GAIN
+            finer, own = descended(MixtureKernel.fine(kernel.varying, len(t)), bar)
+            if own.cost + own.occam < bar:
+                kernel, evidence = finer, own
+        learnt = replace(self, kernel=kernel, occam=evidence.occam)
+        return learnt, learnt._process(evidence, t)
 
-    def condition(self, t: Floats, y: Floats) -> StationaryProcess:
-        return StationaryProcess(self.inputs, StationaryEvidence(self.kernel, t, y), self.occam)
+    def condition(self, t: Floats, y: Floats) -> Process:
+        return self._process(self.kernel.evidence(t, y), t)
 
-    def mean(self, t: Floats, weights: Floats) -> StationaryMean:
-        return StationaryMean(self.kernel, t, weights)
+    def _process(self, evidence: MixtureEvidence, t: Floats) -> Process:
+        terms = partial(spectrum, self.inputs, self.kernel, t)
+        return Process(evidence.process(), evidence.solution, evidence.cost, self.occam, terms)
+
+    def mean(self, t: Floats, weights: Floats) -> MixtureMean:
+        return MixtureMean(self.kernel.compiled(), t, weights)
+
+    def calls(self, t: Floats, weights: Floats, sums: Place) -> Iterator[Call]:
+        return code.mean_calls(self.kernel, t, weights, sums)
 
     def to_arrays(self) -> dict[str, Any]:
         kernel = self.kernel

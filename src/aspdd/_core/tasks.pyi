@@ -1,0 +1,3 @@
+from collections.abc import Callable
+
+def run(jobs: list[Callable[[], None]], threads: int) -> None: ...
