@@ -7,11 +7,13 @@ and on one transformed scale. Learning is dear, so a candidate with a negligible
 import contextlib
 import copy
 from collections.abc import Collection
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._base import Floats
+from .._base.tasks import side_by_side
 from .._inputs.inputs import Inputs
 from . import priors, settings
 from .average import Average, ScoredFit, lags_of
@@ -158,26 +160,44 @@ class Learner:
         return list(due), n >= settings.SEARCH_GROWTH * self._proposed_at
 
     def _fit(self, batch: Batch, keys: Collection[Key], due: Collection[Key]) -> Fits:
-        """Condition those candidates on the runs. The `due` ones first learn their parameters."""
-        fits, best, t, n = {}, np.inf, batch.t, batch.n_learnt
-        columns = np.unique(np.linspace(0, len(batch.y) - 1, settings.LEARNT_COLUMNS).astype(int))
-        for key in [key for key in self._candidates if key in keys]:
-            scale = batch.transformed if key.transformed else None
-            y, jacobian = (scale.z, scale.cost) if scale else (batch.y, 0.0)
-            candidate = self._candidates[key]
-            prior = candidate.prior
-            with contextlib.suppress(np.linalg.LinAlgError):
-                if key in due:
-                    self._learnt_at, candidate = n, candidate._replace(learnt_at=n)
-                    to_beat = best - jacobian + settings.NEGLIGIBLE_LAG * len(columns) * n
-                    options = self._learning_options(key, batch, to_beat)
-                    prior, process = prior.learn(t[:n], y[columns, :n], options)
-                    best = min(best, process.cost + process.occam + jacobian)
-                if key not in due or (len(columns), n) != y.shape:
-                    prior, process = prior.adapt(t, y)
-                self._candidates[key] = candidate._replace(prior=prior)
-                fits[key] = PriorFit.of(prior, process, t, scale)
+        """Condition those candidates on the runs. The `due` ones first learn their parameters.
+
+        Those of one kind go side by side, against the best of the kinds before them.
+        """
+        fits, best, n = {}, np.inf, batch.n_learnt
+        for kind in priors.PRIORS:
+            own = [
+                k for k, c in self._candidates.items() if k in keys and c.prior.name == kind.name
+            ]
+            found = side_by_side(partial(self._fit_one, batch, due, best), own, len(batch.t))
+            for key, (fit, cost) in zip(own, found, strict=True):
+                self._learnt_at, best = n if key in due else self._learnt_at, min(best, cost)
+                if fit:
+                    learnt_at = n if key in due else self._candidates[key].learnt_at
+                    self._candidates[key] = self._candidates[key]._replace(
+                        prior=fit.prior, learnt_at=learnt_at
+                    )
+                    fits[key] = fit
         return fits
+
+    def _fit_one(
+        self, batch: Batch, due: Collection[Key], best: float, key: Key
+    ) -> tuple[PriorFit | None, float]:
+        """None if it overflows. With it comes its cost on the runs that it learnt from, if any."""
+        t, n, prior, cost = batch.t, batch.n_learnt, self._candidates[key].prior, np.inf
+        columns = np.unique(np.linspace(0, len(batch.y) - 1, settings.LEARNT_COLUMNS).astype(int))
+        scale = batch.transformed if key.transformed else None
+        y, jacobian = (scale.z, scale.cost) if scale else (batch.y, 0.0)
+        with contextlib.suppress(np.linalg.LinAlgError):
+            if key in due:
+                to_beat = best - jacobian + settings.NEGLIGIBLE_LAG * len(columns) * n
+                options = self._learning_options(key, batch, to_beat)
+                prior, process = prior.learn(t[:n], y[columns, :n], options)
+                cost = process.cost + process.occam + jacobian
+            if key not in due or (len(columns), n) != y.shape:
+                prior, process = prior.adapt(t, y)
+            return PriorFit.of(prior, process, t, scale), cost
+        return None, cost
 
     def _learning_options(self, key: Key, batch: Batch, to_beat: float) -> LearningOptions:
         """On many runs, a prior tries other structures only on the scale where it lags least."""
@@ -256,4 +276,5 @@ class Learner:
 
 
 def _weighed(fits: list[PriorFit], reference: Reference, batch: Batch) -> Average:
-    return Average([ScoredFit(fit, reference, batch.options.focus) for fit in fits], reference)
+    scored = partial(ScoredFit, reference=reference, focus=batch.options.focus)
+    return Average(side_by_side(scored, fits, len(batch.t)), reference)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ...._base import Call, Floats, Integers, Members, Place
+from ...._base.tasks import side_by_side
 from ...._core.product import ProductMean
 from ...._core.product_evidence import ProductEvidence
 from ...._inputs.inputs import Inputs
@@ -77,39 +78,46 @@ class PolynomialPrior(Prior):
 
     def learn(self, t: Floats, y: Floats, options: LearningOptions) -> tuple[Self, Process]:
         """Go on from this kernel. Now and then, let fresh ones compete with it."""
-        n, starts, schedule = len(t), _Multistart(t, y), self.schedule
+        n, schedule, warm = len(t), self.schedule, None
         limits, steps = self._order_limits(t, y), warm_steps(n)
         if self.kernel is not None and self.usage is not None:
             shaped = len(y) == 1 and self.kernel.layout.is_shaped
-            starts.descend_from(revision.revised(self.kernel, self.usage, limits, shaped), steps)
-        n_inputs, steps = int(np.count_nonzero(limits)), max(steps, settings.COLD_STEPS)
+            warm = _descended(
+                t, y, steps, revision.revised(self.kernel, self.usage, limits, shaped)
+            )
+        n_inputs = int(np.count_nonzero(limits))
         orders = np.minimum(limits, np.clip(n // n_inputs, *settings.COLD_ORDERS))
-        warm = starts.best
+        descended = partial(_descended, t, y, max(steps, settings.COLD_STEPS))
         is_settled = warm and warm.evidence.cost <= -settings.SETTLED * y.size
         explore = options.may_explore and not is_settled
 
+        starts: dict[str, tuple[ProductKernel, _Fitted | None]] = {}
         has_room = warm and len(warm.kernel.layout.orders) < settings.MOST_PRODUCTS
         if warm and explore and has_room and max(schedule.add_at, settings.RUNS_FOR_ADDING) <= n:
             unexplained = warm.evidence.factor.log_determinant / n
-            starts.descend_from(revision.with_new_product(warm.kernel, orders, unexplained), steps)
+            starts["wider"] = revision.with_new_product(warm.kernel, orders, unexplained), warm
             schedule = schedule._replace(add_at=n * shared.SEARCH_GROWTH)
-
         if not warm or (explore and schedule.restart_at <= n):
-            before, orders = starts.best, np.tile(orders, (schedule.products, 1))
-            fresh = ProductKernel.initial(Layout(self.inputs, orders, np.zeros_like(orders)))
-            plain = starts.descend_from(fresh, steps, must_win=False)
+            orders = np.tile(orders, (schedule.products, 1))
+            starts["fresh"] = ProductKernel.initial(Layout(self.inputs, orders, 0 * orders)), None
+        ends = side_by_side(lambda start: descended(*start), list(starts.values()), n)
+        found = dict(zip(starts, ends, strict=True))
+        best = before = _best(warm, found.get("wider"))
+
+        if "fresh" in found:
+            best = _best(best, plain := found["fresh"])
             if plain and len(y) == 1 and n >= settings.RUNS_FOR_SHAPES * n_inputs:
-                kernel, usage = plain.kernel, plain.evidence.usage
-                starts.descend_from(revision.revised(kernel, usage, limits, shaped=True), steps)
-            in_vain = starts.best is before and n > shared.CHEAP_RUNS
+                kernel = revision.revised(plain.kernel, plain.evidence.usage, limits, shaped=True)
+                best = _best(best, descended(kernel, best))
+            in_vain = best is before and n > shared.CHEAP_RUNS
             restart_at = n * shared.SEARCH_GROWTH ** (1 + in_vain)
             schedule = schedule._replace(restart_at=restart_at, products=3 - schedule.products)
 
-        if starts.best is None:
+        if best is None:
             raise np.linalg.LinAlgError
-        kernel, evidence = starts.best
+        kernel, evidence = best
         learnt = type(self)(self.inputs, kernel, evidence.usage, evidence.occam, schedule)
-        return learnt, starts.best.process(t, evidence.occam)
+        return learnt, best.process(t, evidence.occam)
 
     def _order_limits(self, t: Floats, y: Floats) -> Integers:
         limits = self.inputs.max_orders
@@ -134,23 +142,16 @@ class _Fitted(NamedTuple):
         return Process(own.process(), own.solution, own.cost, occam, partial(kernel.spectrum, t))
 
 
-class _Multistart:
-    """Keeps the best of the kernels that are fitted to some runs."""
+def _descended(
+    t: Floats, y: Floats, steps: int, kernel: ProductKernel, rival: _Fitted | None = None
+) -> _Fitted | None:
+    """None for a kernel that overflows. One that lags behind any `rival` is cut short."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        own = kernel.evidence(t, y)
+        own.descend(steps, rival.penalised_cost() if rival else np.inf)
+        return _Fitted(replace(kernel, logs=own.parameters, shapes=own.shape_coefficients), own)
+    return None
 
-    def __init__(self, t: Floats, y: Floats) -> None:
-        self.t, self.y = t, y
-        self.best: _Fitted | None = None
 
-    def descend_from(
-        self, kernel: ProductKernel, steps: int, must_win: bool = True
-    ) -> _Fitted | None:
-        """None for a kernel that overflows. With `must_win`, one that lags is cut short."""
-        with contextlib.suppress(np.linalg.LinAlgError):
-            own = kernel.evidence(self.t, self.y)
-            own.descend(steps, self.best.penalised_cost() if self.best and must_win else np.inf)
-            found = _Fitted(
-                replace(kernel, logs=own.parameters, shapes=own.shape_coefficients), own
-            )
-            self.best = min(self.best or found, found, key=_Fitted.penalised_cost)
-            return found
-        return None
+def _best(*found: _Fitted | None) -> _Fitted | None:
+    return min(filter(None, found), key=_Fitted.penalised_cost, default=None)
