@@ -18,13 +18,14 @@ typedef struct {
 INLINE Patch factor(const Factors *factors, const Strip *left, ptrdiff_t i, ptrdiff_t q, int rows, int part)
 {
     Patch sum;
-    EACH_ROW(rows, k) EACH_PART(v) sum.row[k][v] = broadcast(TINY);
+    EACH_ROW(rows, k) EACH_PART(v) sum.row[k][v] = broadcast(0);
     for (ptrdiff_t f = factors->start[i]; f < factors->start[i + 1]; f++) {
         const double *right = factors->right + f * factors->n_right + q;
         vector own[PATCH_VECTORS];
         EACH_PART(v) own[v] = loaded_once(left[f].part + part + v);
         EACH_ROW(rows, k) EACH_PART(v) sum.row[k][v] = madd(broadcast(right[k]), own[v], sum.row[k][v]);
     }
+    EACH_ROW(rows, k) EACH_PART(v) sum.row[k][v] += TINY;
     return sum;
 }
 

@@ -53,9 +53,12 @@ def test_covariances(printed):
     product = (right[:2].T @ left[:2]) * (right[2:].T @ left[2:])
     assert printed["product"] == pytest.approx(product.ravel(), rel=1e-14)
     assert printed["product_sums"] == pytest.approx(weights @ product, rel=1e-14)
-    squares = ((right[:, :, None] - left[:, None]) ** 2).sum(axis=0)
+    squares = ((right[:3, :, None] - left[:3, None]) ** 2).sum(axis=0)
     bells = np.exp(-np.multiply.outer(squares, 4.0 ** np.arange(4)) / 2) @ printed["parts"]
-    assert printed["mixture_sums"] == pytest.approx(weights @ bells, rel=1e-11)
+    assert printed["mixture"] == pytest.approx(
+        (bells * np.outer(right[3], left[3])).ravel(), rel=1e-11
+    )
+    assert printed["log1p"] == pytest.approx(np.log1p(left[0]), rel=1e-15)
 
 
 def test_a_network(printed):

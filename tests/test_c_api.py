@@ -2,6 +2,7 @@
 
 import ctypes
 import importlib.util
+import re
 import signal
 import sys
 import sysconfig
@@ -21,13 +22,14 @@ from studies import (
     serial,
 )
 from threadpoolctl import threadpool_limits
-from toolchain import need, run
+from toolchain import TESTS, need, run
 
 import aspdd
 from aspdd._base.runtime import threads
 
 HOST = """
 from aspdd cimport ASPDD_OUTSIDE, aspdd_borrow, aspdd_evaluate, aspdd_expansion
+from aspdd cimport ASPDD_NO_STD, aspdd_borrow_posterior, aspdd_posterior, aspdd_predict
 
 def evaluate(pdd, points, values, size_t n, between):
     cdef const aspdd_expansion *compiled = aspdd_borrow(pdd)
@@ -43,6 +45,21 @@ def evaluate(pdd, points, values, size_t n, between):
             x += n * compiled.n_inputs
             y += n * compiled.n_outputs
     return compiled.n_inputs, compiled.n_outputs, status == ASPDD_OUTSIDE
+
+cdef double *data(array):
+    return NULL if array is None else <double *><size_t>array.ctypes.data
+
+def predict(posterior, points, mean, gradient, std, new_work):
+    cdef const aspdd_posterior *compiled = aspdd_borrow_posterior(posterior)
+    work = new_work(compiled.n_work)
+    cdef double *x = data(points)
+    cdef double *scratch = data(work)
+    cdef double *out[3]
+    out[:] = [data(mean), data(gradient), data(std)]
+    cdef size_t n = len(points)
+    with nogil:
+        status = aspdd_predict(compiled, n, x, out[0], out[1], out[2], scratch)
+    return {0: "ok", ASPDD_OUTSIDE: "outside", ASPDD_NO_STD: "no std"}[status]
 """
 
 MODELS = """
@@ -102,6 +119,81 @@ def test_cython_evaluates_without_the_gil(host, n):
         np.testing.assert_array_equal(y, pdd(x).reshape(50, 6))
         x[7, 1] = -1
         assert host.evaluate(pdd, x, y, n, list)[2]
+
+
+def predicted(host, posterior, x, with_std=True):
+    """The status and the three results. The workspace starts as NaN, between two guards."""
+    shape, guarded = np.shape(posterior.error), []
+
+    def new_work(size):
+        guarded.append(np.full(size + 2001, np.nan))
+        return guarded[0][1001:-1000]
+
+    out = [np.full((len(x), *own, *shape), np.nan) for own in [(), x.shape[1:], ()]]
+    status = host.predict(posterior, x, *out[:2], out[2] if with_std else None, new_work)
+    assert np.isnan(guarded[0][:1001]).all() and np.isnan(guarded[0][-1000:]).all()
+    return status, *out
+
+
+LAWS = [stats.lognorm(0.3), stats.uniform(1, 1), 2.0, stats.gumbel_r()]
+POSTERIORS = {
+    "a jump": lambda x: x[:, 3] + 2 * (x[:, 0] + x[:, 1] > 2.5),
+    "a power law and a cap": lambda x: np.c_[x[:, 0] ** 3 / x[:, 1] ** 5, x[:, 3].clip(max=1)],
+    "a series": lambda x: np.sin(np.outer(x[:, 0], np.linspace(0, 3, 40))) + x[:, 3:],
+    "a constant": lambda x: x[:, 2],
+}
+
+
+@pytest.mark.parametrize("name", POSTERIORS)
+def test_threads_of_a_host_predict_as_python_does(host, name):
+    posterior = aspdd.fit(POSTERIORS[name], LAWS, tol=0, max_evals=70).posterior
+    rng = np.random.default_rng(0)
+    x = np.c_[
+        rng.lognormal(0, 0.3, 150), 1 + rng.random(150), np.full(150, 2), rng.gumbel(size=150)
+    ]
+    expected = posterior(x), posterior.gradient(x), posterior.std(x)
+    counts = [150, 1, 0, 64, 150, 7]
+    with ThreadPoolExecutor(3) as pool:
+        answers = list(pool.map(lambda n: predicted(host, posterior, x[:n]), counts))
+    for n, (status, mean, gradient, std) in zip(counts, answers, strict=True):
+        assert status == "ok"
+        np.testing.assert_array_equal(mean, expected[0][:n])
+        np.testing.assert_allclose(gradient, expected[1][:n], atol=1e-7 * np.abs(expected[1]).max())
+        np.testing.assert_allclose(std, expected[2][:n], rtol=0.05 if n % 150 else 0)
+    for bad in 2.5, np.nan:
+        x[70, 1] = bad
+        assert predicted(host, posterior, x)[0] == "outside"
+
+
+def test_a_host_is_told_where_it_cannot_have_the_std(host):
+    x = np.random.default_rng(0).uniform(-1, 1, (600, 2))
+    y = x[:, 0] + np.exp(1.5 * x[:, 1]) * np.random.default_rng(1).normal(0, 0.1, 600)
+    laws = {"a": stats.uniform(-1, 2), "b": stats.uniform(-1, 2)}
+    moved = aspdd.fit(lambda x: np.exp(x[:, 0] * x[:, 1]), laws).under(
+        {"a": stats.uniform(-1, 1.5)}
+    )
+    for pdd in aspdd.fit_data(x, y, laws, tol=0), moved:
+        status, *out = predicted(host, pdd.posterior, x[:5] / 2)
+        assert status == "no std" and all(np.isnan(each).all() for each in out)
+        status, mean, gradient, _ = predicted(host, pdd.posterior, x[:5] / 2, with_std=False)
+        assert status == "ok"
+        np.testing.assert_allclose(mean, pdd.posterior(x[:5] / 2), atol=1e-7)
+        np.testing.assert_array_equal(gradient, pdd.posterior.gradient(x[:5] / 2))
+    with pytest.raises(TypeError, match="expected the posterior of"):
+        host.predict(moved, x, None, None, None, np.empty)
+
+
+@pytest.mark.slow
+def test_the_example_falls_back_where_it_must(tmp_path):
+    pytest.importorskip("setuptools")
+    example = TESTS.parent / "examples" / "embedding" / "run_fallback.py"
+    lines = run(sys.executable, example, cwd=tmp_path).splitlines()[-3:]
+    (true, every), (mixed, some), (blind, none) = (
+        map(float, re.search(r"([\d.]+) K, the model ran at (\d+)", line).groups())
+        for line in lines
+    )
+    assert (every, none) == (600, 0) and 0 < some < 400
+    assert abs(mixed - true) < min(0.1, abs(blind - true) + 0.01)
 
 
 def test_only_an_expansion_can_be_borrowed(host):

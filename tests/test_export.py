@@ -16,8 +16,8 @@ from aspdd._posterior.link import Column, Transformed
 from aspdd._posterior.priors.network.prior import NetworkPrior
 from aspdd._posterior.priors.network.starts import random_network
 from aspdd._posterior.priors.network.warping import Warping
-from aspdd._posterior.priors.polynomial import mean as polynomial_mean
-from aspdd._posterior.priors.stationary import mean as stationary_mean
+from aspdd._posterior.priors.polynomial import code as polynomial_code
+from aspdd._posterior.priors.stationary import code as stationary_code
 from aspdd._posterior.transforms import Family, transforms_for
 
 STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror", "-fPIC"]
@@ -85,7 +85,7 @@ def peak(x):
 def test_a_posterior(check, model, routines, monkeypatch):
     monkeypatch.setattr(priors, "PRIORS", priors.PRIORS[:2])
     monkeypatch.setattr(learner, "proposed", lambda *arguments: None)
-    for module in polynomial_mean, stationary_mean:
+    for module in polynomial_code, stationary_code:
         monkeypatch.setattr(module, "MOST_ENTRIES", 100)
     laws = [stats.norm(), stats.t(3), 2.0, stats.randint(0, 4)]
     pdd = aspdd.fit(model, laws, tol=0, max_evals=60)

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
 
-from aspdd._base import linear
-from aspdd._base.blas import serial_blas
+from aspdd._core.factor import Factor
+from aspdd._core.newton import Hyperprior
 
-sizes = pytest.mark.parametrize("n", [1, 7, 33, 129, 301])
+sizes = pytest.mark.parametrize("n", [1, 7, 33, 64, 65, 129, 301])
 
 
 def positive(n):
@@ -16,18 +15,28 @@ def positive(n):
 
 
 @sizes
-def test_a_root_solves_and_inverts(n):
-    matrix = positive(n)
-    unread = np.triu(np.full((n, n), np.nan), 1)
-    root, true = linear.cholesky(matrix + unread), np.linalg.cholesky(matrix)
-    np.testing.assert_allclose(np.tril(root), true, atol=1e-11)
-    for count in 0, 1, 3, 41:
+def test_a_factor_solves_and_inverts_with_the_mean_integrated_out(n):
+    matrix, unread = positive(n), np.triu(np.full((n, n), np.nan), 1)
+    factor, matrix = Factor.of(matrix + unread, 0.5, 1), matrix + 0.5 * np.eye(n)
+    inverse = np.linalg.inv(matrix)
+    of_mean = inverse.sum(axis=0)
+    inverse -= np.outer(of_mean, of_mean) / of_mean.sum()
+    assert factor.log_determinant == pytest.approx(
+        np.linalg.slogdet(matrix)[1] + np.log(of_mean.sum()), rel=1e-11, abs=1e-11
+    )
+    np.testing.assert_allclose(factor.precisions(1), inverse.diagonal(), atol=1e-11)
+    for count in 0, 1, 3, 16, 41:
         rows = np.random.default_rng(count).normal(size=(n, count)).T
-        np.testing.assert_allclose(linear.solved(root, rows) @ true.T, rows, atol=1e-11)
-        if count:
-            np.testing.assert_allclose(linear.back_solved(root, rows) @ true, rows, atol=1e-11)
-    inverse = linear.gram(linear.inverse_root(root), triangular=True)
-    np.testing.assert_allclose(inverse @ matrix, np.eye(n), atol=1e-11)
+        misfits, solution = factor.solved(rows, 1)
+        np.testing.assert_allclose(solution, rows @ inverse, atol=1e-11)
+        np.testing.assert_allclose(misfits, (rows @ inverse * rows).sum(axis=1), atol=1e-11)
+
+
+def test_an_unknown_mean_is_the_limit_of_a_vague_one():
+    inverse = np.linalg.inv(positive(8) + 0.5 * np.eye(8) + 1e7)
+    np.testing.assert_allclose(
+        Factor.of(positive(8), 0.5, 1).solved(np.eye(8), 1)[1], inverse, atol=1e-6
+    )
 
 
 @sizes
@@ -36,24 +45,22 @@ def test_a_matrix_without_a_root_is_refused(n, fault):
     matrix = positive(n)
     matrix[-1, -1] = fault
     with pytest.raises(np.linalg.LinAlgError):
-        linear.cholesky(matrix)
+        Factor.of(matrix, 0.0, 1)
 
 
 @sizes
-def test_products(n):
-    rng = np.random.default_rng(n)
-    left, square, out = rng.normal(size=(n, 19)).T, positive(n), rng.normal(size=(19, n))
-    for triangular, rows in (False, square), (True, np.triu(square)):
-        found = linear.add_products(out.copy(), -2.0, left, rows, triangular)
-        np.testing.assert_allclose(found, out - 2 * left @ rows.T, atol=1e-9)
-    found = linear.add_gram(square.copy().T, 3.0, out.T)
-    np.testing.assert_allclose(found, square + 3 * np.triu(out.T @ out), atol=1e-9)
+def test_a_hyperprior_inverts_each_block(n):
+    blocks, (centre, at) = (
+        [positive(3), positive(n)],
+        np.random.default_rng(n).normal(size=(2, n + 3)),
+    )
+    expected = np.concatenate(list(map(np.linalg.solve, blocks, np.split(at - centre, [3]))))
+    np.testing.assert_allclose(Hyperprior(centre, blocks, 1).gradient(at), expected, atol=1e-11)
 
 
 def test_threads_change_no_bit():
     matrix, found = positive(400), []
     for count in 1, 3:
-        with threadpool_limits(count, "openmp"), serial_blas():
-            root = linear.cholesky(matrix.copy())
-            found.append(linear.gram(linear.solved(root, matrix)))
+        factor = Factor.of(matrix, 0.0, count)
+        found.append(np.vstack([factor.solved(matrix, count)[1], factor.precisions(count)]))
     assert np.array_equal(*found)

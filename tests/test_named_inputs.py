@@ -15,7 +15,6 @@ from scipy import stats
 
 import aspdd
 from aspdd._inputs.reduce import reduce_inputs
-from aspdd._posterior.priors.polynomial.evidence import PolynomialEvidence
 from aspdd._posterior.priors.polynomial.kernel import ProductKernel
 from aspdd._posterior.priors.polynomial.layout import Layout
 
@@ -170,8 +169,10 @@ def test_the_prior_of_a_choice_is_the_same_in_any_order():
         inputs = reduce_inputs([aspdd.Choice(order, p[order]), UNIT])
         layout = Layout(inputs, np.array([[2, 3]]), np.zeros((1, 2), int))
         t = np.c_[inputs.marginals[0].to_standard(order.argsort()[level]), other]
-        evidence = PolynomialEvidence(ProductKernel.initial(layout), layout.polynomials(t), y[None])
-        found.append([evidence.objective, *evidence.gradient, *evidence.newton_step()[0]])
+        evidence = ProductKernel.initial(layout).evidence(t, y[None])
+        start = [evidence.objective, *evidence.derivatives()[0]]
+        evidence.descend(1)
+        found.append([*start, *evidence.parameters])
     assert found[0] == pytest.approx(found[1], rel=1e-6)
 
 

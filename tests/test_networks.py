@@ -6,15 +6,18 @@ import numpy as np
 import pytest
 from methods import draw, true_error
 from scipy import stats
+from test_priors import kriged
 from threadpoolctl import threadpool_limits
 
 import aspdd
+from aspdd._core.network_process import NetworkMean
 from aspdd._files.archive import write_archive
 from aspdd._inputs.reduce import reduce_inputs
 from aspdd._polynomial.basis import Basis
 from aspdd._posterior.priors.network import starts
-from aspdd._posterior.priors.network.jumps import Jumps
+from aspdd._posterior.priors.network.jumps import find_jumps
 from aspdd._posterior.priors.network.network import trained
+from aspdd._posterior.priors.network.process import linearised
 from aspdd._posterior.priors.network.warping import Warping
 
 NORMAL, UNIT = stats.norm(), stats.uniform()
@@ -56,9 +59,11 @@ def example(n, seed=0):
 def test_values_and_the_jacobians_factors(n):
     network, points = example(n)
     points[0, 0] *= 30  # many periods of a sine
-    assert network(points) == pytest.approx(by_numpy(network, network.weights, *points), rel=1e-12)
-    found = network.jacobian(points)
-    parts = [(found.left[r, None] * found.right[u]).reshape(-1, n) for r, u, _ in network.blocks]
+    assert network(points)[0] == pytest.approx(
+        by_numpy(network, network.weights, *points), rel=1e-12
+    )
+    left, right = np.split(network(points, factors=True)[4:], [len(network.groups)])
+    parts = [(left[r, None] * right[u]).reshape(-1, n) for r, u, _ in network.blocks]
     assert pytest.approx(dense_jacobian(network, points), rel=1e-9, abs=1e-11) == np.vstack(parts).T
 
 
@@ -81,6 +86,27 @@ def test_the_evidence_and_the_weights_that_the_runs_determine(n):
     assert network.determined == pytest.approx(np.bincount(groups, determined), abs=1e-6)
 
 
+def test_networks_as_a_process_are_kriging_on_the_jacobian():
+    laws, rng = [stats.lognorm(0.5), stats.uniform(1, 3), NORMAL], np.random.default_rng(0)
+    inputs = reduce_inputs(laws)
+    t, warping = Basis(inputs).standardise(draw(laws, 140)), Warping.of(inputs)
+    networks = [starts.random_network(3, "3 hinge > 2 square", 1.0, rng) for _ in range(2)]
+    networks = trained(networks, warping(t[:40]), y := np.sin(t[:40, 0]) + t[:40, 1], 6)
+    process, best = linearised(warping, networks, (0.7, 0.3), t[:40], y), networks[0]
+    found, points = process.predict(t[40:]), warping(t)
+
+    values = np.array([by_numpy(each, each.weights, *points)[40:] for each in networks])
+    assert found.mean[0] == pytest.approx([0.7, 0.3] @ values, abs=1e-12)
+    sizes = np.concatenate([[u.stop - u.start] * len(best.groups[r]) for r, u, _ in best.blocks])
+    scaled = dense_jacobian(best, points) * np.sqrt(best.variances[np.repeat(best.groups, sizes)])
+    prior = scaled @ scaled.T
+    runs = prior[:40, :40] + best.noise * np.eye(40)
+    apart = (values - found.mean) * [[0.7], [0.3]] / np.mean(process.loo_residuals**2) ** 0.5
+    expected = kriged(prior[40:, :40], prior[40:, 40:], runs, y[None])[2] + apart.T @ apart
+    np.testing.assert_allclose(process.covariance(found, found), expected, atol=1e-9)
+    np.testing.assert_allclose(found.variance - found.noise, expected.diagonal(), atol=1e-9)
+
+
 def test_training_finds_a_ridge_whatever_the_threads():
     rng = np.random.default_rng(0)
     points = rng.normal(size=(2, 5, 400)) * [[[1]], [[0]]]
@@ -101,6 +127,15 @@ def test_a_wider_network_starts_as_the_same_function():
     assert np.std(child(points) - network(points)) < 0.02 * network(points).std()
 
 
+def test_bends_keep_their_digits_at_any_rate():
+    t = np.outer(np.r_[-0.999, -0.3, -1e-9, 0, 1e-9, np.geomspace(1e-3, 300, 40)], np.ones(6))
+    rates = np.array([1e-8, 0.01, 1.0])
+    rows = np.c_[np.kron(np.eye(2), rates[:, None]), np.full(6, -1.0), np.full(6, 1e3)]
+    plain, bend = Warping(np.arange(6), rows, np.ones(6, bool))(t)
+    expected = np.c_[np.expm1(rates * t[:, :3]) / rates, np.log1p(rates * t[:, 3:]) / rates]
+    np.testing.assert_allclose((plain + bend).T, expected, rtol=2e-14)
+
+
 def test_a_bend_turns_an_input_into_its_other_view():
     laws = [stats.lognorm(0.5), stats.uniform(1, 3), NORMAL]
     inputs, x = reduce_inputs(laws), draw(laws, 50)
@@ -110,20 +145,21 @@ def test_a_bend_turns_an_input_into_its_other_view():
 
 
 def test_a_jump_is_as_doubtful_as_the_gap_between_the_runs():
-    def step(t):
-        return np.tanh(1e5 * (t[:, 0] + t[:, 1]))
-
-    def gradient(t):
-        return np.ones_like(t)
+    def of_sum(activation):
+        """One steep unit on the sum of two inputs."""
+        network = starts.random_network(2, f"1 {activation}", 1.0, rng)
+        weights = np.array([0, 1e5, 1e5, 0, 0, 0, 1 if activation == "step" else 1e-5, 0, 0])
+        warping = Warping.of(reduce_inputs([NORMAL] * 2))
+        return NetworkMean(warping.compiled, [replace(network, weights=weights)], [1])
 
     rng, movable = np.random.default_rng(0), np.ones(2, bool)
     t, fresh = rng.normal(size=(100, 2)), rng.normal(size=(20_000, 2))
-    jumps = Jumps.find(step, gradient, t, movable, 3)
+    jumps = find_jumps(of_sum("step"), t, movable, 3)
     assert jumps.gaps == pytest.approx(np.sort(np.abs(t.sum(axis=1)))[2] / 2**0.5, abs=2e-3)
     # A shift by a Gaussian of that size puts this much on the wrong side of a jump of 2.
     expected = 4 * jumps.gaps[0] * (2 / np.pi) ** 0.5 * NORMAL.pdf(0)
-    assert (jumps.deviations(fresh) ** 2).sum(axis=0).mean() == pytest.approx(expected, rel=0.3)
-    assert Jumps.find(lambda t: np.abs(t.sum(axis=1)), gradient, t, movable, 3) is None
+    assert (jumps.deviations(fresh, 1) ** 2).sum(axis=0).mean() == pytest.approx(expected, rel=0.3)
+    assert find_jumps(of_sum("hinge"), t, movable, 3) is None
 
 
 WEIGHTS = np.array([0.6, 0.5, 0.4, 0.3, 0.3, 0.2, 0.1])

@@ -2,6 +2,7 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,7 +16,6 @@ from aspdd._base import limits
 from aspdd._files.archive import write_archive
 from aspdd._posterior import priors, settings
 from aspdd._posterior.priors.stationary.prior import StationaryPrior
-from aspdd._posterior.priors.stationary.process import StationaryProcess
 
 UNIT, NORMAL = stats.uniform(), stats.norm()
 LAWS = {"a": UNIT, "b": stats.lognorm(0.3), "fixed": 2.0, "c": stats.gumbel_r(), "d": stats.t(3)}
@@ -239,10 +239,12 @@ class Unprojectable(StationaryPrior):
 
     name = "unprojectable"
 
+    def _process(self, evidence, t):
+        return replace(super()._process(evidence, t), spectrum=None)
+
 
 def test_a_prior_needs_one_line_in_the_list_and_no_projection(monkeypatch, tmp_path):
     monkeypatch.setattr(priors, "PRIORS", [Unprojectable])
-    monkeypatch.setattr(StationaryProcess, "spectrum", lambda self: None)
     aspdd.fit(lambda x: np.sin(x[:, 0]), [NORMAL], tol=0, max_evals=30).save(tmp_path / "fit")
     pdd = aspdd.load(tmp_path / "fit")
     assert pdd.variance == pytest.approx((1 - np.exp(-2)) / 2, rel=0.01)

@@ -24,7 +24,8 @@ def test_each_transform_is_undone_and_has_its_jacobian(y):
         link, (z,) = scale.link(1e-3), scale.z
         assert link(z) == pytest.approx((y - y[0]) / np.ptp(y), abs=1e-9)
         slopes = (transform.forward(y + step) - transform.forward(y - step)) / (2 * step)
-        assert link.slope(z) == pytest.approx(scale.scale / slopes / np.ptp(y), rel=1e-4)
+        found = link.transform.slope(y) * link.scale / link.size
+        assert found == pytest.approx(np.ravel(scale.scale / slopes / np.ptp(y)), rel=1e-4)
         assert np.isfinite(link(np.array([-1e9, 1e9]))).all()
 
 

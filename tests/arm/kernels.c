@@ -6,6 +6,7 @@
 #include "expansion.h"
 #include "mixture_tile.h"
 #include "network.h"
+#include "rows.h"
 #include "simd.h"
 
 enum { POINTS = 37, RUNS = 5, FEATURES = 4 };
@@ -56,7 +57,7 @@ static void expansion(void)
 static void covariances(void)
 {
     double left[FEATURES * POINTS], right[FEATURES * RUNS], weights[RUNS], parts[N_PARTS];
-    double out[RUNS * POINTS];
+    double out[RUNS * POINTS], sums[POINTS] = {0};
     const int64_t start[] = {0, 2, FEATURES};
     fill("left", left, FEATURES * POINTS);
     fill("right", right, FEATURES * RUNS);
@@ -65,11 +66,13 @@ static void covariances(void)
     const Factors factors = {left, right, start, 2, POINTS, RUNS, 0};
     ISA_BEST(product_tile)(&factors, 0, scratch, out);
     show("product", out, RUNS * POINTS);
-    ISA_BEST(product_sums_tile)(&factors, 0, weights, 1, scratch, out);
-    show("product_sums", out, POINTS);
-    const Mixture mixture = {left, right, parts, weights, FEATURES, POINTS, RUNS, 1};
-    ISA_BEST(mixture_sums_tile)(&mixture, 0, scratch, out);
-    show("mixture_sums", out, POINTS);
+    ISA_BEST(add_mixed)((Matrix){weights, 1, RUNS, RUNS, 1}, (Matrix){out, RUNS, POINTS, POINTS, 1},
+                        (Matrix){sums, 1, POINTS, POINTS, 1});
+    show("product_sums", sums, POINTS);
+    ISA_BEST(mixture_tile)(&(Mixture){left, right, parts, FEATURES - 1, POINTS, RUNS}, 0, 0, scratch, out);
+    show("mixture", out, RUNS * POINTS);
+    ISA_BEST(row_log1p)(POINTS, left);
+    show("log1p", left, POINTS);
 }
 
 /* The sum of a hinge of a + 1 and a sine of 9 a. */
