@@ -1,7 +1,8 @@
-/* Exponentials and logarithms of vectors, good to the last digit or two. */
+/* Exponentials, logarithms and normal quantiles of vectors, good to the last digit or two. */
 #ifndef ASPDD_ELEMENTARY_H
 #define ASPDD_ELEMENTARY_H
 
+#include <math.h>
 #include <stdint.h>
 
 #include "simd.h"
@@ -56,6 +57,40 @@ INLINE vector vector_log1p(vector x)
     _Pragma("GCC unroll 10") for (int j = 19; j > 0; j -= 2) sum = madd(sum, square, broadcast(2.0 / j));
     vector lost = (x - (whole - 1)) / whole; /* in rounding 1 + x */
     return madd(k, broadcast(LOG2_HIGH), madd(ratio, sum, madd(k, broadcast(LOG2_LOW), lost)));
+}
+
+INLINE vector ratio_of_septics(const double (*coefficients)[8], vector x)
+{
+    vector top = broadcast(coefficients[0][0]), bottom = broadcast(coefficients[1][0]);
+    for (int j = 1; j < 8; j++) {
+        top = madd(top, x, broadcast(coefficients[0][j]));
+        bottom = madd(bottom, x, broadcast(coefficients[1][j]));
+    }
+    return top / bottom;
+}
+
+/* Wichura's algorithm AS 241, without its branch for probabilities within 1.4e-11 of 0 or 1. */
+INLINE vector vector_ndtri(vector p)
+{
+    static const double middle[2][8] = {
+        {2509.0809287301227, 33430.57558358813, 67265.7709270087, 45921.95393154987,
+         13731.69376550946, 1971.5909503065513, 133.14166789178438, 3.3871328727963665},
+        {5226.495278852854, 28729.085735721943, 39307.89580009271, 21213.794301586597,
+         5394.196021424751, 687.1870074920579, 42.31333070160091, 1.0},
+    }, tail[2][8] = {
+        {0.0007745450142783414, 0.022723844989269184, 0.2417807251774506, 1.2704582524523684,
+         3.6478483247632045, 5.769497221460691, 4.630337846156546, 1.4234371107496835},
+        {1.0507500716444169e-09, 0.0005475938084995345, 0.015198666563616457, 0.14810397642748008,
+         0.6897673349851, 1.6763848301838038, 2.053191626637759, 1.0},
+    };
+    vector q = p - 0.5;
+    words sign = (words)q & INT64_MIN;
+    vector size = (vector)((words)q ^ sign), depth = -vector_log1p(-0.5 - size);
+    for (int lane = 0; lane < LANES; lane++)
+        depth[lane] = sqrt(depth[lane]);
+    words near = (words)(q * ratio_of_septics(middle, 0.180625 - q * q));
+    words far = (words)ratio_of_septics(tail, depth - 1.6) ^ sign, is_far = (words)(size > 0.425);
+    return (vector)((near & ~is_far) | (far & is_far));
 }
 
 #endif

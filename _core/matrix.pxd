@@ -19,6 +19,7 @@ cdef extern from "rows.h" nogil:
     )
     void take_log1p "ISA_BEST(row_log1p)"(Py_ssize_t, double *)
     void take_expm1 "ISA_BEST(row_expm1)"(Py_ssize_t, double *)
+    void take_ndtri "ISA_BEST(row_ndtri)"(Py_ssize_t, double *)
     void add_mixed "ISA_BEST(add_mixed)"(Matrix, Matrix, Matrix)
     void deflate "ISA_BEST(deflate)"(const double *, const double *, Matrix, double *)
     void copy "ISA_BEST(copy_matrix)"(Matrix, Matrix)

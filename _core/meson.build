@@ -40,8 +40,8 @@ endforeach
 modules = [
   'choice', 'compiled_model', 'covariance', 'evaluate', 'factor', 'genz_keister', 'jumps',
   'likeliest', 'linear', 'link', 'maps', 'mixture', 'mixture_evidence', 'network',
-  'network_process', 'newton', 'posterior', 'process', 'product', 'product_evidence', 'recurrence',
-  'reduction', 'registry', 'runtime', 'tasks', 'terms',
+  'network_process', 'newton', 'normals', 'posterior', 'process', 'product', 'product_evidence',
+  'recurrence', 'reduction', 'registry', 'runtime', 'tasks', 'terms',
 ]
 declarations = files(
   'covariance.pxd', 'evaluate.pxd', 'factor.pxd', 'jumps.pxd', 'linear.pxd', 'link.pxd',

@@ -10,7 +10,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs, isfinite, log, sqrt
 
-from .linear cimport LOWER, UPPER, array_of, back_solve, mirror, view
+from .linear cimport LOWER, UPPER, array_of, back_solve, mirror
 from .matrix cimport add_scaled, cleared, columns_of, copy, dense, dot, fill, row, rows_of, scale
 
 cdef double LONGEST_STEP = 3  # in a parameter's logarithm; the quadratic model holds no further
@@ -109,8 +109,11 @@ cdef class Evidence(Holder):
         self.best, self.order = self.matrix(1, self.state.n_columns), self.integers(range(count))
         self.origin, self.step = self.zeros(count), self.zeros(2 * count)
         self.gradient, self.scaling = self.zeros(count), self.zeros(count)
-        self.shares, self.curvature = self.matrix(count, self.n), self.matrix(count, count)
-        self.excess, self.spare = self.matrix(self.n, self.n), self.matrix(self.n, self.n)
+        self.shares = self.matrix(count, self.n)
+        # Fresh memory is slow, so the curvature takes the place of two that are done with by then.
+        cdef double *shared = self.matrix(1, max(2 * self.n * self.n, count * count)).first
+        self.excess, self.curvature = dense(shared, self.n, self.n), dense(shared, count, count)
+        self.spare = dense(shared + self.n * self.n, self.n, self.n)
         fill(count, sqrt(0.5), self.scaling)
 
     cdef void differentiate(self) noexcept nogil:

@@ -1,7 +1,5 @@
 """The polynomial prior's covariance, mean and posterior. `Layout` in Python names the parts."""
 
-import numpy as np
-
 from libc.math cimport exp, sqrt
 
 from .evaluate cimport tabulate_best

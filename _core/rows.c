@@ -53,9 +53,11 @@ INLINE void apply(vector function(vector), ptrdiff_t n, double *x)
 
 static vector log1p_of(vector x) { return vector_log1p(x); }
 static vector expm1_of(vector x) { return vector_expm1(x); }
+static vector ndtri_of(vector x) { return vector_ndtri(x); }
 
 void ISA_NAME(row_log1p)(ptrdiff_t n, double *x) { apply(log1p_of, n, x); }
 void ISA_NAME(row_expm1)(ptrdiff_t n, double *x) { apply(expm1_of, n, x); }
+void ISA_NAME(row_ndtri)(ptrdiff_t n, double *x) { apply(ndtri_of, n, x); }
 
 /* The sums of `count` vectors stay in the registers while the rows pass. */
 INLINE void mix_vectors(int count, const double *weights, Matrix rows, ptrdiff_t p, double *out)

@@ -26,9 +26,11 @@ ISA_DECLARE(void, row_add_scaled, (ptrdiff_t n, double factor, const double *x, 
 ISA_DECLARE(void, row_multiply, (ptrdiff_t n, double factor, const double *x, const double *y, double *out));
 ISA_DECLARE(void, row_add_multiplied, (ptrdiff_t n, double factor, const double *x, const double *y, double *out));
 
-/* In place. The logarithm needs finite entries above -1. */
+/* In place. The logarithm needs finite entries above -1, and the normal quantile needs
+ * probabilities that are not within 1e-10 of 0 or 1. */
 ISA_DECLARE(void, row_log1p, (ptrdiff_t n, double *x));
 ISA_DECLARE(void, row_expm1, (ptrdiff_t n, double *x));
+ISA_DECLARE(void, row_ndtri, (ptrdiff_t n, double *x));
 
 /* out += weights rows, for short rows. The entries of each row of all three are adjacent. */
 ISA_DECLARE(void, add_mixed, (Matrix weights, Matrix rows, Matrix out));

@@ -8,7 +8,8 @@ from typing import TypeVar
 from .._core import tasks
 from .runtime import threads
 
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 _RUNS_PER_THREAD = 128  # of a fit, with which its own kernels keep one more thread busy
 

@@ -21,7 +21,7 @@ class Doubt(NamedTuple):
         process, reference = self.member.process, self.member.prediction
         own = self.member.fit.predict(t)
         reach = process.covariance(own, reference) * np.sqrt(self.weights)
-        worth = self.error / (self.weights @ reference.variance)
+        worth = self.error / float(self.weights @ reference.variance)
         return Gains(
             process.covariance(own, own), reach, own.variance, own.noise, worth, count, threads()
         )
