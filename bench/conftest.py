@@ -57,5 +57,6 @@ def compare():
 
 
 def pytest_terminal_summary(terminalreporter):
+    terminalreporter.write_line(table.blas_kernel())
     terminalreporter.write_line(table.report(RECORDS))
     terminalreporter.write_line(table.beside_release(PAIRS))

@@ -1,7 +1,10 @@
 """The targets for speed, and the tables that set them beside what was measured."""
 
 import math
+import os
 from typing import NamedTuple
+
+from threadpoolctl import threadpool_info
 
 
 class Record(NamedTuple):
@@ -15,6 +18,7 @@ class Pair(NamedTuple):
     gain: float
     target: float | None  # for the gain
     errors: object = (math.nan, math.nan)  # the geometric means of the fits' true errors
+    at_most: bool = False  # whether the target is a ceiling
 
 
 class Row(NamedTuple):
@@ -85,10 +89,24 @@ def report(records):
     return "\n".join(lines)
 
 
+def blas_kernel():
+    """A slow kernel flatters any share of dgemm, and any gain over code that calls the BLAS."""
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    kernels = {f"{p['internal_api']} with its {p.get('architecture', 'own')} kernel" for p in pools}
+    pinned = ", as OPENBLAS_CORETYPE demands" * ("OPENBLAS_CORETYPE" in os.environ)
+    return f"The BLAS is {' and '.join(sorted(kernels))}{pinned}."
+
+
+def pair_row(job, pair):
+    figures, unit, gain, target, errors, at_most = pair
+    met = (
+        "" if target is None else "yes" if (gain <= target if at_most else gain >= target) else "no"
+    )
+    cells = [f"{figure:.3g}{unit}" for figure in figures] + [f"{gain:.2f}", f"{target or ''}", met]
+    cells.append(" and ".join(f"{error:.1e}" for error in errors if not math.isnan(error)))
+    return f"| {job} | {' | '.join(cells)} |"
+
+
 def beside_release(pairs):
-    lines = ["", "| job | release | today | gain | target | true errors |", "|---" * 6 + "|"]
-    for job, (figures, unit, gain, target, errors) in pairs.items():
-        cells = [f"{figure:.3g}{unit}" for figure in figures] + [f"{gain:.2f}", f"{target or ''}"]
-        cells.append(" and ".join(f"{error:.1e}" for error in errors if not math.isnan(error)))
-        lines.append(f"| {job} | {' | '.join(cells)} |")
-    return "\n".join(lines)
+    head = "", "| job | release | today | ratio | target | met | true errors |", "|---" * 7 + "|"
+    return "\n".join([*head, *(pair_row(*each) for each in pairs.items())])

@@ -6,11 +6,9 @@ import pytest
 from numpy.polynomial import hermite_e
 from problems import BUDGETS, PROBLEMS
 from scipy import special, stats
-from workloads import BIVARIATE, NORMAL, expansion, exponential
+from workloads import BIVARIATE, GRID_RUNS, NORMAL, expansion, exponential
 
 import aspdd
-
-GRID_RUNS = 1 + 100 * 6 + 4950 * 36
 
 
 def test_full_grid(measure):

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from workloads import BIVARIATE, NORMAL, TOTAL_ORDER_3, curves, expansion, exponential, points
 
 import aspdd
+from aspdd import design
 from aspdd._answers.moments import Moments
 from aspdd._polynomial.polynomial import Polynomial
 
@@ -49,6 +51,42 @@ def three_matter(x):
     return np.exp(x[:, :3].mean(axis=1))
 
 
+def rugged(x):
+    """No fit of these sizes solves it, so every batch learns its priors again."""
+    a, b, c = x[:, :3].T
+    return np.abs(a + b) + np.sin(3 * a * c) + np.sqrt(np.abs(b * c))
+
+
+def rugged_series(n_outputs):
+    places = np.linspace(-1, 1, n_outputs)
+    return lambda x: rugged(x)[:, None] + np.abs(x[:, :1] - places)
+
+
+def calibrating(n_measurements):
+    model = rugged_series(n_measurements)
+    observed = model(np.array([[0.3, 0.5, -0.4]]))[0]
+    return lambda: aspdd.calibrate(model, [NORMAL] * 3, observed, noise=0.05, max_evals=60)
+
+
+def optimising(n_constraints):
+    angles = np.linspace(0.2, 1.4, n_constraints)
+
+    def margins(a, b):
+        own = [np.cos(angle) * a + np.sin(angle) * b + np.abs(a - b) / 9 for angle in angles]
+        return {f"margin_{k}": margin - 1 for k, margin in enumerate(own)}
+
+    return lambda: design.optimize(
+        margins,
+        lambda p, q: {"a": stats.norm(p, 0.1), "b": stats.norm(q, 0.1)},
+        {"p": (0, 3), "q": (0, 3)},
+        minimize=lambda p, q: p + q,
+        subject_to=[
+            design.probability(f"margin_{k}", below=0) <= 0.01 for k in range(n_constraints)
+        ],
+        max_evals=40,
+    )
+
+
 JOBS = {
     "points of `pdd(x)`": lambda k: evaluating(expansion(10, TOTAL_ORDER_3), 100_000 * k),
     "terms of `pdd(x)`": lambda k: evaluating(expansion(wider(k), BIVARIATE), 5000),
@@ -65,13 +103,16 @@ JOBS = {
     "outputs of `FullGrid`": lambda k: lambda: expansion(10, BIVARIATE, curves(200 * k)),
     "points of `QuasiMonteCarlo`": lambda k: averaging(10_000 * k, 10, BIVARIATE),
     "inputs of `QuasiMonteCarlo`": lambda k: averaging(4096, 20 * k, UNIVARIATE),
-    "runs of the default fit": lambda k: by_default(exponential, 10, 60 * k),
+    "runs of the default fit": lambda k: by_default(rugged, 10, 120 * k),
     "dependent blocks of the default fit": lambda k: in_pairs(3 * k),
-    "inputs of the default fit": lambda k: by_default(three_matter, 10 * k),
-    "outputs of the default fit": lambda k: by_default(curves(1000 * k), 5),
+    "inputs of the default fit": lambda k: by_default(rugged, 10 * k),
+    "outputs of the default fit": lambda k: by_default(rugged_series(100 * k), 5),
+    "measurements of `calibrate`": lambda k: calibrating(20 * k),
+    "constraints of `optimize`": lambda k: optimising(k),
 }
 
 
+@pytest.mark.filterwarnings("ignore::aspdd.FitWarning")
 @pytest.mark.parametrize("factor", [1, 10])
 @pytest.mark.parametrize("job", JOBS)
 def test_growth(measure, job, factor):

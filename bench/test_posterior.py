@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from workloads import NORMAL, points
 
+from aspdd._core.mixture import MixtureMean
+from aspdd._core.network_process import NetworkMean
+from aspdd._core.product import ProductMean
 from aspdd._inputs.reduce import reduce_inputs
-from aspdd._posterior.priors.network.mean import NetworkMean
 from aspdd._posterior.priors.network.starts import random_network
 from aspdd._posterior.priors.network.warping import Warping
 from aspdd._posterior.priors.polynomial.kernel import ProductKernel
 from aspdd._posterior.priors.polynomial.layout import Layout
-from aspdd._posterior.priors.polynomial.mean import PolynomialMean
 from aspdd._posterior.priors.stationary.kernel import MixtureKernel
-from aspdd._posterior.priors.stationary.mean import StationaryMean
 
 INPUTS = reduce_inputs([NORMAL] * 10)
 RUNS, WEIGHTS, T = points(300, 10), points(1, 300), points(2**15, 10)
@@ -29,35 +29,35 @@ def network():
             units = np.vstack([units, (a + np.sqrt(a * a + 1) - 1) / 2 if hinged else a])
         return units[-1]
 
-    return NetworkMean(Warping.of(INPUTS), [own], np.ones(1)), by_numpy, 1024
+    return NetworkMean(Warping.of(INPUTS).compiled, [own], np.ones(1)), by_numpy, 1024
 
 
 def products():
     layout = Layout(INPUTS, np.full((1, 10), 4), np.zeros((1, 10), int))
     kernel = ProductKernel.initial(layout)
-    runs = kernel.features(layout.polynomials(RUNS)).reshape(10, 5, -1)
+    runs = kernel.compiled().plain_covariances(RUNS).reshape(10, 5, -1)
 
     def by_numpy(t):
         total = np.ones((len(RUNS), len(t)))
-        features = kernel.features(layout.polynomials(t)).reshape(10, 5, -1)
-        for of_runs, own in zip(runs, features, strict=True):
-            total *= of_runs.T @ own
+        for of_runs, own in zip(runs, layout.basis.table(t).reshape(10, 4, -1), strict=True):
+            total *= of_runs.T @ np.vstack([np.ones(len(t)), own])
         return WEIGHTS[0] @ total
 
-    return PolynomialMean(kernel, RUNS, WEIGHTS), by_numpy, 256
+    return ProductMean(kernel.compiled(), RUNS, WEIGHTS), by_numpy, 256
 
 
 def bells():
     kernel = MixtureKernel.initial(np.arange(10))
-    runs = RUNS * kernel.rates
+    rates = np.exp(kernel.rows[0])
+    runs = RUNS * rates
 
     def by_numpy(t):
-        z = t * kernel.rates
+        z = t * rates
         squares = (runs**2).sum(axis=1)[:, None] + (z**2).sum(axis=1) - 2 * runs @ z.T
         parts = (w * np.exp(-(4.0**m) / 2 * squares) for m, w in enumerate(kernel.weights))
         return WEIGHTS[0] @ sum(parts)
 
-    return StationaryMean(kernel, RUNS, WEIGHTS), by_numpy, 128
+    return MixtureMean(kernel.compiled(), RUNS, WEIGHTS), by_numpy, 128
 
 
 @pytest.mark.parametrize("kind", [network, products, bells])
@@ -68,5 +68,5 @@ def test_mean(measure, kind):
         return np.concatenate([by_numpy(T[k : k + block]) for k in range(0, len(T), block)])
 
     name = kind.__name__
-    values = measure(name, lambda: mean.values(T), rounds=20, beside=(f"{name}, NumPy", peer, 1))
+    values = measure(name, lambda: mean.values(T, 1), rounds=20, beside=(f"{name}, NumPy", peer, 1))
     np.testing.assert_allclose(values[0], peer(), atol=1e-9)

@@ -2,6 +2,7 @@
 
 import timeit
 from collections import defaultdict
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -9,14 +10,18 @@ from scipy import stats
 from threadpoolctl import ThreadpoolController
 from workloads import BIVARIATE, TOTAL_ORDER_3, expansion, points
 
-from aspdd._base import linear
-from aspdd._base.blas import serial_blas
 from aspdd._base.runtime import threads
-from aspdd._core import covariance, mixture, reduction
+from aspdd._core import reduction
+from aspdd._core.factor import Factor
 from aspdd._inputs.reduce import reduce_inputs
 from aspdd._polynomial.basis import Basis
 from aspdd._polynomial.indices import Shape
 from aspdd._polynomial.projector import Projector
+from aspdd._posterior.priors.polynomial.kernel import ProductKernel
+from aspdd._posterior.priors.polynomial.layout import Layout
+from aspdd._posterior.priors.polynomial.prior import PolynomialPrior
+from aspdd._posterior.priors.stationary.kernel import MixtureKernel
+from aspdd._posterior.priors.stationary.prior import StationaryPrior
 
 POOLS = ThreadpoolController()
 
@@ -65,57 +70,38 @@ def reduction_sums():
     return lambda: reduction.project_components(*arrays, matrices, threads())
 
 
-def kernel_matrix():
-    features, starts = points(200, 1200), np.arange(0, 201, 5)
-    return lambda: covariance.product(features, features, starts, True, threads())
-
-
-def kernel_gradient():
-    features, starts, weights = 1 + points(200, 1200) / 9, np.arange(0, 201, 5), points(1200, 1200)
-    return lambda: covariance.contract(
-        features, features, starts, weights, weights, True, threads()
-    )
-
-
 def cholesky_factor():
     matrix = np.cov(points(1200, 2400))
-    return serial_blas()(lambda: linear.cholesky(matrix.copy()))  # as in a fit
+    return lambda: Factor.of(matrix, 0.0, threads())
 
 
-def triangular_solves():
-    root, rows = linear.cholesky(np.cov(points(1200, 2400))), points(600, 1200)
-    return lambda: linear.solved(root, rows)
+def priors():
+    inputs, orders = reduce_inputs([stats.uniform()] * 20), np.full((1, 20), 4)
+    return {
+        "polynomial": PolynomialPrior(
+            inputs, ProductKernel.initial(Layout(inputs, orders, 0 * orders))
+        ),
+        "stationary": StationaryPrior(inputs, MixtureKernel.initial(np.arange(20)).made_flexible()),
+    }
 
 
-def gram_matrix():
-    rows, out = points(1200, 600), np.zeros((1200, 1200))
-    return lambda: linear.add_gram(out, 1.0, rows)
+def newton_steps(prior):
+    t = points(600, 20)
+    return lambda: prior.kernel.evidence(t, np.abs(t[None, :, 0])).descend(2)
 
 
-def mixture_matrix():
-    matrix, row = np.full((1200, 1200), 0.5), 1 + points(1, 1200)[0]
-    return lambda: mixture.mix(matrix, row, row, row[: mixture.PARTS], threads())
+def mean(prior):
+    own, at = prior.mean(points(300, 20), points(1, 300)), points(20_000, 20)
+    return lambda: own.values(at, threads())
 
 
-def mixture_gradient():
-    matrix, row = np.full((1200, 1200), 0.5), 1 + points(1, 1200)[0]
-    return lambda: mixture.row_sums(matrix, row, matrix, row, threads())
-
-
-def product_sums():
-    at, runs, starts = points(50, 20_000), points(50, 300), np.arange(0, 51, 5)
-    return lambda: covariance.sums(at, runs, starts, runs[:1], threads())
-
-
-def mixture_sums():
-    at, runs = points(10, 20_000), points(10, 300)
-    return lambda: mixture.sums(at, runs, np.ones(mixture.PARTS), runs[:1], threads())
+def prediction(prior):
+    return partial(prior.condition(points(300, 20), points(1, 300)).predict, points(2000, 20))
 
 
 KERNELS = [
     evaluation, gradient, projection, design_matrix, polynomial_table, input_maps, sampling_maps,
-    reduction_sums, kernel_matrix, kernel_gradient, mixture_matrix, mixture_gradient, product_sums,
-    mixture_sums, cholesky_factor, triangular_solves, gram_matrix,
+    reduction_sums, cholesky_factor,
 ]  # fmt: skip
 
 
@@ -125,6 +111,8 @@ def test_kernels(note):
     A shared core can be slow for seconds, so each kernel's turns are spread over the whole test.
     """
     jobs = {kernel.__name__.replace("_", " "): kernel() for kernel in KERNELS}
+    for (name, prior), job in product(priors().items(), (newton_steps, mean, prediction)):
+        jobs[f"{name} prior's {job.__name__.replace('_', ' ')}"] = job(prior)
     seconds = defaultdict(list)
     for _, (name, job), turn, count in product(range(12), jobs.items(), range(4), (1, 2)):
         with POOLS.limit(limits=count):

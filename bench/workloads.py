@@ -8,6 +8,7 @@ import aspdd
 UNIFORM, NORMAL = stats.uniform(-1, 2), stats.norm()
 TOTAL_ORDER_3 = aspdd.Fixed(3, 3, total_order=3)  # 286 terms in 10 inputs
 BIVARIATE = aspdd.Fixed(2, 5)  # 14,196 terms in 34 inputs
+GRID_RUNS = 1 + 100 * 6 + 4950 * 36  # of its `FullGrid` in 100 inputs
 
 
 def exponential(x):

@@ -37,6 +37,5 @@ if __name__ == "__main__":
         print(f"A posterior from {pdd.n_evals} runs; a tolerance of 0 never trusts it.")
         for tolerance in 0, 20, float("inf"):
             temperature, fallbacks = host.cool(pdd.posterior, 1100, STEPS, 2, tolerance)
-            print(
-                f"tolerance {tolerance:3}: {temperature:.3f} K, the model ran at {fallbacks} of {STEPS} steps"
-            )
+            ran = f"the model ran at {fallbacks} of {STEPS} steps"
+            print(f"tolerance {tolerance:3}: {temperature:.3f} K, {ran}")
