@@ -38,10 +38,10 @@ foreach isa, flags : instruction_sets
 endforeach
 
 modules = [
-  'choice', 'compiled_model', 'covariance', 'evaluate', 'factor', 'genz_keister', 'jumps',
-  'likeliest', 'linear', 'link', 'maps', 'mixture', 'mixture_evidence', 'network',
+  'choice', 'classifier', 'compiled_model', 'covariance', 'evaluate', 'factor', 'genz_keister',
+  'jumps', 'likeliest', 'linear', 'link', 'maps', 'mixture', 'mixture_evidence', 'network',
   'network_process', 'newton', 'normals', 'posterior', 'process', 'product', 'product_evidence',
-  'recurrence', 'reduction', 'registry', 'runtime', 'tasks', 'terms',
+  'recurrence', 'reduction', 'registry', 'runtime', 'selection', 'tasks', 'terms',
 ]
 declarations = files(
   'covariance.pxd', 'evaluate.pxd', 'factor.pxd', 'jumps.pxd', 'linear.pxd', 'link.pxd',

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import ndtr
 
-from .._base import Floats
+from .._base import Floats, threads
+from .._core.classifier import Classifier
 from .._inputs import Inputs, Measure
 from .._sampling.proposal import POINTS, weighted_points
-from .classifier import Classifier
 
 DECISIVE = 5.0  # the log odds from which failures are said to have a region
 NEGLIGIBLE = 0.01  # the probability of a region that is only mentioned
@@ -29,7 +29,7 @@ class FailedRegion:
             for level in (inputs.marginals[i].atoms[0] if inputs.unordered[i] else [None])
         ]
         t = np.vstack([good, failed])
-        self._classifier = Classifier(self._features(t), np.arange(len(t)) >= len(good))
+        self._classifier = Classifier(self._features(t), np.arange(len(t)) >= len(good), threads())
         self.log_odds = self._classifier.log_odds
 
     def _features(self, t: Floats) -> Floats:
@@ -39,7 +39,7 @@ class FailedRegion:
 
     def chances(self, t: Floats) -> Floats:
         """That each point lies in the region."""
-        return ndtr(self._classifier.margin(self._features(t)))
+        return ndtr(self._classifier.margin(self._features(t), threads()))
 
     def extent(self) -> tuple[float, list[tuple[int, str]]]:
         """Its probability, and its direction: the inputs that set it apart, each with a word.

@@ -7,7 +7,8 @@ interactions that the table cannot show. Least squares on a few terms does neith
 import numpy as np
 from scipy import linalg, special
 
-from .._base import Flags, Floats, Integers
+from .._base import Flags, Floats
+from .._core.selection import forward_selection
 from .._polynomial.basis import Basis
 from .._polynomial.indices import Shape, all_terms
 from .._polynomial.polynomial import Polynomial
@@ -38,8 +39,9 @@ def simplified(
     design = Basis(inputs, terms.input_orders).design(terms, t[:n])
     most = min(n - 1 if blind is not None else n // settings.RUNS_PER_TERM, settings.MOST_SIMPLE)
     coefficients, errors = np.zeros((len(terms), len(y))), np.empty((len(y), n))
+    limits = max(settings.LOOK_AHEAD, len(terms) // 8), settings.ALIASED, settings.ROUND_OFF
     for column, values in enumerate(y[:, :n]):
-        rows = _forward_selection(design, values, _penalties(terms), most)
+        rows = forward_selection(design, values, _penalties(terms), most, *limits)
         span, triangle = linalg.qr(design[rows].T, mode="economic")
         coefficients[rows, column] = linalg.solve_triangular(triangle, span.T @ values)
         freedom = np.maximum(1 - (span**2).sum(axis=1), 1 / n)
@@ -80,26 +82,3 @@ def _penalties(terms: Terms) -> Floats:
     sizes, orders = terms.sizes, terms.total_orders
     plain = special.comb(terms.n_inputs, sizes) * special.comb(orders, sizes)
     return settings.TERM_PENALTY + 2 * np.log(plain)
-
-
-def _forward_selection(design: Floats, y: Floats, penalties: Floats, most: int) -> Integers:
-    """Rows of the design, from the constant on, by the extended Bayesian information criterion."""
-    n, sizes = len(y), np.einsum("kp,kp->k", design, design)
-    free, residual = design - design.mean(axis=1, keepdims=True), y - y.mean()
-    chosen, scores, penalty = [0], [], 0.0
-    floor = n * settings.ROUND_OFF
-    while True:
-        squares = residual @ residual + floor
-        scores.append(n * np.log(squares) + penalty)
-        left = np.einsum("kp,kp->k", free, free)
-        new = left > settings.ALIASED * sizes
-        hopeless = len(scores) - np.argmin(scores) > max(settings.LOOK_AHEAD, design.shape[0] // 8)
-        if len(chosen) > most or not new.any() or hopeless or squares < 2 * floor:
-            return np.array(chosen[: np.argmin(scores) + 1])
-        after = np.maximum(squares - (free @ residual) ** 2 / np.where(new, left, np.inf), floor)
-        row = int(np.where(new, n * np.log(after) + penalties, np.inf).argmin())
-        direction = free[row] / np.sqrt(left[row])
-        residual = residual - direction * (direction @ residual)
-        free -= np.outer(free @ direction, direction)
-        chosen.append(row)
-        penalty += penalties[row]

@@ -1,0 +1,6 @@
+from .._base.arrays import Flags, Floats
+
+class Classifier:
+    log_odds: float
+    def __init__(self, x: Floats, flags: Flags, threads: int) -> None: ...
+    def margin(self, x: Floats, threads: int) -> Floats: ...
