@@ -88,26 +88,20 @@ def from_normal(
     the row of `knots` in force where cell c starts, so that a search is short.
     """
     cdef double[:, ::1] t = np.empty((z.shape[0], z.shape[1]))
-    cdef Py_ssize_t part, i, j, n = z.shape[0], n_cells = cells.shape[1] - 2
-    # A column at a time, so that one table is in the cache.
-    for part in prange((n + 255) // 256, nogil=True, schedule="dynamic", num_threads=num_threads):
+    cdef Py_ssize_t i, j, cell, k, n_cells = cells.shape[1] - 2
+    cdef double value, offset, per_unit = n_cells / (2 * reach)
+    for i in prange(
+        z.shape[0], nogil=True, schedule="dynamic", chunksize=256, num_threads=num_threads
+    ):
         for j in range(z.shape[1]):
-            for i in range(part * 256, min(part * 256 + 256, n)):
-                t[i, j] = z[i, j]
-                if table_of[j] >= 0 and z[i, j] == z[i, j]:
-                    t[i, j] = quantile(
-                        &knots[0, 0], &cells[table_of[j], 0], n_cells / (2 * reach), reach, z[i, j]
-                    )
+            value = z[i, j]
+            if table_of[j] >= 0 and value == value:
+                value = min(max(value, -reach), reach)
+                cell = <Py_ssize_t>((value + reach) * per_unit)
+                k = last_not_above(
+                    &knots[0, 0], cells[table_of[j], cell], cells[table_of[j], cell + 1], value
+                )
+                offset = max(value - knots[k, 0], 0.0)
+                value = cubic(&knots[k, 0], offset)
+            t[i, j] = value
     return np.asarray(t)
-
-
-cdef inline double quantile(
-    const double *knots, const int32_t *cells, double per_unit, double reach, double z
-) noexcept nogil:
-    z = min(max(z, -reach), reach)
-    cells += <Py_ssize_t>((z + reach) * per_unit)
-    # Most cells hold one knot or none, and then no branch is mispredicted.
-    cdef Py_ssize_t k = cells[0] + (cells[1] - cells[0]) * (knots[5 * cells[1]] <= z)
-    if cells[1] - cells[0] > 1:
-        k = last_not_above(knots, cells[0], cells[1], z)
-    return cubic(knots + 5 * k, max(z - knots[5 * k], 0.0))
