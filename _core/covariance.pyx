@@ -59,7 +59,8 @@ cdef class ProductSum(Holder):
             left, right = right, left
         cdef Factors factors = describe(self, k, left, right, left.first == right.first)
         cdef Py_ssize_t tile, last = (factors.n_left - 1) // COVARIANCE_TILE
-        if scratch.n_rows == 1:  # OpenMP would allocate even a team of one
+        # OpenMP would allocate even a team of one, and one point's tiles may overlap.
+        if scratch.n_rows == 1 or right.n_columns == 1:
             for tile in range(last + 1):
                 product_tile(&factors, tile * COVARIANCE_TILE, scratch.first, out.first)
             return

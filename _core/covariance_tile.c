@@ -109,6 +109,21 @@ INLINE void contract_patch(const Factors *factors, const Strip *left, ptrdiff_t 
     }
 }
 
+/* The covariances of one right point with a whole strip from p on. Each feature is read once, in place. */
+static void multiply_in_place(const Factors *factors, ptrdiff_t p, double *out)
+{
+    Strip product = filled(1);
+    for (ptrdiff_t i = 0; i < factors->n_factors; i++) {
+        Strip sum = filled(0);
+        for (ptrdiff_t f = factors->start[i]; f < factors->start[i + 1]; f++) {
+            const vector *left = (const vector *)(factors->left + f * factors->n_left + p);
+            EACH_VECTOR(v) sum.part[v] = madd(broadcast(factors->right[f]), left[v], sum.part[v]);
+        }
+        EACH_VECTOR(v) product.part[v] *= sum.part[v] + TINY;
+    }
+    scatter(out + p, &product, 0, 1, STRIP);
+}
+
 void ISA_NAME(product_tile)(const Factors *factors, ptrdiff_t first, double *scratch, double *out)
 {
     ptrdiff_t n_left = factors->n_left, n_features = factors->start[factors->n_factors];
@@ -116,6 +131,10 @@ void ISA_NAME(product_tile)(const Factors *factors, ptrdiff_t first, double *scr
     _Alignas(64) Strip product[CHUNK];
 
     for (ptrdiff_t p = first; p < least(first + COVARIANCE_TILE, n_left); p += STRIP) {
+        if (factors->n_right == 1 && n_left >= STRIP) { /* the last strip then overlaps the one before */
+            multiply_in_place(factors, least(p, n_left - STRIP), out);
+            continue;
+        }
         ptrdiff_t width = least(STRIP, n_left - p);
         ptrdiff_t end = factors->symmetric ? p + width : factors->n_right;
         gather(left, factors->left + p, n_left, n_features, width);

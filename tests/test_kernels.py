@@ -7,10 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.polynomial import legendre
-from scipy import stats
+from scipy import special, stats
 
 import aspdd
 from aspdd._answers.outcome import Outcome, Provenance
+from aspdd._core import normals
+from aspdd._core import normals
 from aspdd._inputs.reduce import reduce_inputs
 from aspdd._polynomial.indices import Shape, all_terms
 from aspdd._polynomial.polynomial import Polynomial
@@ -100,3 +102,17 @@ def test_indices(problem):
     sizes = has.sum(axis=0)
     for name, weights in ("first", has * (sizes == 1)), ("shapley", has / sizes), ("total", has):
         np.testing.assert_allclose(getattr(pdd.sobol, name), weights @ shares, atol=1e-12)
+
+
+def test_normal_quantiles():
+    tail = np.geomspace(2.0**-31, 0.5, 4001)
+    u = np.rint(np.c_[tail, 1 - tail] * 2**31) / 2**31
+    np.testing.assert_allclose(normals.from_uniform(u), special.ndtri(u), rtol=4e-15)
+
+
+def test_stretched_normals_have_the_density_of_a_change_of_variables():
+    normal, bend = np.random.default_rng(0).normal(size=(50, 3)), np.array([0, 0.1, 0.5])
+    z, logs = normals.stretched(normal, bend)
+    slopes = ((normal + 1e-30j) + bend * (normal + 1e-30j) ** 3).imag * 1e30
+    np.testing.assert_allclose(z, normal + bend * normal**3)
+    np.testing.assert_allclose(logs, -(normal**2 / 2 + np.log(slopes)).sum(axis=1))

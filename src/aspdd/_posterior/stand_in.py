@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from .._base import Floats
+from .._core.normals import stretched
 from .._inputs.designs import sobol
 from .._inputs.inputs import Inputs
 from .._inputs.tails import within_reach
@@ -26,6 +27,11 @@ from .learner import Group
 from .peak import peak_of
 from .prior_fit import PriorFit
 from .priors.prior import LearningOptions, Prior
+
+
+class StandIn(NamedTuple):
+    fit: PriorFit
+    gap: float  # its mean squared distance from the posterior mean
 
 
 class Sample(NamedTuple):
@@ -42,10 +48,9 @@ class Sample(NamedTuple):
         reach, reference = settings.STAND_IN_REACH, average.reference
         peak = peak_of(inputs, average.predict) if average.link else None
         own, moved = np.split(scores, [len(scores) // 2 if peak else len(scores)])
-        stretch = Stretched.of(inputs.max_orders > 0, STRONG)
-        z = stretch.placed(own)
+        z, logs = stretched(own, Stretched.of(inputs.max_orders > 0, STRONG).bend)
         t = Basis(inputs).standardise(within_reach(inputs, z, reach))
-        weights = softmax(-(z * z).sum(axis=1) / 2 - stretch.log_densities_from(own))
+        weights = softmax(-(z * z).sum(axis=1) / 2 - logs)
         if peak:
             _, t, weights = peak.joined(t, weights, moved, reach)
         far = slice(reference.n_near, None)
@@ -56,13 +61,8 @@ class Sample(NamedTuple):
     def variance(self) -> Floats:
         return (self.y - self.y @ self.weights[:, None]) ** 2 @ self.weights
 
-    def gap(self, fit: PriorFit) -> float:
-        return float(np.sum((fit.latent(self.t) - self.y) ** 2 @ self.weights))
-
-
-class StandIn(NamedTuple):
-    fit: PriorFit
-    gap: float  # its mean squared distance from the posterior mean
+    def judged(self, fit: PriorFit) -> StandIn:
+        return StandIn(fit, float(np.sum((fit.latent(self.t) - self.y) ** 2 @ self.weights)))
 
 
 def stand_in(
@@ -76,7 +76,7 @@ def stand_in(
     enough = max(settings.STAND_IN_SHARE * mse.reducible.min(), settings.NEGLIGIBLE_GAP / 2)
     # The gap that keeps the polynomial within tol. Cutting it down to some terms adds to that.
     needed = (tols - mse.total).min() * (1 - settings.STAND_IN_SHARE)
-    best = _closest((each.fit for each in average.candidates if each.fit.spectrum), test, enough)
+    best = _closest((test.judged(m.fit) for m in average.candidates if m.fit.spectrum), enough)
     if best is None:
         return None
     latest, t, pool, rng = best.fit, best.fit.t, None, np.random.default_rng(0)
@@ -90,12 +90,12 @@ def stand_in(
         pool = pool or Sample.of(inputs, average, 1)
         count = int(growth * n if stages > 1 else most)
         t = np.unique(np.vstack([t, _worst_points(latest, pool, count - n, rng)]), axis=0)
-        fits = list(_learnt(priors, t, average.predict(t), best.gap, explore))
-        if (found := _closest(fits, test, enough)) is None:
+        tried = list(map(test.judged, _learnt(priors, t, average.predict(t), best.gap, explore)))
+        if (found := _closest(tried, enough)) is None:
             break
         before, best = best.gap, min(best, found, key=_gap)
         latest = found.fit
-        priors = tuple(fit.prior for fit in fits if test.gap(fit) <= settings.CLOSE_GAP * found.gap)
+        priors = tuple(fit.prior for fit, gap in tried if gap <= settings.CLOSE_GAP * found.gap)
         if len(t) < (n + count) / 2:  # discrete inputs have few more points
             break
         # It goes on to the largest size if tol is in sight, with the gap as a power of the runs.
@@ -108,13 +108,13 @@ def _gap(found: StandIn) -> float:
     return found.gap
 
 
-def _closest(fits: Iterable[PriorFit], test: Sample, enough: float) -> StandIn | None:
+def _closest(tried: Iterable[StandIn], enough: float) -> StandIn | None:
     """The first whose gap is small enough, or else the best that does not overflow."""
     found = []
-    for fit in fits:
-        if (gap := test.gap(fit)) <= enough:
-            return StandIn(fit, gap)
-        found.append(StandIn(fit, gap))
+    for each in tried:
+        if each.gap <= enough:
+            return each
+        found.append(each)
     return min((each for each in found if np.isfinite(each.gap)), key=_gap, default=None)
 
 
