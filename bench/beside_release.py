@@ -101,8 +101,8 @@ ROWS = {
     ),
     "A default fit of 600 runs, two threads over one": second_thread,
     "A `FullGrid` fit, over filling and running its points": grid_over_its_runs,
-    "Evaluating 286 terms": partial(faster, ["286 terms"], 1, threads=1, rounds=30),
-    "Evaluating 14,196 terms": partial(faster, ["14,196 terms"], 1, threads=1, rounds=30),
+    "Evaluating 286 terms": partial(faster, ["286 terms"], None, threads=1, rounds=30),
+    "Evaluating 14,196 terms": partial(faster, ["14,196 terms"], None, threads=1, rounds=30),
 }
 
 
