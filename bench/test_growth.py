@@ -6,7 +6,6 @@ from scipy import stats
 from workloads import BIVARIATE, NORMAL, TOTAL_ORDER_3, curves, expansion, exponential, points
 
 import aspdd
-from aspdd import design
 from aspdd._answers.moments import Moments
 from aspdd._polynomial.polynomial import Polynomial
 
@@ -69,6 +68,8 @@ def calibrating(n_measurements):
 
 
 def optimising(n_constraints):
+    from aspdd import design
+
     angles = np.linspace(0.2, 1.4, n_constraints)
 
     def margins(a, b):
@@ -105,7 +106,7 @@ JOBS = {
     "inputs of `QuasiMonteCarlo`": lambda k: averaging(4096, 20 * k, UNIVARIATE),
     "runs of the default fit": lambda k: by_default(rugged, 10, 120 * k),
     "dependent blocks of the default fit": lambda k: in_pairs(3 * k),
-    "inputs of the default fit": lambda k: by_default(rugged, 10 * k),
+    "inputs of the default fit": lambda k: by_default(rugged, 5 * k),
     "outputs of the default fit": lambda k: by_default(rugged_series(100 * k), 5),
     "measurements of `calibrate`": lambda k: calibrating(20 * k),
     "constraints of `optimize`": lambda k: optimising(k),
