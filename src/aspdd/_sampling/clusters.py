@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from .._base import Flags, Floats, Integers
+from .._core import normals
 
 _MOST_CLUSTERS = 8
 _LLOYD_STEPS = 4
@@ -31,16 +32,12 @@ class Stretched(NamedTuple):
         return 1
 
     def placed(self, normal: Floats, part: int = 0) -> Floats:
-        return normal * (1 + self.bend * normal * normal)
+        return normals.stretched(normal, self.bend)[0]
 
     def log_densities(self, z: Floats) -> Floats:
         root = np.sqrt(3 * self.bend) + 1e-100
-        return self.log_densities_from(2 / root * np.sinh(np.arcsinh(1.5 * root * z) / 3))[None]
-
-    def log_densities_from(self, normal: Floats) -> Floats:
-        """The same, from the normals before they were placed, which is far quicker."""
-        squares = normal * normal
-        return -(squares / 2 + np.log1p(3 * self.bend * squares)).sum(axis=1)
+        normal = 2 / root * np.sinh(np.arcsinh(1.5 * root * z) / 3)
+        return normals.stretched(normal, self.bend)[1][None]
 
 
 class Cluster(NamedTuple):

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Flags, Floats, blocks
+from .._core.normals import pair_sums
 from .integrate import FEWEST
 from .proposal import Proposal
 
@@ -56,8 +57,7 @@ class Pairs:
         else:
             points, fresh = self._points.take(rows), self._fresh.take(rows)
             redrawn = self._function(self._measure.redrawn(points, fresh, known))
-        products = y * (redrawn - free), (y - redrawn) ** 2 / 2
-        return len(self) / len(weights) * np.array([less_control(weights @ p) for p in products])
+        return len(self) / len(weights) * pair_sums(weights, y, redrawn, free)
 
 
 class Sums(NamedTuple):

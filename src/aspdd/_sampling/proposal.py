@@ -5,9 +5,9 @@ from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtri
 
 from .._base import CACHE_ENTRIES, HELD_ENTRIES, Floats, blocks
+from .._core import normals
 from .._inputs import Measure, sobol
 from .clusters import Cluster, Stretched, clusters_about
 from .resampling import resampled
@@ -52,12 +52,13 @@ class Proposal(NamedTuple):
     def samples(self, count: int, copies: int, rng: np.random.Generator) -> list[Sample]:
         """Quasi-random, and independent of each other row by row."""
         u = uniforms(count, copies * (self.measure.dim + 1), rng)
-        return [self._placed(u[:, k], ndtri(u[:, copies + k :: copies])) for k in range(copies)]
+        z = (normals.from_uniform(u[:, copies + k :: copies]) for k in range(copies))
+        return list(map(self._placed, u.T[:copies], z))
 
     def _placed(self, coins: Floats, z: Floats) -> Sample:
         """The weights are by the density of the whole mixture: Veach's balance heuristic."""
         if len(self.parts) == 1 and isinstance(only := self.parts[0], Stretched):
-            logs, z = only.log_densities_from(z), only.placed(z)
+            z, logs = normals.stretched(z, only.bend)
         else:
             parts = [(each, k) for each in self.parts for k in range(each.n_parts)]
             shares = np.array([each.share / each.n_parts for each, _ in parts])
@@ -112,7 +113,7 @@ def adapt(
 def uniforms(count: int, dim: int, rng: np.random.Generator) -> Floats:
     """Scrambled Sobol points under a random digital shift, which is far quicker than a scramble."""
     if dim > _MOST_QUASI:
-        return rng.uniform(2.0**-53, 1, (count, dim))
+        return rng.uniform(2.0**-31, 1 - 2.0**-31, (count, dim))
     return ((_net(count, dim) ^ rng.integers(2**30, size=dim, dtype=np.int32)) + 0.5) / 2**30
 
 
