@@ -5,6 +5,7 @@ several outputs, ``output`` is the name of one, or its position as in ``pdd.mean
 value of a named series is ``"curve[3]"``.
 """
 
+from ._calibration import marginals, pairs, predictive
 from ._field import field, field_sensitivity
 from ._goal import failure_region, goal
 from ._law import bands, density, joint_density, tail
@@ -23,7 +24,10 @@ __all__ = [
     "indices",
     "interactions",
     "joint_density",
+    "marginals",
+    "pairs",
     "predicted",
+    "predictive",
     "series",
     "tail",
 ]
