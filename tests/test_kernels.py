@@ -12,7 +12,6 @@ from scipy import special, stats
 import aspdd
 from aspdd._answers.outcome import Outcome, Provenance
 from aspdd._core import normals
-from aspdd._core import normals
 from aspdd._inputs.reduce import reduce_inputs
 from aspdd._polynomial.indices import Shape, all_terms
 from aspdd._polynomial.polynomial import Polynomial

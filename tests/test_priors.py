@@ -235,9 +235,7 @@ def test_the_derivatives_of_the_evidence(kernel, n):
         return runs @ weights + noise(moved, covariance(kernel, t, t).diagonal()) * weights
 
     if kernel is not KERNELS["shaped"]:  # whose shares are those of the fit with the shapes known
-        np.testing.assert_allclose(
-            shares, differences(fit, start), atol=1e-5
-        )
+        np.testing.assert_allclose(shares, differences(fit, start), atol=1e-5)
 
 
 @every_kernel
