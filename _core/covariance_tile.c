@@ -18,13 +18,14 @@ typedef struct {
 INLINE Patch factor(const Factors *factors, const Strip *left, ptrdiff_t i, ptrdiff_t q, int rows, int part)
 {
     Patch sum;
-    EACH_ROW(rows, k) EACH_PART(v) sum.row[k][v] = broadcast(TINY);
+    EACH_ROW(rows, k) EACH_PART(v) sum.row[k][v] = broadcast(0);
     for (ptrdiff_t f = factors->start[i]; f < factors->start[i + 1]; f++) {
         const double *right = factors->right + f * factors->n_right + q;
         vector own[PATCH_VECTORS];
         EACH_PART(v) own[v] = loaded_once(left[f].part + part + v);
         EACH_ROW(rows, k) EACH_PART(v) sum.row[k][v] = madd(broadcast(right[k]), own[v], sum.row[k][v]);
     }
+    EACH_ROW(rows, k) EACH_PART(v) sum.row[k][v] += TINY;
     return sum;
 }
 
@@ -52,6 +53,8 @@ INLINE void invert(vector *row)
 /* The right points' features lie too far apart for the processor to fetch them ahead unasked. */
 INLINE void fetch_next_factor(const Factors *factors, ptrdiff_t i, ptrdiff_t q)
 {
+    if (factors->n_right <= CHUNK)
+        return;
     if (++i == factors->n_factors)
         i = 0, q += CHUNK;
     for (ptrdiff_t f = factors->start[i]; f < factors->start[i + 1]; f++)
@@ -60,8 +63,8 @@ INLINE void fetch_next_factor(const Factors *factors, ptrdiff_t i, ptrdiff_t q)
 }
 
 /* `statement` sees `count` right points in patches: each from k on, with a constant number of `rows`. */
-#define EACH_PATCH(count, statement) \
-    for (int part = 0; part < VECTORS; part += PATCH_VECTORS) { \
+#define EACH_PATCH(count, width, statement) \
+    for (int part = 0; part * LANES < (width); part += PATCH_VECTORS) { \
         ptrdiff_t k = 0; \
         for (const int rows = PATCH_ROWS; k + rows <= (count); k += rows) \
             statement; \
@@ -76,15 +79,16 @@ INLINE void multiply_patch(const Factors *factors, const Strip *left, ptrdiff_t 
     EACH_ROW(rows, k) EACH_PART(v) product[k].part[part + v] *= value.row[k][v];
 }
 
-/* The covariances of a strip with `count` right points from q on. */
-static void multiply(const Factors *factors, const Strip *left, ptrdiff_t q, ptrdiff_t count, Strip *product)
+/* The covariances of a strip of `width` points with `count` right points from q on. */
+static void multiply(const Factors *factors, const Strip *left, ptrdiff_t width, ptrdiff_t q, ptrdiff_t count,
+                     Strip *product)
 {
     const Factors own = *factors; /* which no store can change */
     for (ptrdiff_t k = 0; k < count; k++)
         product[k] = filled(1);
     for (ptrdiff_t i = 0; i < own.n_factors; i++) {
         fetch_next_factor(&own, i, q);
-        EACH_PATCH(count, multiply_patch(&own, left, i, q + k, rows, part, product + k))
+        EACH_PATCH(count, width, multiply_patch(&own, left, i, q + k, rows, part, product + k))
     }
 }
 
@@ -105,6 +109,21 @@ INLINE void contract_patch(const Factors *factors, const Strip *left, ptrdiff_t 
     }
 }
 
+/* The covariances of one right point with a whole strip from p on. Each feature is read once, in place. */
+static void multiply_in_place(const Factors *factors, ptrdiff_t p, double *out)
+{
+    Strip product = filled(1);
+    for (ptrdiff_t i = 0; i < factors->n_factors; i++) {
+        Strip sum = filled(0);
+        for (ptrdiff_t f = factors->start[i]; f < factors->start[i + 1]; f++) {
+            const vector *left = (const vector *)(factors->left + f * factors->n_left + p);
+            EACH_VECTOR(v) sum.part[v] = madd(broadcast(factors->right[f]), left[v], sum.part[v]);
+        }
+        EACH_VECTOR(v) product.part[v] *= sum.part[v] + TINY;
+    }
+    scatter(out + p, &product, 0, 1, STRIP);
+}
+
 void ISA_NAME(product_tile)(const Factors *factors, ptrdiff_t first, double *scratch, double *out)
 {
     ptrdiff_t n_left = factors->n_left, n_features = factors->start[factors->n_factors];
@@ -112,39 +131,22 @@ void ISA_NAME(product_tile)(const Factors *factors, ptrdiff_t first, double *scr
     _Alignas(64) Strip product[CHUNK];
 
     for (ptrdiff_t p = first; p < least(first + COVARIANCE_TILE, n_left); p += STRIP) {
+        if (factors->n_right == 1 && n_left >= STRIP) { /* the last strip then overlaps the one before */
+            multiply_in_place(factors, least(p, n_left - STRIP), out);
+            continue;
+        }
         ptrdiff_t width = least(STRIP, n_left - p);
         ptrdiff_t end = factors->symmetric ? p + width : factors->n_right;
         gather(left, factors->left + p, n_left, n_features, width);
         for (ptrdiff_t q = 0; q < end; q += CHUNK) {
             ptrdiff_t count = least(CHUNK, end - q);
-            multiply(factors, left, q, count, product);
+            multiply(factors, left, width, q, count, product);
             scatter(out + q * n_left + p, product, n_left, count, width);
             if (factors->symmetric)
                 for (ptrdiff_t column = 0; column < width; column++)
                     for (ptrdiff_t k = 0; k < least(count, p - q); k++)
                         out[(p + column) * n_left + q + k] = ((const double *)(product + k))[column];
         }
-    }
-}
-
-void ISA_NAME(product_sums_tile)(const Factors *factors, ptrdiff_t first, const double *weights,
-                                 ptrdiff_t n_sums, double *scratch, double *out)
-{
-    ptrdiff_t n_left = factors->n_left, n_features = factors->start[factors->n_factors];
-    Strip *left = on_cache_line(scratch), *sums = left + n_features;
-    _Alignas(64) Strip product[CHUNK];
-
-    for (ptrdiff_t p = first; p < least(first + COVARIANCE_TILE, n_left); p += STRIP) {
-        ptrdiff_t width = least(STRIP, n_left - p);
-        gather(left, factors->left + p, n_left, n_features, width);
-        memset(sums, 0, n_sums * sizeof(Strip));
-        for (ptrdiff_t q = 0; q < factors->n_right; q += CHUNK) {
-            ptrdiff_t count = least(CHUNK, factors->n_right - q);
-            multiply(factors, left, q, count, product);
-            for (ptrdiff_t c = 0; c < n_sums; c++)
-                sums[c] = mix(sums[c], product, weights + c * factors->n_right + q, 1, count);
-        }
-        scatter(out + p, sums, n_left, n_sums, width);
     }
 }
 
@@ -174,7 +176,7 @@ void ISA_NAME(contract_tile)(const Factors *factors, ptrdiff_t first, const doub
             }
             for (ptrdiff_t i = 0; i < own.n_factors; i++) {
                 fetch_next_factor(&own, i, q);
-                EACH_PATCH(count, contract_patch(&own, left, i, q + k, rows, part, block + k, sums))
+                EACH_PATCH(count, width, contract_patch(&own, left, i, q + k, rows, part, block + k, sums))
             }
         }
         scatter(out + p, sums, n_left, n_features, width);
