@@ -55,13 +55,13 @@ test-git: $(VENV)/.installed
 
 lint: $(VENV)/.extra-lint
 	ruff check .
-	cython-lint _core/*.pyx
+	cython-lint _core/*.pyx _core/*.pxd
 	mypy
 
 docs: $(VENV)/.extra-docs
 	python -m sphinx --quiet --fail-on-warning docs docs/_build
 
-RELEASE = build/74e32de/.installed
+RELEASE = build/29f3835/.installed
 
 bench: $(VENV)/.extra-bench $(RELEASE)
 	python -m pytest bench --benchmark-quiet

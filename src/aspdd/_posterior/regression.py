@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Flags, Floats, Integers
+from .._base.tasks import side_by_side
 from .._inputs.inputs import Inputs
 from . import finite, settings, simplest, surplus
 from .compression import Compression, compress
@@ -98,16 +99,17 @@ class Regression:
         rows: slice = slice(None),
     ) -> Fits:
         """Those rows of the compression's y, each on the first n runs and with its own priors."""
-        fits = {}
-        for row, o in list(enumerate(outputs.columns.tolist()))[rows]:
-            output = o * self._sampled.step
-            level = options.focus and options.focus.level_of(output)
-            column = Column(values[:n, output], outputs.centre[o], outputs.scale[o], level)
-            group = self._own[output].update(
-                self.t[:n], outputs.y[row : row + 1, :n], options, column
-            )
-            fits[self._own[output]] = [(np.array([row]), group)]
-        return fits
+        step, placed = self._sampled.step, list(enumerate(outputs.columns.tolist()))[rows]
+        learners = {o: self._own[o * step] for _, o in placed}
+
+        def fitted(place: tuple[int, int]) -> list[tuple[Integers, Group]]:
+            row, o = place
+            level = options.focus and options.focus.level_of(o * step)
+            column = Column(values[:n, o * step], outputs.centre[o], outputs.scale[o], level)
+            group = learners[o].update(self.t[:n], outputs.y[row : row + 1, :n], options, column)
+            return [(np.array([row]), group)]
+
+        return dict(zip(learners.values(), side_by_side(fitted, placed, n), strict=True))
 
     def _try_leading(self, values: Floats, options: FitOptions) -> None:
         """A few outputs that all but span the rest get priors of their own, if that does better.

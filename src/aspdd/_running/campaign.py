@@ -283,7 +283,7 @@ class Campaign:
     def unused(self, rounds: list[Round]) -> int:
         """The good runs that were there at the start, and are in none of those batches."""
         had = np.flatnonzero(self.ledger.state[: self._n_at_start] == GOOD)
-        return len(np.setdiff1d(had, numbers_in(rounds)))
+        return int(np.isin(had, numbers_in(rounds), invert=True).sum())
 
     def close(self) -> None:
         if self.journal:
