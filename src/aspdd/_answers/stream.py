@@ -38,7 +38,7 @@ class Stream:
             work = self.predictor.work_per_point + width
             n = int(np.clip(_DEFAULT_WORK / work, _FEWEST, _MOST))
         self.n = checks.integer("n", n, fewest)
-        require("n", self.n, "samples", MAX_SAMPLES, "For a tail, use probability.")
+        require("n", self.n, "samples", MAX_SAMPLES, "Draw it in parts, or use probability.")
         self.seed = checks.seed("rng", rng)
 
     def blocks(self, outputs: slice = slice(None)) -> Iterator[tuple[slice, Floats]]:

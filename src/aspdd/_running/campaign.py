@@ -250,7 +250,8 @@ class Campaign:
             numbers = numbers[self.ledger.state[numbers] != GOOD]
         if self.journal:
             advice += f" The same call resumes from {self.journal.path!r} and tries them again."
-        advice += self._on_earlier_runs() * bool(self.ledger.misshapen)
+        if self.ledger.misshapen:
+            advice += self._on_earlier_runs()
         return model_error(self.ledger, self.task.inputs, np.unique(numbers), advice)
 
     def _on_earlier_runs(self) -> str:
