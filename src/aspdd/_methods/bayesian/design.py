@@ -54,6 +54,11 @@ class Design:
     def unseen(self, points: Floats) -> Floats:
         return points[self._seen.unseen(points)]
 
+    def repeat(self, points: Floats, instead_of: Floats) -> None:
+        """Let these points be run once more, and no longer those."""
+        self._seen.add(instead_of)
+        self._seen.forget(points)
+
     def spread(self, count: int) -> Floats:
         points = with_unmet_levels(self._sequence(count), self.good, self._inputs.marginals)
         return self._filled(points, count)

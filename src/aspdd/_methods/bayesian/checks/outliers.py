@@ -61,9 +61,8 @@ class OutlierCheck(Check):
             numbers[outliers.tested & ~outliers.found & ~trusted], 2 * len(x)
         )
         self._doubts = outliers.notes("Run", numbers)
-        experiment.design._seen.add(self._wanted)
-        self._wanted = x[outliers.found & can_repeat]
-        experiment.design._seen.forget(self._wanted)
+        self._wanted, earlier = x[outliers.found & can_repeat], self._wanted
+        experiment.design.repeat(self._wanted, earlier)
 
     def wanted(self) -> Floats:
         return self._wanted

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from ...._base import Floats, checks, some
+from ...._base.tables import entries_of, text_labels
 from ...._inputs import Inputs, classical, sobol
 from ...._inputs.reduce import flattened, is_vector, reduce_inputs, separated
 from ...._inputs.restating import restated
@@ -21,8 +22,9 @@ _WIDE = 30.0  # the ratio of two positive ends, from which the scale between the
 
 class DesignSpace:
     def __init__(self, inputs: Callable[..., Any], bounds: Mapping[str, Any]) -> None:
-        if not isinstance(bounds, Mapping) or not bounds:
+        if not text_labels(bounds):
             raise ValueError(f"bounds must be a dict of (low, high) by variable, got {bounds!r}")
+        bounds = entries_of(bounds) or {}
         self.bounds = {name: _checked(name, pair) for name, pair in bounds.items()}
         self.unused, self.middle = set(bounds), np.full(len(bounds), 0.5)
         self.step = 1e-5  # of finite differences
