@@ -4,8 +4,8 @@ A region is thought of as a half-space in the inputs' Gaussian scores, so far ou
 just matter. A safe run within it rules it out. Each input's two tails must be ruled out, as must
 the way to each run that lies in the event. Oblique regions are, as long as a run covers many.
 
-A level of a `Choice` has no neighbours to learn from, so the tails are ruled out within each level
-too, as far out as its probability makes them matter.
+A level of a `Choice` has no neighbours to learn from, so the tails, and the ways to its own
+failures, are ruled out within each level too, as far out as its probability makes them matter.
 """
 
 from typing import NamedTuple
@@ -112,14 +112,17 @@ class RegionCheck(Check):
         def depth(share: Floats | float) -> Floats:
             return np.minimum(-ndtri(np.minimum(share * probability, 0.5)), settings.MOST_DEPTH)
 
-        scores = self._scores(failing)
+        failing = failing[self._scores(failing).any(axis=1)]
+        ways = _unit(self._scores(failing))
+        run, own_level = np.nonzero(self._in_levels(failing))
         level, tail = np.nonzero(self._tails[:, self._owners].T == 0)
         matters = self._rtol * probability < self._masses[level] / 2
         level, tail = level[matters], tail[matters]
         kinds = [
             (self._tails, depth(self._rtol), -1, 1),
             (self._tails[tail], depth(self._rtol / self._masses[level]), level, 1),
-            (_unit(scores[scores.any(axis=1)]), depth(settings.OBLIQUE_SHARE), -1, 1),
+            (ways, depth(settings.OBLIQUE_SHARE), -1, 1),
+            (ways[run], depth(settings.OBLIQUE_SHARE / self._masses[own_level]), own_level, 1),
             (self._oblique, depth(settings.OBLIQUE_SHARE), -1, 1 / settings.OBLIQUE),
         ]
         parts = [(own, *np.broadcast_arrays(*rest, own[:, 0])[:3]) for own, *rest in kinds]
@@ -181,8 +184,11 @@ class RegionCheck(Check):
     def _meets(self, t: Floats, regions: Regions) -> Flags:
         """Whether each point lies in each region. A direction may have a spread of its own."""
         offsets = regions.depths * (np.linalg.norm(regions.normals @ self.root.T, axis=1) + 1e-9)
-        in_level = np.c_[np.abs(t[:, self._owners] - self._levels) < 1e-9, np.ones(len(t), bool)]
+        in_level = np.c_[self._in_levels(t), np.ones(len(t), bool)]
         return (self._scores(t) @ regions.normals.T > offsets) & in_level[:, regions.strata]
+
+    def _in_levels(self, t: Floats) -> Flags:
+        return np.abs(t[:, self._owners] - self._levels) < 1e-9
 
     def _scores(self, t: Floats) -> Floats:
         """A discrete input at its first or last value is as far out as it goes."""

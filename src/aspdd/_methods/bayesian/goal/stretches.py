@@ -1,8 +1,9 @@
 """The stretches of an event's boundary that no run has tested.
 
 Away from the runs, a network can put a kink in the wrong place, and its draws do not show that.
-So where one leads, any one such stretch may be wholly wrong. Runs are made in those that hold
-much of the event, by a greedy set cover, and the interval counts the largest that is left.
+Nor do those of the polynomial prior, which must follow any kink alone if there is a `Choice`. In
+either case any one such stretch may be wholly wrong. Runs are made in those that hold much of the
+event, by a greedy set cover, and the interval counts the largest that is left.
 """
 
 import numpy as np
@@ -36,7 +37,8 @@ class StretchCheck(Check):
         """
         experiment, inputs = self._experiment, self._inputs
         leaders = (group.average.leader.prior for group in experiment.regression.groups)
-        if pursuit.points is None or not any(prior.is_trained for prior in leaders):
+        may_hide_kinks = any(prior.is_trained for prior in leaders) or inputs.unordered.any()
+        if pursuit.points is None or not may_hide_kinks:
             return experiment.t[:0], 0.0
         t = pursuit.event.whole_points(pursuit.points)[:, : len(inputs)]
         scores = inputs.scores(t)
