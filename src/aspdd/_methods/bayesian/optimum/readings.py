@@ -46,6 +46,7 @@ class Response:
         self._n_inputs, inputs = len(experiment.task.inputs), fit.predictor.inputs
         noise = inputs.take(range(self._n_inputs, len(inputs)))
         self.is_noisy = len(noise) > 0
+        self.n_points = _POINTS * (4 if space.has_steps else 1)  # so that each jump is small
         self.measure = lru_cache(256)(lambda *u: Measure(space.laws(np.array(u)) + noise))
 
     def points(self, design: Floats, z: Floats) -> tuple[Floats, Floats]:
@@ -125,7 +126,7 @@ class Reading(Formula):
         if tails:  # about where the fit puts them, and where they may be for all that it knows
             found = [self._particles(t, k).points_in_tail(t.mass) for t in tails for k in (0, 2)]
             proposal = Proposal.about(self._measure, np.vstack(found), self._rng, elsewhere=0.5)
-        self.z, self.weights = proposal.sample(_POINTS, self._rng)
+        self.z, self.weights = proposal.sample(response.n_points, self._rng)
         rough = self._draw()
 
         def replicate(count: int) -> Floats:

@@ -27,11 +27,16 @@ class DesignSpace:
         bounds = entries_of(bounds) or {}
         self.bounds = {name: _checked(name, pair) for name, pair in bounds.items()}
         self.unused, self.middle = set(bounds), np.full(len(bounds), 0.5)
-        self.step = 1e-5  # of finite differences
+        self.has_steps = False  # whether a sample's values jump as the design moves
         self._given, self._cached = self.function("inputs", inputs), lru_cache(512)(self._reduced)
         laws = self._given(self.middle)
         self._first = dict(laws) if isinstance(laws, Mapping) else {}, reduce_inputs(laws)
         self.envelope = self._envelope(separated(laws)[0])
+
+    @property
+    def step(self) -> float:
+        """Of finite differences. A small one would move no point to another discrete value."""
+        return 0.02 if self.has_steps else 1e-5
 
     def named(self, design: Floats) -> dict[str, float]:
         named = {}
@@ -82,7 +87,7 @@ class DesignSpace:
             scores = _SCORES * (8 if own[0].is_discrete else 3)
             x = np.array([each.take([i]).quantiles_at(scores) for each in surveyed])
             if own[0].is_discrete and len({each.atoms[2].tobytes() for each in own}) > 1:
-                self.step = 0.02  # a smaller one would move no point to another of its values
+                self.has_steps = True
             if (x == x[0]).all() or own[0].levels:
                 continue
             low, high = x.min(), x.max()
