@@ -160,7 +160,7 @@ def test_real_tables(name):
 
 def test_the_regressor_can_predict_with_a_posterior_that_is_far_better():
     x = np.random.default_rng(0).random((1100, 4))
-    y = np.abs(x @ [3, -3, 2, -2])
+    y = np.abs(np.abs(x @ [3, -3, 2, -2]) - 1)
     regressor = PDDRegressor([UNIT] * 4, posterior=True).fit(x[:100], y[:100])
     pdd = regressor.expansion_
     assert any("posterior=True" in note for note in pdd.notes)
