@@ -35,7 +35,8 @@ CLUELESS, CLUELESS_PATIENCE = 0.5, 3  # from that error, structure may yet be fo
 # Ending on the answers.
 DEFAULT_PRECISION = 0.02  # at which a default fit may end short of tol
 POOR_ERROR = 0.01  # over which it may not, and a fit that misses tol is warned of
-FORECAST_FROM, HOPE = 200, 0.4  # past so many runs, tol is given up if its chance is under that
+HOPE = 0.4  # the chance of reaching tol within the budget, under which it is given up
+RUNS_A_PAIR, FORECAST_FROM = 4, (200, 700)  # the runs before that: for each pair of inputs, in all
 NEAR_PRECISION = 1.3  # the rough precision over the wanted one, from which intervals are worked out
 LEAST_GROWTH = 0.1  # of the runs, in a batch that is meant to be the last
 

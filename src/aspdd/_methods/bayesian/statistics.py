@@ -1,5 +1,6 @@
 """The targets that end a fit once its mean, its standard deviation and its indices are known."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -98,9 +99,10 @@ class DefaultTarget(PrecisionTarget):
         return review
 
     def _is_out_of_reach(self, review: Review) -> bool:
-        """A prior may yet find a model's form all at once, so an early fit is given time."""
+        """A prior may find a model's form all at once, when the runs can show the interactions."""
         experiment, error = self._experiment, review.estimate.posterior_error.max()
-        fewest = max(settings.FORECAST_FROM, self._stopping.patience)
+        n_pairs = math.comb(self._inputs.n_varying, 2)
+        fewest = np.clip(settings.RUNS_A_PAIR * n_pairs, *settings.FORECAST_FROM)
         if len(experiment.values) < fewest or error > 2 * settings.POOR_ERROR:
             return False
         curve = np.array(experiment.regression.learning_curve)
