@@ -78,6 +78,16 @@ def test_an_earlier_result_s_runs_serve_a_goal_and_a_study():
     assert study.result().n_evals == earlier.n_evals and len(study.ask()) >= 8
 
 
+def test_an_earlier_result_s_runs_keep_their_outputs_names():
+    def model(x):
+        return {"first": x[:, 0], "whole": formula(x)}
+
+    runs = aspdd.fit(model, LAWS).runs
+    assert aspdd.fit(model, LAWS, runs=runs, goal=aspdd.Event(above={"whole": 2.5})).converged
+    found = aspdd.calibrate(model, LAWS, {"first": 0.4}, noise=0.05, runs=runs)
+    assert found.mean[0] == pytest.approx(0.4, abs=0.01)
+
+
 @pytest.mark.parametrize("column", ["out", ["out"]])
 @pytest.mark.parametrize("model", [formula, lambda x: {"out": formula(x)}])
 def test_a_frame_is_matched_by_name(column, model):

@@ -222,6 +222,12 @@ class KeptRuns(NamedTuple):
     y: Floats
 
 
+class NamedRuns(KeptRuns):
+    """They take their outputs' names along to a fit that starts from them."""
+
+    _output_names: OutputNames | None = None
+
+
 def can_keep(n_runs: int, n_inputs: int, n_outputs: int) -> bool:
     return n_runs * (n_inputs + n_outputs) <= limits.MAX_KEPT_NUMBERS
 

@@ -17,7 +17,7 @@ from .._answers.dependent import averaged_over_blocks, require_separate
 from .._answers.events import Surrogate
 from .._answers.forecast import growth_for_precision, growth_for_tol
 from .._answers.intervals import Intervals, intervals
-from .._answers.outcome import KeptRuns, Outcome, Provenance, Step
+from .._answers.outcome import KeptRuns, NamedRuns, Outcome, Provenance, Step
 from .._answers.precision import checked_precision, judged, precision_of, vary_visibly
 from .._answers.probability import Probability, probability
 from .._answers.shape import skewness_and_kurtosis
@@ -206,8 +206,11 @@ class Expansion:
 
         It is None if they come to over four million numbers, and for files of version 1.
         """
-        runs = self._provenance.runs
-        return runs and KeptRuns(read_only(runs.x), read_only(runs.y))
+        if (kept := self._provenance.runs) is None:
+            return None
+        runs = NamedRuns(read_only(kept.x), read_only(kept.y))
+        runs._output_names = self._provenance.output_names
+        return runs
 
     @property
     def n_evals(self) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._answers.outcome import KeptRuns
+from ..._answers.outcome import NamedRuns
 from ..._base import Floats, Values, checks, limits, listed, output_label, read_runs, some
 from ..._base.tables import cells_of, column_labels, is_series, matched, note_indexes, text_labels
 from ..._base.warning import note, silenced
@@ -34,7 +34,7 @@ def read_given(
         )
     try:
         x = x if column_labels(x := tidied(*runs)) else matched("x", x, laws.names)
-        with silenced() if isinstance(runs, KeptRuns) else contextlib.nullcontext():
+        with silenced() if isinstance(runs, NamedRuns) else contextlib.nullcontext():
             points = read_points_of(x, laws, named)[1]
         values = read_values(runs[1], len(points))
         require_finite(points, laws.names, Values(points) if may_have_failed else values)
@@ -43,7 +43,8 @@ def read_given(
         is_failed = str(problem).startswith("y must be finite")
         hint = " With on_failure='skip', they count as failed runs." * is_failed
         raise ValueError(f"In runs=(x, y): {problem}{hint}") from None
-    return points.copy(), values
+    names = runs._output_names if isinstance(runs, NamedRuns) else values.names
+    return points.copy(), values._replace(names=names)
 
 
 def tidied(x: Any, y: Any) -> Any:
