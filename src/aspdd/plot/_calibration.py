@@ -57,6 +57,7 @@ def _drawn(make: Any, found: Calibration, *keys: Any, **dots: Any) -> Any:
         for (name, line), style in zip(panel.lines.items(), ["-", "--"], strict=False):
             ax.plot(*line, style, label=name)
         ax.plot(*panel.dots, ".", **dots)
+        ax.set_ylim(None if panel.dots.size else 0)  # or a flat density would look ragged
         ax.locator_params(axis="x", nbins=4)
         if panel.ticks:
             ax.set_xticks(range(len(panel.ticks)), list(map(as_label, panel.ticks)))

@@ -76,7 +76,8 @@ def write_report(path: str, found: Any) -> None:
 def _chart(panel: panels.Panel) -> Markup:
     marks = [panel.dots, panel.band, *panel.lines.values()]
     across = Axis.over(*(own[0] for own in marks), margin=0.03)
-    chart = Chart(across, Axis.over(*(own[1:] for own in marks), margin=0.05))
+    floor = [] if panel.dots.size else [0.0]  # of a density
+    chart = Chart(across, Axis.over(*(own[1:] for own in marks), floor, margin=0.05))
     chart.band(panel.band[0], panel.band[1], panel.band[2], 0.2)
     for style, (name, (x, y)) in enumerate(panel.lines.items()):
         chart.line(x, y, style, name)
