@@ -106,10 +106,9 @@ class CalibrationTarget(Target):
 
     def candidates(self, count: int) -> tuple[Floats, int]:
         """Half of the runs are plain draws of the posterior, which test the forecasts fairly."""
-        experiment = self._experiment
-        return experiment.design.among(self._survey.pool, count), (
-            count + experiment.n_evals % 2
-        ) // 2
+        design, t = self._experiment.design, self._survey.pool
+        pool = design.among(self._inputs.to_user(t), t, count, design.widened)
+        return pool, (count + design.n_evals % 2) // 2
 
     def doubts(self) -> list[Doubt]:
         """Outputs count by their precision. An error far over the noise counts as a share."""

@@ -1,5 +1,6 @@
 """The points of each batch, none of them twice."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -85,11 +86,11 @@ class Design:
         pool = self._filled(np.vstack([self._sequence(after - before), candidates]), count)
         return pool, after - before
 
-    def among(self, t: Floats, count: int) -> Floats:
-        """Those that are new and likely to run, with others if they are fewer than `count`."""
-        pool = self.unseen(self._inputs.to_user(t[~self.would_fail(t)]))
+    def among(self, x: Floats, t: Floats, count: int, others: Callable[[int], Floats]) -> Floats:
+        """Those that are new and likely to run, with `others` if they are fewer than `count`."""
+        pool = self.unseen(x[~self.would_fail(t)])
         if len(pool) <= count:
-            pool = self.unseen(np.vstack([pool, self.widened(count)]))[:count]
+            pool = self.unseen(np.vstack([pool, others(count)]))[:count]
         return pool
 
     def _sequence(self, count: int, widths: Floats | float = 1.0) -> Floats:

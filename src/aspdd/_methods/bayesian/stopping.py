@@ -43,7 +43,7 @@ class Stopping:
         self._experiment, task = experiment, experiment.task
         self._tol = task.tol
         self._errors: dict[int, float] = {}  # each posterior's, by the number of its runs
-        self.patience = max(settings.PATIENCE, settings.PATIENCE_EACH * task.inputs.n_varying)
+        self._patience = max(settings.PATIENCE, settings.PATIENCE_EACH * task.inputs.n_varying)
         rule = task.truncation
         self._threshold = rule.component_tol if isinstance(rule, Adaptive) else None
 
@@ -84,7 +84,7 @@ class Stopping:
         age, (youngest, oldest) = runs[-1] / runs, settings.EARLIER
         recent, earlier = errors[age < settings.RECENT], errors[(youngest <= age) & (age <= oldest)]
         is_clueless = self._errors[runs[-1]] > settings.CLUELESS
-        patience = self.patience * (settings.CLUELESS_PATIENCE if is_clueless else 1)
+        patience = self._patience * (settings.CLUELESS_PATIENCE if is_clueless else 1)
         if runs[-1] < patience or not len(earlier):
             return False
         return bool(recent.min() > share * np.median(earlier))

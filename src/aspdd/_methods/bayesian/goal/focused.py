@@ -75,11 +75,7 @@ class FocusedTarget(Target):
         return BatchPlan(size, (size + 1) // 2)
 
     def candidates(self, count: int) -> tuple[Floats, int]:
-        t, design = self._doubtful.t, self._experiment.design
-        pool = design.unseen(self._pool()[~design.would_fail(t)])
-        if len(pool) <= count:
-            pool = design.unseen(np.vstack([pool, self.spread(count)]))[:count]
-        return pool, 0
+        return self._experiment.design.among(self._pool(), self._doubtful.t, count, self.spread), 0
 
     def doubts(self) -> list[Doubt]:
         """The points that may be on the wrong side. Each counts by the share of its variance."""
