@@ -75,6 +75,9 @@ class Progress:
 
     def finish(self) -> None:
         """Show the final state, if the fit took long enough to show any."""
+        self._timer.cancel()
+        if self._timer.is_alive():  # a drawing under way would put off the last one
+            self._timer.join()
         if self._bar is not None:
             self._due = 0.0
         self.begin_batch()
